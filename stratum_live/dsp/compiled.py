@@ -1,0 +1,83 @@
+"""How kernels are compiled, and how they keep their state."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+import platformdirs
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Layout = TypeVar("Layout", bound="Record")
+
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_SCALARS = {float: np.float64, int: np.int64, bool: np.int64}
+_ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64}
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled kernels are kept: outside the install, which may be read-only.
+
+    It is named after all the kernels' source, as numba would not notice that a callee changed.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("stratum-live")
+    folder = Path(root) / digest.hexdigest()[:12]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="stratum-live-"))
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache on disk, and release the GIL while running."""
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        compile_ = numba.njit(
+            cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
+        )
+        return cast(Function, compile_(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+class Record:
+    """Base of a kernel's state: a class of annotated fields that becomes one block of memory.
+
+    A field is a float, an int, a bool, another Record, or `Annotated[Floats, *shape]`. Kernels
+    get a single pointer and know every size, so a call is cheap and memory is constant.
+    """
+
+
+@cache
+def dtype_of(layout: type[Record]) -> np.dtype[Any]:
+    fields: list[Any] = []
+    for name, hint in get_type_hints(layout, include_extras=True).items():
+        if get_origin(hint) is Annotated:
+            array, *shape = get_args(hint)
+            fields.append((name, _ELEMENTS[array], tuple(shape)))
+        else:
+            fields.append((name, _SCALARS.get(hint) or dtype_of(hint)))
+    return np.dtype((np.record, np.dtype(fields, align=True)), align=True)
+
+
+def allocate(layout: type[Layout]) -> Layout:
+    """A zeroed record, whose fields are attributes both in Python and in kernels."""
+    return cast(Layout, np.zeros(1, dtype_of(layout))[0])

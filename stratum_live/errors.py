@@ -1,0 +1,25 @@
+"""The exceptions that Stratum Live raises on purpose."""
+
+
+class StratumError(Exception):
+    """The root of them all. Its message says what was wrong and what to do about it."""
+
+
+class SettingError(StratumError, ValueError):
+    """An argument, flag or show-file entry has a value that cannot be used."""
+
+
+class AudioError(StratumError, ValueError):
+    """Samples or an audio file cannot be analysed."""
+
+
+class DeviceError(StratumError):
+    """A soundcard, MIDI port or network output cannot be opened."""
+
+
+class FormatError(StratumError, ValueError):
+    """A stored result or annotation cannot be read."""
+
+
+class MissingExtraError(StratumError, ImportError):
+    """A feature needs an optional package that is not installed."""
