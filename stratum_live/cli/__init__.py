@@ -1,0 +1,54 @@
+"""The `stratum-live` command.
+
+Each subcommand is a module whose `add_parser` sets `run`, a function from the parsed arguments
+to the exit status. Heavy imports belong inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from stratum_live import __version__
+from stratum_live.cli.text import printable
+from stratum_live.errors import SettingError, StratumError
+
+_COMMANDS: tuple[str, ...] = ()
+_FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0 if it went well, 1 if it failed and 2 for wrong usage."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the terminal's code page lacks must not end a show.
+            stream.reconfigure(errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        status = arguments.run(arguments) or 0
+        sys.stdout.flush()
+    except StratumError as error:
+        print(f"stratum-live: {printable(str(error))}", file=sys.stderr)
+        return _WRONG_USAGE if isinstance(error, SettingError) else _FAILED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="stratum-live",
+        description="Follow the beat of live music, and drive lights and DAWs with it.",
+        epilog="Start with `stratum-live demo`. Every command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        import_module(f"{__name__}.{name}").add_parser(subparsers)
+    return parser
