@@ -1,0 +1,176 @@
+"""Compressed audio, decoded by FFmpeg and held to the timing of the original recording."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain, groupby
+from typing import BinaryIO
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from stratum_live.errors import AudioError
+from stratum_live.limits import check_duration
+
+BLOCK_SAMPLES = 1 << 17  # over all channels: few calls, yet a block stays in the cache
+TRUNCATED = "the file is truncated: only the audio that it holds was read"
+DAMAGED = "the file is damaged: part of it could not be decoded, so later times may be off"
+
+# Playlists and references (HLS, concat, SDP) would have FFmpeg open other files or URLs.
+_SELF_CONTAINED = {
+    "format_whitelist": "aac,aiff,ape,asf,au,caf,flac,matroska,mov,mp3,ogg,w64,wav,wv",
+    "protocol_whitelist": "none",
+}
+_MAX_PADDING_FRAMES = 4096  # what an AAC encoder may add at the end
+_LENGTH_TOLERANCE = 0.25  # seconds by which an honest header may overstate the length
+_TIMESTAMP_JITTER = 0.1  # seconds; a longer jump means that the container skipped bad data
+_MAX_BYTES_PER_SECOND = 80_000  # of MP3 and raw AAC, whose length may be a guess
+_MAX_OGG_PAGE = 65_307
+
+
+class CompressedFile:
+    """The first audio stream of a file."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.warnings = [TRUNCATED] if _is_unfinished_ogg(file) else []
+        size = file.seek(0, os.SEEK_END)
+        self._container = _open_container(file)
+        try:
+            if not self._container.streams.audio:
+                raise AudioError("the file holds no audio")
+            self._stream = self._container.streams.audio[0]
+            self._seconds = self._stated_seconds()
+            check_duration(self._seconds or self._least_seconds(size))
+            # Headers can be wrong about rate and channels (HE-AAC); a decoded frame is not.
+            self._frames = self._decode()
+            first = next(self._frames, None)
+            if first is None:
+                raise AudioError("no audio could be decoded: the file is broken")
+        except AudioError:
+            self.close()
+            raise
+        self._frames = chain([first], self._frames)
+        self._layout = first.layout
+        self.sample_rate = first.sample_rate
+        self.channels = first.layout.nb_channels
+
+    def close(self) -> None:
+        self._container.close()
+
+    def blocks(self) -> Iterator[NDArray[np.float32]]:
+        stated = round((self._seconds or 0) * self.sample_rate)
+        padded = "mp4" in self._container.format.name
+        position = 0
+        for frame in self._as_floats():
+            block = np.frombuffer(frame.planes[0], np.float32, frame.samples * self.channels)
+            block = block.reshape(-1, self.channels).copy()
+            excess = position + len(block) - stated
+            if padded and 0 < excess <= min(_MAX_PADDING_FRAMES, len(block)):
+                block = block[:-excess]
+            position += len(block)
+            check_duration(position / self.sample_rate)
+            yield block
+        if position < stated - _LENGTH_TOLERANCE * self.sample_rate and not self.warnings:
+            self.warnings.append(TRUNCATED)
+
+    def _stated_seconds(self) -> float | None:
+        """The length in the header. None where FFmpeg only guesses it from the bit rate."""
+        stream, name = self._stream, self._container.format.name
+        guessed = name == "aac" or (name == "mp3" and not stream.start_time)
+        if guessed or not stream.duration or not stream.time_base:
+            return None
+        return float(stream.duration * stream.time_base)
+
+    def _least_seconds(self, size: int) -> float:
+        return size / _MAX_BYTES_PER_SECOND if self._container.format.name in ("mp3", "aac") else 0
+
+    def _decode(self) -> Iterator[av.AudioFrame]:
+        """Yield every frame, with silence for what is lost so that what follows stays on time."""
+        lost_seconds, due = 0.0, None
+        for packet in self._packets():
+            try:
+                frames = self._stream.decode(packet)
+            except av.FFmpegError:
+                lost_seconds += float((packet.duration or 0) * (self._stream.time_base or 0))
+                continue
+            for frame in frames:
+                start = frame.time or 0.0
+                # Bad packets before or after all the audio are only stray tags.
+                if due is not None and (lost_seconds or start - due > _TIMESTAMP_JITTER):
+                    if DAMAGED not in self.warnings:
+                        self.warnings.append(DAMAGED)
+                    yield from _silence_like(frame, max(lost_seconds, start - due))
+                lost_seconds, due = 0.0, start + frame.samples / frame.sample_rate
+                yield frame
+
+    def _packets(self) -> Iterator["av.Packet[av.AudioStream]"]:
+        try:
+            yield from self._container.demux(self._stream)
+        except av.FFmpegError:
+            if not self.warnings:
+                self.warnings.append(TRUNCATED)
+
+    def _as_floats(self) -> Iterator[av.AudioFrame]:
+        """Convert to the first frame's rate and channels: joined files may change them midway."""
+        try:
+            for _, frames in groupby(self._frames, _shape_of):
+                converter = av.AudioResampler("flt", self._layout, self.sample_rate)
+                for frame in chain(_gather(frames, BLOCK_SAMPLES // self.channels), [None]):
+                    yield from converter.resample(frame)
+        except av.FFmpegError as error:
+            raise AudioError(f"decoding failed: {error.strerror}") from error
+
+
+def _open_container(file: BinaryIO) -> "av.container.InputContainer":
+    file.seek(0)
+    is_mp4 = file.read(8)[4:] == b"ftyp"
+    file.seek(0)
+    try:
+        return av.open(file, "r", container_options=_SELF_CONTAINED, metadata_errors="ignore")
+    except (av.FFmpegError, OSError) as error:
+        if is_mp4:
+            raise AudioError("the MP4 index is missing: the file is truncated or broken") from error
+        raise AudioError(
+            "not audio, or broken: WAV, AIFF, FLAC, MP3, Ogg, Opus and M4A can be read"
+        ) from error
+
+
+def _is_unfinished_ogg(file: BinaryIO) -> bool:
+    """Ogg states no length, but its last page is marked as the last, and states its own size."""
+    file.seek(0)
+    if file.read(4) != b"OggS":
+        return False
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _MAX_OGG_PAGE))
+    tail = file.read()
+    page = tail[tail.rfind(b"OggS\0") :]
+    if len(page) < 27:
+        return True
+    is_last, body_start = page[5] & 4, 27 + page[26]
+    return not is_last or len(page) < body_start + sum(page[27:body_start])
+
+
+def _shape_of(frame: av.AudioFrame) -> tuple[str, str, int]:
+    return frame.format.name, frame.layout.name, frame.sample_rate
+
+
+def _gather(frames: Iterator[av.AudioFrame], length: int) -> Iterator[av.AudioFrame]:
+    """Join a codec's small frames into long ones, which cost far less to convert."""
+    queue = av.AudioFifo()
+    for frame in frames:
+        frame.pts = None
+        queue.write(frame)
+        # The reserve keeps all of the encoder's padding in the final frame.
+        while queue.samples >= length + _MAX_PADDING_FRAMES and (joined := queue.read(length)):
+            yield joined
+    if rest := queue.read():
+        yield rest
+
+
+def _silence_like(frame: av.AudioFrame, seconds: float) -> Iterator[av.AudioFrame]:
+    check_duration(seconds)
+    for left in range(round(seconds * frame.sample_rate), 0, -BLOCK_SAMPLES):
+        silence = av.AudioFrame(frame.format.name, frame.layout.name, min(left, BLOCK_SAMPLES))
+        silence.sample_rate = frame.sample_rate
+        for plane in silence.planes:
+            plane.update(bytes(plane.buffer_size))
+        yield silence
