@@ -1,0 +1,22 @@
+"""The rate and frame clock that every kernel after the resampler works in."""
+
+from stratum_live.dsp.compiled import kernel
+
+RATE = 16_000
+FPS = 50
+HOP = RATE // FPS
+WINDOW = 768
+# Spectra a frame at the finest resolution: hops of 5 ms.
+FINE_STEPS = 4
+# A frame stands for the middle of its window, this many seconds before its last sample.
+DELAY = WINDOW / 2 / RATE
+
+
+@kernel
+def frame_time(frame: float) -> float:
+    return (frame + 1) / FPS - DELAY
+
+
+@kernel
+def frame_at(time: float) -> float:
+    return (time + DELAY) * FPS - 1
