@@ -35,6 +35,11 @@ OUTPUTS = TEMPO + TEMPI
 TEMPO_CLASS_BPM = np.geomspace(SLOWEST_BPM, FASTEST_BPM, TEMPI)
 
 
+def tap_shifts(dilation: int, causal: bool) -> list[int]:
+    """How many steps ahead each of a layer's taps reads."""
+    return [(tap - (TAPS - 1 if causal else TAPS // 2)) * dilation for tap in range(TAPS)]
+
+
 class InputStage(Record):
     compressor: Compressor
     harmony: Harmony

@@ -1,0 +1,1 @@
+"""Rebuilds the weights that ship with Stratum Live. See docs/training.md."""

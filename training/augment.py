@@ -1,0 +1,153 @@
+"""Training examples: crops of clips, changed as rooms, desks, codecs and DJs change music."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy.signal import lfilter
+
+from stratum_live.dsp.compiled import Doubles, Floats, allocate
+from stratum_live.dsp.network_layout import INPUTS, InputStage, gather_all_inputs
+from stratum_live.dsp.pitch import PITCH_EVERY, PITCH_FPS, PITCH_START
+from stratum_live.dsp.spectrum import BAND_HZ, BANDS
+from stratum_live.dsp.timebase import DELAY, FPS
+from training.clips import STEPS, Clip
+from training.targets import Targets, no_beats, targets_for
+
+FRAMES = 800
+_TIMES = (np.arange(FRAMES) + 1) / FPS - DELAY
+_PITCH_TIMES = np.arange(FRAMES // PITCH_EVERY) / PITCH_FPS + PITCH_START
+_OCTAVES = np.log2(BAND_HZ)
+_REGISTER_BANDS = np.searchsorted(BAND_HZ, [90, 350, 1200])
+
+
+@dataclass
+class Example:
+    bands: Floats
+    chroma: Floats
+    targets: Targets
+
+    def scale(self, gain: Doubles | float) -> None:
+        """By one gain, one for each band, or a column of one for each frame."""
+        gains = np.broadcast_to(np.asarray(gain, np.float32), self.bands.shape)
+        self.bands *= gains
+        self.chroma *= gains[::PITCH_EVERY, _REGISTER_BANDS, None]
+
+    def add(self, other: "Example") -> None:
+        self.bands = np.sqrt(self.bands**2 + other.bands**2)
+        self.chroma = np.sqrt(self.chroma**2 + other.chroma**2)
+
+    def replace(self, start: int, end: int, other: "Example") -> None:
+        self.bands[start:end] = other.bands[start:end]
+        pitched = slice(start // PITCH_EVERY + 2, end // PITCH_EVERY + 2)
+        self.chroma[pitched] = other.chroma[pitched]
+        self.targets.replace(slice(start, end), other.targets)
+
+    def inputs(self) -> Floats:
+        inputs = np.empty((FRAMES, INPUTS), np.float32)
+        gather_all_inputs(allocate(InputStage), self.bands, self.chroma, inputs)
+        return inputs
+
+
+def _decibels(gain: Doubles | float) -> Doubles:
+    return np.power(10, gain / 20)
+
+
+def _read(roots: np.ndarray, rows: Doubles) -> Floats:
+    rows = np.clip(rows, 0, len(roots) - 1.001)
+    below = rows.astype(int)
+    share = (rows - below).astype(np.float32).reshape(-1, *[1] * (roots.ndim - 1))
+    low, high = roots[below].astype(np.float32), roots[below + 1].astype(np.float32)
+    return np.square(low + share * (high - low))
+
+
+def crop(clip: Clip, rng: Generator, stretch: float = 0.2) -> Example:
+    """A random stretch of the clip, played up to `stretch` faster or slower, at unit level."""
+    speed = np.exp(rng.triangular(-1, 0, 1) * stretch)
+    start = max(0, rng.uniform(-1, max(0, clip.duration - speed * FRAMES / FPS)))
+    bands = _read(clip.root_bands, (start + speed * _TIMES + DELAY) * FPS * STEPS - 1)
+    chroma = _read(clip.root_chroma, (start + speed * _PITCH_TIMES - PITCH_START) * PITCH_FPS)
+    targets = targets_for(_TIMES, (clip.beats - start) / speed, clip.beat_in_bar)
+    example = Example(bands, chroma, targets)
+    example.scale(1 / (bands.mean() + 1e-7))
+    return example
+
+
+def _transpose(example: Example, rng: Generator) -> None:
+    place = np.interp(_OCTAVES + rng.uniform(-0.3, 0.3), _OCTAVES, np.arange(BANDS))
+    example.bands @= np.maximum(0, 1 - np.abs(np.arange(BANDS)[:, None] - place), dtype=np.float32)
+
+
+def _equalise(example: Example, rng: Generator) -> None:
+    knots = np.linspace(_OCTAVES[0], _OCTAVES[-1], 8)
+    gain = np.interp(_OCTAVES, knots, rng.normal(0, 4, 8) + rng.normal(0, 1.6) * (knots - 9))
+    if rng.random() < 0.25:
+        gain -= np.maximum(0, _OCTAVES - np.log2(rng.uniform(2000, 7500))) * rng.uniform(12, 120)
+    if rng.random() < 0.04:  # a DJ's filter
+        gain -= np.maximum(0, _OCTAVES - np.log2(rng.uniform(200, 1500))) * 18
+    if rng.random() < 0.2:
+        gain -= np.maximum(0, np.log2(rng.uniform(60, 300)) - _OCTAVES) * 15
+    example.scale(_decibels(np.maximum(gain, -80)))
+
+
+def _grain(rng: Generator) -> Floats:
+    """The flicker that noise has in each band, which is less where bands are wide."""
+    width = np.linspace(0.5, 0.22, BANDS, dtype=np.float32)
+    return np.exp(width * rng.standard_normal((FRAMES, BANDS), np.float32))
+
+
+def _reverberate(example: Example, rng: Generator) -> None:
+    decay = 10 ** (-6 / FPS / rng.uniform(0.3, 2.0))
+    tail = lfilter([0, 1 - decay], [1, -decay], example.bands**2, axis=0).astype(np.float32)
+    wet = np.float32(_decibels(rng.uniform(-12, 2)))
+    example.bands = np.sqrt(example.bands**2 + tail * (wet * _grain(rng)) ** 2)
+
+
+def _ride_level(example: Example, rng: Generator) -> None:
+    """A compressor's pumping, and a hand on the fader."""
+    keep = np.exp(-1 / FPS / rng.uniform(0.01, 0.3))
+    loudness = np.sqrt(np.mean(example.bands**2, axis=1, keepdims=True))
+    envelope = lfilter([1 - keep], [1, -keep], loudness, axis=0) + 0.4 * loudness.mean() + 1e-6
+    fader = np.interp(_TIMES, np.linspace(0, _TIMES[-1], 7), rng.normal(0, 3, 7))
+    example.scale(envelope ** -rng.uniform(0, 0.8) * _decibels(fader)[:, None])
+
+
+def _roughen(example: Example, rng: Generator) -> None:
+    example.bands *= _grain(rng) ** np.float32(rng.uniform(0.1, 0.5))
+
+
+def produce(clip: Clip, rng: Generator) -> Example:
+    example = crop(clip, rng)
+    for chance, change in (
+        (0.7, _transpose),
+        (0.3, _reverberate),
+        (0.85, _equalise),
+        (0.4, _ride_level),
+        (0.3, _roughen),
+    ):
+        if rng.random() < chance:
+            change(example, rng)
+    example.scale(1 / (example.bands.mean() + 1e-7))
+    return example
+
+
+def scene(music: Callable[[], Clip], beatless: Callable[[], Clip], rng: Generator) -> Example:
+    """Mostly music; at times under noise, cut to another song, or broken by a beatless gap."""
+    example, kind = produce(music(), rng), rng.random()
+    if rng.random() < 0.3:
+        noise = produce(beatless(), rng)
+        noise.scale(_decibels(rng.uniform(-24, -4)))
+        example.add(noise)
+    if kind < 0.1:
+        other = produce(music(), rng)
+        other.scale(_decibels(rng.normal(0, 4)))
+        example.replace(int(rng.integers(150, FRAMES - 150)), FRAMES, other)
+    elif kind < 0.24:
+        gap = produce(beatless(), rng)
+        gap.targets = no_beats(FRAMES)
+        gap.scale(_decibels(rng.choice([rng.uniform(-15, 3), rng.uniform(-80, -10)], p=[0.7, 0.3])))
+        start = max(0, int(rng.integers(-400, FRAMES - 150)))
+        example.replace(start, start + int(rng.integers(100, 1100)), gap)
+    example.scale(_decibels(rng.uniform(-75, -30)))
+    return example

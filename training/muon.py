@@ -1,0 +1,44 @@
+"""Momentum with orthogonalised updates (Muon), which learns more from each step than Adam.
+
+PyTorch's own version computes in bfloat16, which is very slow on most processors.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+_MOMENTUM = 0.95
+
+
+def orthogonalise(matrices: Tensor) -> Tensor:
+    """Push all singular values of a batch of matrices toward 1, by Newton-Schulz steps."""
+    if matrices.shape[1] > matrices.shape[2]:
+        return orthogonalise(matrices.mT).mT
+    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-7)
+    for _ in range(5):
+        gram = x @ x.mT
+        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+    return x
+
+
+class Muon(torch.optim.Optimizer):
+    def __init__(self, matrices: Iterable[Tensor], lr: float, weight_decay: float) -> None:
+        super().__init__(matrices, {"lr": lr, "weight_decay": weight_decay})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        (group,) = self.param_groups
+        by_shape = defaultdict(list)
+        for matrix in group["params"]:
+            velocity = self.state[matrix].setdefault("velocity", torch.zeros_like(matrix))
+            velocity.mul_(_MOMENTUM).add_(matrix.grad)
+            by_shape[matrix.shape].append((matrix, matrix.grad + _MOMENTUM * velocity))
+        for shape, members in by_shape.items():
+            matrices, directions = zip(*members, strict=True)
+            size = 0.2 * max(shape) ** 0.5  # that of an Adam step, so one rate serves both
+            for matrix, update in zip(matrices, orthogonalise(torch.stack(directions)), strict=True):
+                matrix.mul_(1 - group["lr"] * group["weight_decay"])
+                matrix.sub_(update, alpha=group["lr"] * size)

@@ -1,0 +1,155 @@
+"""Train the beat network up to a given step, carrying on from WORK/checkpoint.pt if it is there.
+
+    python -m training.train WORK --until 20000 --cool-from 10000
+"""
+
+import argparse
+import copy
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn import functional
+
+from stratum_live.dsp import network_layout as layout
+from training.augment import Example, crop, scene
+from training.clips import Clip, read_clip, truth_files
+from training.export import export
+from training.model import BeatNetwork
+from training.muon import Muon
+
+_BATCH = 8
+_CHUNK = 4  # examples at a time: more would not fit the processor's cache
+_RATE = 3e-3
+_WARM_UP_STEPS = 100
+_SAVE_EVERY = 250
+_AVERAGE_OVER = 200  # steps; the exported weights are this running average
+# How often each source is drawn.
+_SHARES = {"styles": 32, "midi": 12, "classical": 7, "club": 17, "recordings": 28, "modules": 4}
+_LOGIT_WEIGHTS = torch.tensor([6.0, 6.0, 1.0])
+_CLASS_WEIGHTS = (
+    (slice(layout.PHASE, layout.PLACE), 1.0),
+    (slice(layout.PLACE, layout.TEMPO), 0.8),
+    (slice(layout.TEMPO, layout.OUTPUTS), 0.5),
+)
+
+
+def losses(logits: Tensor, values: Tensor, known: Tensor) -> Tensor:
+    """Of beat, downbeat, presence, phase, place in the bar and tempo."""
+    binary = functional.binary_cross_entropy_with_logits(
+        logits[..., : layout.PHASE], values[..., : layout.PHASE], known, reduction="none"
+    )
+    by_class = logits.flatten(0, 1).T.contiguous()  # softmax is far faster along the outer axis
+    wanted = values.flatten(0, 1).T
+    classes = [
+        -weight * (by_class[part].log_softmax(0) * wanted[part]).sum(0).mean()
+        for part, weight in _CLASS_WEIGHTS
+    ]
+    return torch.cat([_LOGIT_WEIGHTS * binary.mean((0, 1)), torch.stack(classes)])
+
+
+def evaluate(network: BeatNetwork, examples: list[Example]) -> Tensor:
+    """Rows of losses, causal and two-sided."""
+    parts = [(e.inputs(), e.targets.values, e.targets.known) for e in examples]
+    inputs, values, known = (torch.from_numpy(np.stack(p, 1)) for p in zip(*parts, strict=True))
+    return torch.stack([losses(logits, values, known) for logits in network(inputs)])
+
+
+class Material:
+    def __init__(self, work: Path) -> None:
+        self.clips: dict[str, list[Clip]] = defaultdict(list)
+        held_out = []
+        for clip in filter(None, map(read_clip, truth_files(work))):
+            (held_out if clip.held_out else self.clips[clip.source]).append(clip)
+        rng = np.random.default_rng(0)
+        self.held_out = [crop(held_out[i], rng, 0) for i in rng.permutation(len(held_out))[:64]]
+        for example in self.held_out:
+            example.scale(0.01)
+        self._sources = [source for source in _SHARES if source in self.clips]
+        self._shares = np.array([_SHARES[source] for source in self._sources])
+        for source, clips in self.clips.items():
+            print(f"{source}: {sum(clip.duration for clip in clips) / 3600:.1f} h", flush=True)
+
+    def example(self, rng: Generator) -> Example:
+        def draw(source: str) -> Clip:
+            return self.clips[source][rng.integers(len(self.clips[source]))]
+
+        def music() -> Clip:
+            return draw(rng.choice(self._sources, p=self._shares / self._shares.sum()))
+
+        return scene(music, lambda: draw("negatives"), rng)
+
+
+class Trainer:
+    def __init__(self, work: Path, seed: int) -> None:
+        torch.manual_seed(seed)
+        self.work, self.seed, self.step = work, seed, 0
+        self.network = BeatNetwork()
+        self.average = copy.deepcopy(self.network).requires_grad_(False)
+        matrices, others = [], []
+        for name, weights in self.network.named_parameters():
+            hidden = weights.ndim == 2 and "head" not in name and "patch" not in name
+            (matrices if hidden else others).append(weights)
+        self.muon = Muon(matrices, _RATE, weight_decay=0.08)
+        self.adam = torch.optim.AdamW(others, _RATE, weight_decay=0.01, fused=True)
+        self._saved = ("network", "average", "muon", "adam")
+        if (work / "checkpoint.pt").exists():
+            state = torch.load(work / "checkpoint.pt")
+            self.step = state["step"]
+            for name in self._saved:
+                getattr(self, name).load_state_dict(state[name])
+
+    def learn(self, material: Material, rate: float) -> Tensor:
+        rng = np.random.default_rng([self.seed, self.step])
+        self.network.zero_grad()
+        chunks = []
+        for _ in range(_BATCH // _CHUNK):
+            loss = evaluate(self.network, [material.example(rng) for _ in range(_CHUNK)])
+            (loss[0].sum() + 0.6 * loss[1].sum()).backward()
+            chunks.append(loss.detach())
+        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 8.0, foreach=True)
+        for optimiser in (self.muon, self.adam):
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
+        self.step += 1
+        for mean, now in zip(self.average.parameters(), self.network.parameters(), strict=True):
+            mean.lerp_(now.detach(), max(1 / _AVERAGE_OVER, 8 / (self.step + 7)))
+        return torch.stack(chunks).mean(0)
+
+    def save(self) -> None:
+        state = {name: getattr(self, name).state_dict() for name in self._saved}
+        torch.save(state | {"step": self.step}, self.work / "checkpoint.partial")
+        (self.work / "checkpoint.partial").replace(self.work / "checkpoint.pt")
+        export(self.average, self.work / "beats.npz")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--until", type=int, required=True, help="the step to stop at")
+    parser.add_argument("--cool-from", type=int, help="lower the rate to zero from this step")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    np.set_printoptions(precision=3, suppress=True)
+
+    material, trainer, recent = Material(args.work), Trainer(args.work, args.seed), []
+    while trainer.step < args.until:
+        share = min(1, (trainer.step + 1) / _WARM_UP_STEPS)
+        if args.cool_from is not None:
+            share = min(share, (args.until - trainer.step) / (args.until - args.cool_from))
+        recent.append(trainer.learn(material, _RATE * share))
+        if trainer.step % _SAVE_EVERY == 0 or trainer.step == args.until:
+            trainer.save()
+            trained, held_out = torch.stack(recent).mean(0), evaluate(trainer.average, material.held_out)
+            print(time.strftime("%X"), trainer.step, trained[0].numpy(), *held_out.numpy(), flush=True)
+            recent.clear()
+
+
+if __name__ == "__main__":
+    main()
