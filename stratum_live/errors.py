@@ -21,5 +21,9 @@ class FormatError(StratumError, ValueError):
     """A stored result or annotation cannot be read."""
 
 
+class OutputError(StratumError):
+    """An export, a picture or a tag cannot be written. What was there is left as it was."""
+
+
 class MissingExtraError(StratumError, ImportError):
     """A feature needs an optional package that is not installed."""

@@ -94,7 +94,7 @@ class CompressedFile:
                 lost_seconds += float((packet.duration or 0) * (self._stream.time_base or 0))
                 continue
             for frame in frames:
-                start = frame.time or 0.0
+                start = (due or 0.0) if frame.pts is None else frame.time
                 # Bad packets before or after all the audio are only stray tags.
                 if due is not None and (lost_seconds or start - due > _TIMESTAMP_JITTER):
                     if DAMAGED not in self.warnings:

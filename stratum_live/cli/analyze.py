@@ -1,0 +1,61 @@
+"""`stratum-live analyze`: its arguments."""
+
+import argparse
+from pathlib import Path
+
+from stratum_live.cli.tracks import add_analysis_flags, add_choice
+from stratum_live.options import COLLECTION_FORMATS, KEY_NOTATIONS, NORMALIZATIONS, TRACK_FORMATS
+
+
+def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = subparsers.add_parser(
+        "analyze",
+        help="find the tempo, grid and key of files",
+        description="Find the tempo, beat grid, bars, key and loudness of audio files. "
+        "If a batch is interrupted, the same command carries on where it stopped.",
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
+    analysis = add_analysis_flags(parser)
+    add_choice(analysis, "--normalization", NORMALIZATIONS, "the level that gain_db evens out")
+    analysis.add_argument("--onsets", action="store_true", help="add onsets to JSON and JAMS")
+    parser.add_argument(
+        "--resume", type=Path, metavar="FILE", help="keep results in FILE, and skip what it holds"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    files = parser.add_argument_group("exports")
+    formats = (*COLLECTION_FORMATS, *TRACK_FORMATS)
+    files.add_argument(
+        "--export",
+        action="append",
+        default=[],
+        choices=formats,
+        metavar="FORMAT",
+        help=f"{', '.join(formats)}; may be repeated",
+    )
+    files.add_argument(
+        "--output",
+        type=Path,
+        default=Path("stratum-export"),
+        metavar="FOLDER",
+        help="where exports go (%(default)s)",
+    )
+    files.add_argument(
+        "--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf; a folder for many tracks"
+    )
+    files.add_argument("--overwrite", action="store_true", help="replace exports and pictures")
+    files.add_argument(
+        "--mp3-offset-ms", type=float, default=0.0, metavar="MS", help="delay rekordbox's MP3 grids"
+    )
+
+    tags = parser.add_argument_group("tags")
+    tags.add_argument("--write-tags", action="store_true", help="store BPM and key where missing")
+    tags.add_argument("--overwrite-tags", action="store_true", help="store them in every file")
+    add_choice(tags, "--key-notation", KEY_NOTATIONS, "how the key is stored")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from stratum_live.cli.analyze_run import analyze_paths
+
+    return analyze_paths(arguments)

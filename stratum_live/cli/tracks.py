@@ -1,0 +1,74 @@
+"""What `analyze` and `evaluate` share: the flags that choose methods, and the progress bar."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from stratum_live.cli.text import printable
+from stratum_live.options import CHANNEL_MODES, KEY_PROFILES, TEMPO_METHODS, Options
+from stratum_live.settings import MAX_BPM, METHODS, MIN_BPM
+
+
+def add_analysis_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    parser.add_argument("--json", action="store_true", help="write one JSON object a line")
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes to use (one a core)")
+    group = parser.add_argument_group("analysis")
+    for flag, default in (("--min-bpm", MIN_BPM), ("--max-bpm", MAX_BPM)):
+        group.add_argument(flag, type=float, default=default, metavar="BPM", help=f"({default:g})")
+    for flag, choices, purpose in (
+        ("--method", METHODS, "what hears the beats"),
+        ("--tempo-method", TEMPO_METHODS, "what finds a file's tempo"),
+        ("--key-profile", KEY_PROFILES, "what a key should sound like"),
+        ("--channel-mode", CHANNEL_MODES, "how a file's channels are mixed"),
+    ):
+        add_choice(group, flag, choices, purpose)
+    return group
+
+
+def add_choice(
+    group: "argparse._ArgumentGroup", flag: str, choices: tuple[str, ...], purpose: str
+) -> None:
+    """The first choice is the default."""
+    described = f"{purpose}: {choices[0]} (default), {', '.join(choices[1:])}"
+    group.add_argument(flag, choices=choices, default=choices[0], metavar="NAME", help=described)
+
+
+def chosen_options(arguments: argparse.Namespace) -> Options:
+    return Options(
+        min_bpm=arguments.min_bpm,
+        max_bpm=arguments.max_bpm,
+        method=arguments.method,
+        tempo_method=arguments.tempo_method,
+        key_profile=arguments.key_profile,
+        channel_mode=arguments.channel_mode,
+    )
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[], None]]:
+    """Gives the function that counts one track. The bar shows only on a terminal."""
+    from rich import progress
+    from rich.console import Console
+
+    from stratum_live.offline import kernels_ready
+
+    if not kernels_ready():
+        note("Compiling the analysis for this machine. This happens once.")
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+        # Lines must pass above the bar if they share its terminal, and only then.
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    task = bar.add_task("", total=total)
+    with bar:
+        yield lambda: bar.advance(task)

@@ -1,0 +1,18 @@
+"""Files on disk: one track, a whole library, and what to do with the results."""
+
+from stratum_live.io.document import load_analysis
+from stratum_live.io.exports import export_collection, export_track
+from stratum_live.io.plot import save_plot
+from stratum_live.io.tags import write_tags
+from stratum_live.library.batch import Outcome, analyze_file, analyze_files
+
+__all__ = [
+    "Outcome",
+    "analyze_file",
+    "analyze_files",
+    "export_collection",
+    "export_track",
+    "load_analysis",
+    "save_plot",
+    "write_tags",
+]

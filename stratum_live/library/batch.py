@@ -1,0 +1,128 @@
+"""Analysing one file, or every file under some folders."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Unpack
+
+from stratum_live import offline
+from stratum_live.errors import AudioError, SettingError, StratumError
+from stratum_live.io.decode import AudioFile, open_audio
+from stratum_live.library.journal import Journal, Stamp, stamp_of
+from stratum_live.library.search import find_audio
+from stratum_live.library.workers import check_jobs, run_each, worker_pool
+from stratum_live.options import OptionKeywords, Options
+from stratum_live.results import Analysis
+from stratum_live.settings import check_sample_rate
+
+PathName = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """One file of a batch, with either its analysis or the cause of its failure."""
+
+    path: Path
+    analysis: Analysis | None = None
+    error: str | None = None
+
+
+def analyze_file(path: PathName, **options: Unpack[OptionKeywords]) -> Analysis:
+    """As `analyze`, for an audio file, which is decoded in blocks."""
+    return _analyze(path, Options(**options))
+
+
+def analyze_files(
+    paths: PathName | Iterable[PathName],
+    *,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    resume: PathName | None = None,
+    **options: Unpack[OptionKeywords],
+) -> Iterator[Outcome]:
+    """Analyse files, and all the audio under folders, and yield the outcomes in order.
+
+    The work runs on `executor`, or else in `jobs` processes (one a core). Results are kept in
+    the file `resume` as they come, and tracks that it already holds are not analysed again.
+    """
+    chosen = Options(**options)
+    tracks = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
+    journal = None if resume is None else Journal(Path(resume), chosen)
+    return run_batch(tracks, chosen, check_jobs(jobs), executor, journal)
+
+
+def run_batch(
+    tracks: Sequence[Path],
+    options: Options,
+    jobs: int,
+    executor: Executor | None,
+    journal: Journal | None,
+    on_progress: Callable[[], None] = lambda: None,
+) -> Generator[Outcome, None, None]:
+    # A journal holds no curves.
+    held = [bool(journal and not options.curves and journal.holds(track)) for track in tracks]
+    fresh = [track for track, known in zip(tracks, held, strict=True) if not known]
+    ready: dict[Path, Outcome] = {}
+    with closing(_as_finished(fresh, options, jobs, executor)) as finished:
+        for track, known in zip(tracks, held, strict=True):
+            if journal and known:
+                on_progress()
+                yield Outcome(track, journal.read(track))
+                continue
+            while track not in ready:
+                outcome, stamp = next(finished)
+                if journal and outcome.analysis:
+                    journal.add(outcome.path, stamp, outcome.analysis)
+                ready[outcome.path] = outcome
+                on_progress()
+            yield ready.pop(track)
+
+
+@contextmanager
+def open_track(path: PathName) -> Iterator[AudioFile]:
+    """As `open_audio`. A rate that cannot be analysed is the file's fault, not the caller's."""
+    with open_audio(path) as audio:
+        try:
+            check_sample_rate(audio.sample_rate)
+        except SettingError as error:
+            raise AudioError(str(error)) from error
+        yield audio
+
+
+def cause_of(error: StratumError, track: Path) -> str:
+    """The message, less the file's name, which is shown beside it."""
+    return str(error).removeprefix(f"{track.absolute()}: ")
+
+
+def _as_finished(
+    tracks: Sequence[Path], options: Options, jobs: int, executor: Executor | None
+) -> Generator[tuple[Outcome, Stamp], None, None]:
+    task = partial(_stamp_and_analyze, options=options)
+    with ExitStack() as stack:
+        if executor is None:
+            if not offline.kernels_ready():
+                offline.warm_up()  # once, and not in every worker
+            executor = stack.enter_context(worker_pool(jobs))
+        # Workers elsewhere have other working folders.
+        results = run_each(task, [track.absolute() for track in tracks], executor)
+        for index, result in stack.enter_context(closing(results)):
+            if isinstance(result, StratumError):
+                yield Outcome(tracks[index], error=cause_of(result, tracks[index])), None
+            else:
+                yield Outcome(tracks[index], result[1]), result[0]
+
+
+def _stamp_and_analyze(path: Path, options: Options) -> tuple[Stamp, Analysis]:
+    """The stamp is taken first, so that a file still being copied is not thought done."""
+    return stamp_of(path), _analyze(path, options)
+
+
+def _analyze(path: PathName, options: Options) -> Analysis:
+    with open_track(path) as audio:
+        recording = offline.measure(audio.blocks(), audio.sample_rate, options)
+    analysis = offline.interpret(recording, options)
+    return replace(analysis, warnings=(*audio.warnings, *analysis.warnings))

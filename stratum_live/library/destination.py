@@ -1,0 +1,29 @@
+"""Where a batch's exports and pictures go, so that no two tracks share a name."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+
+class Destination:
+    """Mirrors the folders of `tracks`, from the deepest that they all share."""
+
+    def __init__(self, tracks: Sequence[Path]) -> None:
+        try:
+            self._shared = len(Path(os.path.commonpath([_plain(t).parent for t in tracks])).parts)
+        except ValueError:  # on different drives
+            self._shared = 0
+
+    def name(self, track: Path) -> Path:
+        """The shortest path that tells this track from the others."""
+        drive, *rest = _plain(track).parts[self._shared :]
+        return Path(drive if self._shared else "".join(filter(str.isalnum, drive)), *rest)
+
+    def place(self, track: Path, folder: Path, suffix: str) -> Path:
+        """The track's own extension stays, since song.mp3 and song.flac may lie side by side."""
+        return folder / f"{self.name(track)}{suffix}"
+
+
+def _plain(path: Path) -> Path:
+    """Absolute and free of "..", which would lead out of the folder. Links keep their names."""
+    return Path(os.path.abspath(path))  # noqa: PTH100

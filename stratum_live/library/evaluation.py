@@ -1,0 +1,112 @@
+"""Running the live and whole-file analyzers over annotated tracks."""
+
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from stratum_live import offline, stream
+from stratum_live.dsp.compiled import Floats
+from stratum_live.errors import StratumError
+from stratum_live.events import Beat
+from stratum_live.extras import require_extra
+from stratum_live.library.batch import cause_of, open_track
+from stratum_live.library.scoring import Answer, Scored, score
+from stratum_live.library.truth import Truth
+from stratum_live.library.workers import run_each, worker_pool
+from stratum_live.options import Options
+from stratum_live.settings import LEAD, MAX_BPM, METHODS, MIN_BPM
+
+_LIVE_BLOCK = 256  # frames, as a soundcard would deliver
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LiveOptions:
+    lead: float = LEAD
+    min_bpm: float = MIN_BPM
+    max_bpm: float = MAX_BPM
+    method: str = METHODS[0]
+
+    def analyzer(self, sample_rate: int) -> stream.StreamAnalyzer:
+        return stream.StreamAnalyzer(sample_rate, **asdict(self))
+
+
+# One way to analyse a track.
+Trial = LiveOptions | Options
+
+
+def evaluate(
+    truths: Mapping[Path, Truth], trials: Sequence[Trial], jobs: int
+) -> Generator[tuple[Path, list[Scored] | str], None, None]:
+    """Yield each track as it is done, with a score for each trial or the cause of its failure."""
+    require_extra("evaluate")
+    # Once, and not in every worker.
+    if any(isinstance(trial, LiveOptions) for trial in trials) and not stream.kernels_ready():
+        stream.warm_up()
+    if any(isinstance(trial, Options) for trial in trials) and not offline.kernels_ready():
+        offline.warm_up()
+    tracks = list(truths)
+    task = partial(answer_all, trials=trials)
+    with (
+        worker_pool(jobs) as pool,
+        closing(run_each(task, [track.absolute() for track in tracks], pool)) as results,
+    ):
+        for index, answers in results:
+            track = tracks[index]
+            if isinstance(answers, StratumError):
+                yield track, cause_of(answers, track)
+                continue
+            whole = truths[track]
+            rhythm = replace(whole, key=None)  # the live key is a running one, and is not scored
+            yield (
+                track,
+                [
+                    score(track, rhythm if isinstance(trial, LiveOptions) else whole, answer)
+                    for trial, answer in zip(trials, answers, strict=True)
+                ],
+            )
+
+
+def answer_all(path: Path, trials: Sequence[Trial]) -> list[Answer]:
+    """Whole-file trials share one pass through the audio wherever they can."""
+    recordings: dict[str, offline.Recording] = {}
+    answers = []
+    for trial in trials:
+        if isinstance(trial, LiveOptions):
+            answers.append(_answer_live(path, trial))
+            continue
+        if trial.channel_mode not in recordings:
+            with open_track(path) as audio:
+                recording = offline.measure(audio.blocks(), audio.sample_rate, trial)
+            recordings[trial.channel_mode] = recording
+        found = offline.interpret(recordings[trial.channel_mode], trial)
+        answers.append(Answer(found.beats, found.downbeats, found.bpm, found.key))
+    return answers
+
+
+def _answer_live(path: Path, options: LiveOptions) -> Answer:
+    """A beat announced with less notice than the lead counts as that much late."""
+    beats = []
+    with open_track(path) as audio:
+        analyzer = options.analyzer(audio.sample_rate)
+        left_over = np.zeros((0, audio.channels), np.float32)
+        for decoded in audio.blocks():
+            samples = np.concatenate([left_over, decoded])
+            *blocks, left_over = np.split(samples, range(_LIVE_BLOCK, len(samples), _LIVE_BLOCK))
+            for block in blocks:
+                beats += _beats_in(block, analyzer)
+        beats += _beats_in(left_over, analyzer)
+    downbeats = tuple(beat.time for beat in beats if beat.beat_in_bar == 1)
+    bpm = beats[-1].bpm if beats else None
+    return Answer(tuple(beat.time for beat in beats), downbeats, bpm, None)
+
+
+def _beats_in(block: Floats, analyzer: stream.StreamAnalyzer) -> list[Beat]:
+    return [
+        replace(event, time=max(event.time, analyzer.time + analyzer.lead))
+        for event in analyzer.process(block)
+        if isinstance(event, Beat)
+    ]

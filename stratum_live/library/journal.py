@@ -1,0 +1,81 @@
+"""Results kept on disk as they come, so that an interrupted batch can resume."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import BinaryIO
+
+from stratum_live import __version__
+from stratum_live.errors import FormatError, OutputError
+from stratum_live.io.document import from_document, to_document
+from stratum_live.options import Options
+from stratum_live.results import Analysis
+
+_HEADER = b'{"format": "stratum-live journal", "version": 1}\n'
+
+Stamp = list[int] | None
+
+
+def stamp_of(track: Path) -> Stamp:
+    """What shows that a file has changed."""
+    try:
+        status = track.stat()
+    except OSError:
+        return None
+    return [status.st_size, status.st_mtime_ns]
+
+
+class Journal:
+    """One JSON object a line. An entry holds while its file, options and release are the same."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self._path = path
+        self._recipe = {"release": __version__, "options": asdict(options)}
+        self._entries: dict[str, tuple[Stamp, int]] = {}  # with each line's place in the file
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("a+b") as file:
+                file.seek(0)
+                self._index(file)
+        except OSError as error:
+            raise OutputError(f"{path}: cannot keep results there: {error.strerror}") from error
+
+    def holds(self, track: Path) -> bool:
+        entry = self._entries.get(os.path.realpath(track))
+        return entry is not None and entry[0] == stamp_of(track)
+
+    def read(self, track: Path) -> Analysis:
+        with self._path.open("rb") as file:
+            file.seek(self._entries[os.path.realpath(track)][1])
+            return from_document(json.loads(file.readline()))
+
+    def add(self, track: Path, stamp: Stamp, analysis: Analysis) -> None:
+        entry = {"path": os.path.realpath(track), "stamp": stamp, "recipe": self._recipe}
+        try:
+            with self._path.open("ab") as file:
+                file.write(json.dumps(entry | to_document(analysis)).encode() + b"\n")
+        except OSError as error:
+            raise OutputError(f"{self._path}: cannot be written: {error.strerror}") from error
+
+    def delete(self) -> None:
+        self._path.unlink(missing_ok=True)
+
+    def _index(self, file: BinaryIO) -> None:
+        line = file.readline(len(_HEADER))
+        if not line:
+            file.write(_HEADER)
+            return
+        if line != _HEADER:
+            raise FormatError(f"{self._path} exists, and is not a journal: choose another name")
+        offset = len(line)
+        for line in file:
+            try:
+                entry = json.loads(line)
+                if entry["recipe"] == self._recipe:
+                    self._entries[entry["path"]] = entry["stamp"], offset
+            except (ValueError, KeyError, TypeError):
+                pass  # half written when the power went: that track is analysed again
+            offset += len(line)
+        if not line.endswith(b"\n"):
+            file.write(b"\n")

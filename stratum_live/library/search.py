@@ -1,0 +1,67 @@
+"""Finding the audio under the files and folders that a user names."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from stratum_live.options import TRACK_FORMATS
+
+_AUDIO_SUFFIX = re.compile(
+    r"\.(aac|aif[cf]?|alac|ape|caf|flac|m4[abp]|mka|mp[234]|og[ag]|opus|rf64|w64|wave?|webm|wma|wv)"
+)
+_SYSTEM_FOLDERS = frozenset(
+    ("$RECYCLE.BIN", "System Volume Information", "__MACOSX", "@eaDir", ".AppleDouble", ".git")
+)
+_MP3_STARTS = (b"ID3", b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3")
+
+
+def find_audio(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Each track once, in the order of the arguments and then by name.
+
+    A named file is always listed, as is a folder that cannot be read: opening them says why.
+    """
+    found: dict[str, Path] = {}
+    visited: set[str] = set()
+    for path in map(Path, paths):
+        for track in _walk(path, visited) if os.path.isdir(path) else [path]:  # noqa: PTH112
+            found.setdefault(os.path.realpath(track), track)
+    return list(found.values())
+
+
+def _walk(folder: Path, visited: set[str]) -> Iterator[Path]:
+    """Links are followed, but never round in a circle."""
+    unreadable: list[OSError] = []
+    for parent, folders, names in os.walk(folder, onerror=unreadable.append, followlinks=True):
+        real = os.path.realpath(parent)
+        if real in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(filter(_may_hold_music, folders), key=str.casefold)
+        yield from filter(_is_audio, (Path(parent, n) for n in sorted(names, key=str.casefold)))
+    yield from (Path(error.filename) for error in unreadable)
+
+
+def _may_hold_music(folder_name: str) -> bool:
+    return folder_name not in _SYSTEM_FOLDERS and not folder_name.startswith(".Trash")
+
+
+def _is_audio(path: Path) -> bool:
+    """By its extension, so that a broken track is reported, or else by its first bytes."""
+    if path.name.startswith(("._", ".stratum-")) or path.name.endswith(TRACK_FORMATS["clicks"]):
+        return False
+    if _AUDIO_SUFFIX.fullmatch(path.suffix.lower()):
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = file.read(12)
+    except OSError:
+        return False
+    return (
+        head.startswith((b"fLaC", b"OggS", *_MP3_STARTS))
+        or head[8:] in (b"WAVE", b"AIFF", b"AIFC")
+        or head[4:] == b"ftypM4A "
+    )

@@ -1,0 +1,234 @@
+"""A user's annotations: `.beats` files, and a spreadsheet of BPM and key."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from stratum_live.errors import FormatError
+from stratum_live.keys import Key
+from stratum_live.library.search import find_audio
+from stratum_live.limits import MAX_HOURS
+
+# The headings that each column may have, best first, in lower case and letters only.
+_HEADINGS = {
+    "file": ("path", "filepath", "file", "filename", "location", "name", "track", "title"),
+    "bpm": ("bpm", "tempo", "tempobpm", "averagebpm"),
+    "key": ("key", "initialkey", "tonality", "camelot"),
+}
+_UNKNOWN = ("", "-", "?", "n", "n/a", "na", "#n/a", "none", "null", "nan", "unknown", "0")
+# Text that is not Unicode can only differ in its file names, and those must match real files.
+_CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp850", "cp932", "gbk", "cp949")
+_LOWEST_BPM, _HIGHEST_BPM = 10, 500
+
+
+@dataclass(frozen=True, slots=True)
+class Truth:
+    beats: tuple[float, ...] = ()
+    downbeats: tuple[float, ...] = ()
+    bpm: float | None = None
+    key: Key | None = None
+
+
+class TrackNames:
+    """Finds tracks by the end of their paths, in any case, with or without the extension."""
+
+    def __init__(self, tracks: Sequence[Path], folder: Path) -> None:
+        self._exact = {_parts(str(track.relative_to(folder))): track for track in tracks}
+        self._by_name = defaultdict(list)
+        for track in tracks:
+            for name in (track, track.with_suffix("")):
+                parts = _parts(str(name.absolute()))
+                self._by_name[parts[-1]].append((parts, track))
+
+    def matching(self, name: str) -> list[Path]:
+        """Those that agree with `name` over the most folders."""
+        wanted = _parts(name)
+        if wanted in self._exact:
+            return [self._exact[wanted]]
+        candidates = self._by_name.get(wanted[-1], []) if wanted else []
+        for depth in range(len(wanted), 0, -1):
+            if found := [track for parts, track in candidates if parts[-depth:] == wanted[-depth:]]:
+                return list(dict.fromkeys(found))
+        return []
+
+
+def find_truth(folder: Path, sheet: Path | None = None) -> tuple[dict[Path, Truth], list[str]]:
+    """The annotated tracks under `folder`, and a note on each annotation that was left out.
+
+    Without `sheet`, each CSV at the top of the folder is read. Its BPM outranks that of beats.
+    """
+    if not folder.is_dir():
+        raise FormatError(f"{folder} is not a folder")
+    tracks = find_audio([folder])
+    names, truths, notes = TrackNames(tracks, folder), {}, []
+    for path in _files(folder, "**/*.[bB][eE][aA][tT][sS]"):
+        found = names.matching(str(path.absolute().with_suffix("")))
+        # Beside it may lie several encodings of one recording; elsewhere, one name is a guess.
+        if len({track.parent for track in found}) == 1:
+            truths |= dict.fromkeys(found, read_beats(path))
+        else:
+            notes.append(f"{path}: {len(found) or 'no'} audio files have this name")
+    for path in [sheet] if sheet else _files(folder, "*.[cCtT][sS][vV]"):
+        rows, left_out = read_sheet(path, names)
+        notes += left_out
+        for track, row in rows.items():
+            known = truths.get(track, Truth())
+            truths[track] = replace(known, bpm=row.bpm or known.bpm, key=row.key or known.key)
+    annotated = {track: truths[track] for track in tracks if truths.get(track, Truth()) != Truth()}
+    if not annotated:
+        hint = "put song.beats beside song.mp3, or a CSV with the columns file, bpm and key"
+        raise FormatError(f"{folder} has no annotated audio: {notes[0] if notes else hint}")
+    return annotated, notes
+
+
+def read_beats(path: Path) -> Truth:
+    """Lines of a time in seconds and, if known, the beat's place in the bar."""
+    beats: list[float] = []
+    downbeats = []
+    for number, line in enumerate(next(_decodings(path)).splitlines(), 1):
+        line = line.partition("#")[0].replace('"', "").strip()
+        # A comma is a decimal mark, unless the line has a point or it stands before a space.
+        line = re.sub(r",(?=\s|$)", " ", line).replace(",", " " if "." in line else ".")
+        cells = line.replace(";", " ").split()
+        if not cells or (not beats and cells[0][0].isalpha()):
+            continue
+        if len(cells) == 3 and cells[0] == cells[1]:  # an Audacity label, which may say bar.beat
+            cells = [cells[0], cells[2].rpartition(".")[2]]
+        time, *rest = (_number(cell) for cell in cells[:2])
+        if not 0 <= time <= MAX_HOURS * 3600 or not all(place.is_integer() for place in rest):
+            raise FormatError(
+                f"{path}, line {number}: expected seconds and a place in the bar, "
+                f"like '12.5 1', not {line!r:.60}"
+            )
+        if beats and time <= beats[-1]:
+            raise FormatError(f"{path}, line {number}: {time:g} s is not after the beat before")
+        beats.append(time)
+        if rest == [1]:
+            downbeats.append(time)
+    return Truth(tuple(beats), tuple(downbeats), _tempo_of(beats))
+
+
+def read_sheet(path: Path, names: TrackNames) -> tuple[dict[Path, Truth], list[str]]:
+    """A table with a column of file names, and one of BPM or key, as any spreadsheet saves it."""
+    rows = max(
+        (_rows(text, path) for text in _decodings(path)),
+        key=lambda rows: sum(bool(names.matching(row["file"])) for row in rows.values()),
+    )
+    truths: dict[Path, Truth] = {}
+    notes = []
+    for number, row in rows.items():
+        place, found = f"{path}, line {number}", names.matching(row["file"])
+        if len(found) != 1:
+            notes.append(f"{place}: {len(found) or 'no'} audio files are named {row['file']!r}")
+            continue
+        try:
+            truth = Truth(bpm=_bpm(row.get("bpm", "")), key=_key(row.get("key", "")))
+        except FormatError as error:
+            raise FormatError(f"{place}: {error}") from error
+        if truths.setdefault(found[0], truth) != truth:
+            raise FormatError(f"{place}: {row['file']!r} has other values in an earlier line")
+    return truths, notes
+
+
+def _files(folder: Path, pattern: str) -> list[Path]:
+    return sorted(path for path in folder.glob(pattern) if not path.name.startswith(("._", "~$")))
+
+
+def _parts(name: str) -> tuple[str, ...]:
+    plain = unicodedata.normalize("NFC", name).casefold().removeprefix("'")
+    return tuple(part for part in re.split(r"[/\\]", plain) if part not in ("", "."))
+
+
+def _decodings(path: Path) -> Iterator[str]:
+    """The text, if the file is Unicode, and otherwise each thing that it might say."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise FormatError(f"{path}: cannot be opened: {error.strerror}") from error
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise FormatError(f"{path} is a workbook: save it as CSV")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        yield data.decode("utf-32" if data[2:4] == b"\0\0" else "utf-16", "replace")
+    elif b"\0" in data[:2]:
+        yield data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
+    else:
+        try:
+            yield data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            yield from (data.decode(code_page, "replace") for code_page in _CODE_PAGES)
+
+
+def _rows(text: str, path: Path) -> dict[int, dict[str, str]]:
+    """The rows by line number, from the first delimiter under which a header shows."""
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True
+        )
+        try:
+            header = next((cells for cells in reader if _columns(cells)), [])
+            table = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error as error:
+            raise FormatError(f"{path}, line {reader.line_num}: {error}") from error
+        if columns := _columns(header):
+            for number, cells in table:
+                if any(cells[len(header) :]):
+                    raise FormatError(
+                        f"{path}, line {number}: more cells than headings: "
+                        f"put quotes round a value that holds {delimiter!r}"
+                    )
+                cells += [""] * len(header)
+            return {
+                number: {name: cells[index] for name, index in columns.items()}
+                for number, cells in table
+                if cells[columns["file"]] and not _columns(cells)
+            }
+    raise FormatError(f"{path}: no header was found: it needs a column 'file', and 'bpm' or 'key'")
+
+
+def _columns(cells: list[str]) -> dict[str, int]:
+    """Where each column is, if these cells are a header."""
+    plain = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
+    columns = {
+        column: found[0]
+        for column, headings in _HEADINGS.items()
+        if (found := [plain.index(heading) for heading in headings if heading in plain])
+    }
+    return columns if "file" in columns and len(columns) > 1 else {}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _bpm(text: str) -> float | None:
+    if text.lower() in _UNKNOWN:
+        return None
+    bpm = _number(text.lower().removeprefix("'").removesuffix("bpm").replace(",", "."))
+    if bpm != 0 and not _LOWEST_BPM <= bpm <= _HIGHEST_BPM:
+        raise FormatError(f"{text!r} is not a tempo from {_LOWEST_BPM} to {_HIGHEST_BPM} BPM")
+    return bpm or None
+
+
+def _key(text: str) -> Key | None:
+    return None if text.lower() in _UNKNOWN else Key.parse(text)
+
+
+def _tempo_of(beats: list[float]) -> float | None:
+    """From the mean of the ordinary gaps: finer than the median, and as deaf to a missed beat."""
+    if len(beats) < 2:
+        return None
+    gaps = np.diff(beats)
+    usual = np.sort(gaps)[len(gaps) // 2]
+    return float(60 / gaps[np.abs(gaps / usual - 1) < 0.1].mean())

@@ -1,0 +1,181 @@
+"""Running one task a file on many cores, so that no file can end the batch."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from stratum_live.errors import SettingError, StratumError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_IN_FLIGHT = 1024  # tasks: enough to keep a cluster busy
+# One process a core: threads inside the numerical libraries would only fight each other.
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class WorkerCrashError(StratumError):
+    """A task killed its process twice."""
+
+
+class WorkerPool(ThreadPoolExecutor):
+    """Each thread hands its tasks to a process of its own, and replaces that if it dies.
+
+    ProcessPoolExecutor would fail every task after one crash, and rerun the caller's script.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        super().__init__(jobs)
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        return super().submit(self._run, pickle.dumps((fn, args, kwargs)))
+
+    def close(self) -> None:
+        """Stop at once, dropping what is not done."""
+        self.shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._closed = True
+            for process in self._processes.values():
+                process.kill()
+        self.shutdown()
+        for process in self._processes.values():
+            _end(process)
+
+    def _run(self, task: bytes) -> Any:
+        # The second try tells a bad file from a worker that something else has killed.
+        for _ in range(2):
+            process = self._own_process()
+            assert process.stdin and process.stdout
+            try:
+                process.stdin.write(task)
+                process.stdin.flush()
+                result, error = pickle.load(process.stdout)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                _end(process)
+                continue
+            if error:
+                raise error
+            return result
+        raise WorkerCrashError(f"its worker process crashed, with status {process.returncode}")
+
+    def _own_process(self) -> "subprocess.Popen[bytes]":
+        with self._lock:
+            if self._closed:
+                raise CancelledError
+            process = self._processes.get(threading.get_ident())
+            if process is None or process.returncode is not None:
+                process = self._processes[threading.get_ident()] = _start_worker()
+            return process
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def check_jobs(jobs: object) -> int:
+    if jobs is None:
+        return usable_cores()
+    if isinstance(jobs, bool) or not isinstance(jobs, int) or jobs < 1:
+        raise SettingError(f"jobs must be a whole number from 1 up, not {jobs!r}")
+    return jobs
+
+
+@contextmanager
+def worker_pool(jobs: int) -> Iterator[Executor]:
+    pool = WorkerPool(jobs)
+    try:
+        yield pool
+    finally:
+        pool.close()
+
+
+def run_each(
+    task: Callable[[Item], Result], items: Sequence[Item], executor: Executor
+) -> Generator[tuple[int, Result | StratumError], None, None]:
+    """Yield each item's index, with its result or what went wrong, as they finish."""
+    waiting, running = enumerate(items), {}
+    finished: SimpleQueue[Future[Result]] = SimpleQueue()
+    try:
+        while True:
+            for index, item in islice(waiting, _IN_FLIGHT - len(running)):
+                future = _submit(executor, task, item)
+                running[future] = index
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            future = finished.get()
+            yield running.pop(future), _result_of(future)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _submit(executor: Executor, task: Callable[[Item], Result], item: Item) -> Future[Result]:
+    try:
+        return executor.submit(task, item)
+    except BrokenExecutor as error:
+        failed: Future[Result] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _result_of(future: Future[Result]) -> Result | StratumError:
+    if future.cancelled():
+        return StratumError("the executor cancelled its analysis")
+    error = future.exception()
+    if error is None:
+        return future.result()
+    if isinstance(error, StratumError):
+        return error
+    return StratumError(f"its analysis failed: {type(error).__name__}: {error}")
+
+
+def _start_worker() -> "subprocess.Popen[bytes]":
+    search_path = os.pathsep.join(os.path.realpath(entry) for entry in sys.path)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+        # Ctrl-C is for the parent alone.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    process.wait()
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+
+
+def serve() -> None:
+    """A worker's life: answer the tasks on stdin, until the parent has gone."""
+    answers = os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not garble an answer
+    with suppress(EOFError, BrokenPipeError), os.fdopen(answers, "wb") as pipe:
+        while True:
+            function, args, kwargs = pickle.load(sys.stdin.buffer)
+            try:
+                answer = function(*args, **kwargs), None
+            except Exception as error:
+                answer = None, error
+            pickle.dump(answer, pipe)
+            pipe.flush()

@@ -1,0 +1,193 @@
+"""Whole-recording analysis: the live path's front end, and what hindsight adds to it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stratum_live.dsp.attack import snap_to_attack
+from stratum_live.dsp.compiled import Floats, cache_folder
+from stratum_live.dsp.features import FeatureExtractor, Features
+from stratum_live.dsp.key import find_key
+from stratum_live.dsp.loudness import STEPS_PER_SECOND, Loudness, LoudnessMeter
+from stratum_live.dsp.mixing import Mixer, split_channels
+from stratum_live.dsp.onsets import find_onsets
+from stratum_live.dsp.pcm import as_frames
+from stratum_live.dsp.rhythm import find_rhythm
+from stratum_live.dsp.silence import find_silences
+from stratum_live.dsp.timebase import frame_time
+from stratum_live.errors import AudioError
+from stratum_live.limits import check_duration
+from stratum_live.options import OptionKeywords, Options
+from stratum_live.results import Analysis, Curves, Onset
+from stratum_live.settings import check_sample_rate
+
+_WARM_MARK = "offline.ready"
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """All that is kept of the audio after its one pass."""
+
+    sample_rate: int
+    channels: int
+    faulty_samples: int
+    features: Features
+    loudness: Loudness
+    waveform: Floats  # empty unless curves were asked for
+
+
+def analyze(samples: ArrayLike, sample_rate: int, **options: Unpack[OptionKeywords]) -> Analysis:
+    """Find tempo, beats, bars, key and loudness in float or integer PCM.
+
+    `samples` is (frames,) or (frames, channels). The keywords are the fields of `Options`.
+    """
+    chosen, rate = Options(**options), check_sample_rate(sample_rate)
+    if not isinstance(samples, np.ndarray) or samples.ndim not in (1, 2):
+        samples = as_frames(samples)
+    check_duration(len(samples) / rate)
+    # In slices, so that integer or double samples are never all converted at once.
+    blocks = (samples[start : start + rate] for start in range(0, len(samples), rate))
+    return interpret(measure(blocks, rate, chosen), chosen)
+
+
+def analyze_blocks(
+    blocks: Iterable[ArrayLike], sample_rate: int, **options: Unpack[OptionKeywords]
+) -> Analysis:
+    """As `analyze`, for audio that comes in blocks of any lengths and need not fit in memory."""
+    chosen = Options(**options)
+    return interpret(measure(blocks, sample_rate, chosen), chosen)
+
+
+def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> Recording:
+    """Run once through the audio. Of the options, only `channel_mode` and `curves` count."""
+    rate = check_sample_rate(sample_rate)
+    extractor, waveform, faults = FeatureExtractor(rate), [np.zeros((0, 2), np.float32)], 0
+    meter = mixer = None
+    for second, (chunk, faults_in_chunk) in enumerate(_seconds(blocks, rate)):
+        check_duration(second + chunk.shape[1] / rate)
+        meter = meter or LoudnessMeter(rate, len(chunk))
+        mixer = mixer or Mixer(options.channel_mode, len(chunk))
+        meter.push(chunk)
+        mono = mixer.mix(chunk)
+        extractor.push(mono)
+        faults += faults_in_chunk
+        if options.curves:
+            waveform.append(_outline(mono, rate))
+    if meter is None:
+        raise AudioError("there are no samples to analyse")
+    features, loudness = extractor.finish(), meter.finish()
+    return Recording(rate, len(chunk), faults, features, loudness, np.concatenate(waveform))
+
+
+def interpret(recording: Recording, options: Options) -> Analysis:
+    features, loudness = recording.features, recording.loudness
+    gain_db = loudness.gain_db(options.normalization)
+    tonality = find_key(features.pitch, profile=options.key_profile)
+    rhythm = find_rhythm(
+        features,
+        min_bpm=options.min_bpm,
+        max_bpm=options.max_bpm,
+        method=options.method,
+        tempo_method=options.tempo_method,
+        curves=options.curves,
+    )
+    warnings = [*(rhythm.warnings if rhythm else ["no beat was found"]), *tonality.warnings]
+    if loudness.peak_db is None:
+        warnings = ["the recording is silent"]
+    if recording.faulty_samples:
+        warnings.append(f"{recording.faulty_samples} invalid samples were taken for silence")
+
+    analysis = Analysis(
+        duration=features.duration,
+        sample_rate=recording.sample_rate,
+        channels=recording.channels,
+        key=tonality.key,
+        key_confidence=tonality.confidence,
+        key_clarity=tonality.clarity,
+        key_candidates=tonality.candidates,
+        key_changes=tonality.changes,
+        tuning_hz=tonality.tuning_hz,
+        loudness_lufs=loudness.lufs,
+        rms_db=loudness.rms_db,
+        peak_db=loudness.peak_db,
+        gain_db=gain_db,
+        silences=find_silences(loudness.powers, gain_db or 0.0, features.duration),
+        onsets=_onsets(features) if options.onsets else None,
+        warnings=tuple(warnings),
+    )
+    if rhythm:
+        analysis = replace(
+            analysis,
+            bpm=rhythm.bpm,
+            bpm_confidence=rhythm.bpm_confidence,
+            bpm_candidates=rhythm.bpm_candidates,
+            beats=rhythm.beats,
+            beat_in_bar=rhythm.beat_in_bar,
+            time_signature=rhythm.time_signature,
+            segments=rhythm.segments,
+            grid_stability=rhythm.grid_stability,
+            grid_confidence=rhythm.grid_confidence,
+        )
+    if options.curves:
+        blank = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)
+        tempogram, tempi = (rhythm.tempogram, rhythm.tempogram_bpm) if rhythm else blank
+        curves = Curves(recording.waveform, tempogram, tempi, tonality.chroma)
+        analysis = replace(analysis, curves=curves)
+    return analysis
+
+
+def kernels_ready() -> bool:
+    """Whether `warm_up` has left the compiled kernels on disk."""
+    return (cache_folder() / _WARM_MARK).exists()
+
+
+def warm_up() -> None:
+    """Compile what the default analysis needs, by running it on a pulsing chord."""
+    time = np.arange(80_000) / 8000
+    pulses = np.sin(2 * np.pi * np.outer(time, (220, 277, 330))) * np.exp(time % 0.5 * -9)[:, None]
+    analyze(pulses, 8000)
+    (cache_folder() / _WARM_MARK).touch()
+
+
+def _seconds(blocks: Iterable[ArrayLike], rate: int) -> Iterator[tuple[Floats, int]]:
+    """Recut into chunks of one second, (channels, frames), so that block sizes cannot matter.
+
+    Each comes with its count of invalid samples, and is overwritten by the next.
+    """
+    chunk, filled, faults = None, 0, 0
+    for block in map(as_frames, blocks):
+        if chunk is None:
+            chunk = np.empty((block.shape[1], rate), np.float32)
+        if block.shape[1] != len(chunk):
+            raise AudioError(f"a block has {block.shape[1]} channels, the first had {len(chunk)}")
+        while len(block):
+            piece, block = block[: rate - filled], block[rate - filled :]
+            faults += split_channels(piece, chunk, filled)
+            filled += len(piece)
+            if filled == rate:
+                yield chunk, faults
+                filled = faults = 0
+    if chunk is not None and filled:
+        yield chunk[:, :filled].copy(), faults
+
+
+def _outline(samples: Floats, rate: int) -> Floats:
+    """The lowest and highest sample of each step."""
+    starts = np.arange(STEPS_PER_SECOND) * rate // STEPS_PER_SECOND
+    starts = starts[starts < len(samples)]
+    return np.stack([f.reduceat(samples, starts) for f in (np.minimum, np.maximum)], axis=1)
+
+
+def _onsets(features: Features) -> tuple[Onset, ...]:
+    onsets: dict[float, float] = {}
+    for frame, confidence in find_onsets(features.bands):
+        # A rise is measured between a frame and the one before.
+        rough = min(max(frame_time(frame - 0.5), 0.0), features.duration)
+        exact = snap_to_attack(features.attacks, len(features.attacks), rough)
+        time = round(rough if math.isnan(exact) else exact, 4)
+        onsets[time] = max(confidence, onsets.get(time, 0.0))
+    return tuple(Onset(*onset) for onset in sorted(onsets.items()))
