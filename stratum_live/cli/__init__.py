@@ -15,7 +15,7 @@ from stratum_live import __version__
 from stratum_live.cli.text import printable
 from stratum_live.errors import SettingError, StratumError
 
-_COMMANDS: tuple[str, ...] = ("analyze", "evaluate")
+_COMMANDS = ("demo", "devices", "listen", "analyze", "evaluate")
 _FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
 
 

@@ -1,0 +1,105 @@
+"""Runs a show in a terminal or a pipe, and sees that a signal always ends it."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from stratum_live.cli.keyboard import Keyboard
+from stratum_live.cli.lines import Lines, Notices, write_line
+
+if TYPE_CHECKING:
+    from stratum_live.live import Show, Status
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+# From a signal until the program is ended, whatever it is stuck in.
+_GRACE_SECONDS = 1.4
+_FRAME_SECONDS = 0.05
+# How long an output may have to wait for the GIL while the screen is drawn.
+_SWITCH_INTERVAL = 0.0005
+
+
+class Stage:
+    """The show's work is done on another thread, so that the main one is free for signals."""
+
+    def __init__(self, *, as_json: bool, with_levels: bool) -> None:
+        self._has_screen = not as_json and sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+        self._lines = Lines(as_json=as_json, with_levels=with_levels)
+        self._redraw = threading.Event()
+        self._show: Show | None = None
+        self._failure: BaseException | None = None
+        self._quit_at: float | None = None
+        self._terminal = ExitStack()
+
+    def run(self, make_show: Callable[..., "Show"]) -> "Status":
+        """`make_show` is given the callbacks for the show. Returns the show's last status."""
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        worker = threading.Thread(target=self._work, args=(make_show,), daemon=True)
+        with _signals_calling(self._quit):
+            worker.start()
+            while worker.is_alive():
+                worker.join(_FRAME_SECONDS)
+                if self._quit_at is not None:
+                    self._wind_down(worker, self._quit_at + _GRACE_SECONDS)
+        if self._failure:
+            raise self._failure
+        assert self._show
+        return self._show.status
+
+    def _quit(self) -> None:
+        self._quit_at = self._quit_at or time.perf_counter()
+
+    def _wind_down(self, worker: threading.Thread, deadline: float) -> None:
+        # The worker may be compiling, or writing to a terminal that takes nothing.
+        if self._show:
+            self._show.stop()
+            worker.join(max(0.0, deadline - time.perf_counter()))
+        if worker.is_alive():
+            restoring = threading.Thread(target=self._terminal.close, daemon=True)
+            restoring.start()
+            restoring.join(0.1)
+            os._exit(0)
+
+    def _work(self, make_show: Callable[..., "Show"]) -> None:
+        try:
+            from stratum_live.stream import kernels_ready
+
+            if not kernels_ready():
+                write_line(2, "Compiling the beat tracker. This happens once, and takes a while...")
+            if self._has_screen:
+                show = make_show(on_beat=lambda _: self._redraw.set())
+            else:
+                show = make_show(on_event=self._lines.write)
+            with self._terminal, show:
+                self._show = show
+                self._attend(show)
+        except BaseException as error:  # Raised again on the main thread.
+            self._failure = error
+
+    def _attend(self, show: "Show") -> None:
+        self._terminal.enter_context(Keyboard(show, on_quit=self._quit))
+        present: Callable[[], None] = Notices(show).write
+        if self._has_screen:
+            from stratum_live.cli.screen import Screen
+
+            present = self._terminal.enter_context(Screen(show)).draw
+        while not show.wait(0) and not self._lines.reader_has_left:
+            present()
+            self._redraw.wait(_FRAME_SECONDS)
+            self._redraw.clear()
+
+
+@contextmanager
+def _signals_calling(handler: Callable[[], None]) -> Iterator[None]:
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in _SIGNALS if is_main and hasattr(signal, name)]
+    with ExitStack() as restore:
+        for number in numbers:
+            # Under nohup, a closed terminal is no reason to stop.
+            if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
+                restore.callback(signal.signal, number, signal.signal(number, lambda *_: handler()))
+        yield

@@ -1,0 +1,41 @@
+"""Hosts and ports."""
+
+import socket
+from typing import Any, NamedTuple
+
+from stratum_live.errors import DeviceError, SettingError
+
+LOOPBACK = "127.0.0.1"
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def resolve(self, kind: socket.SocketKind) -> tuple[socket.AddressFamily, Any]:
+        """The family and socket address. IPv4 comes first, as few desks listen on IPv6."""
+        try:
+            found = socket.getaddrinfo(self.host, self.port, type=kind)
+        except (socket.gaierror, UnicodeError) as error:
+            raise DeviceError(f"cannot find the host {self.host!r}") from error
+        family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+        return family, address
+
+
+def parse_address(key: str, value: object, default_port: int | None = None) -> Address:
+    """Read HOST:PORT, PORT alone for this machine, or HOST alone if there is a default port."""
+    text = str(value).strip()
+    host, colon, port = text.rpartition(":")
+    if text.endswith("]") or not (colon or text.isdecimal()):
+        host, port = text, str(default_port)
+    is_port = port.isdecimal() and len(port) <= 5 and 0 < int(port) < 65536
+    is_host = host.isprintable() and " " not in host and (":" not in host or host[0] == "[")
+    if not (isinstance(value, str | int) and text and is_port and is_host):
+        raise SettingError(
+            f"{key} must be HOST:PORT with a port from 1 to 65535, like {LOOPBACK}:9000, "
+            f"not {value!r}"
+        )
+    return Address(host.strip("[]") or LOOPBACK, int(port))

@@ -1,0 +1,122 @@
+"""Runs a function in a child process that can be killed and replaced.
+
+PortAudio and RtMidi can hang for good once their server has died, some calls while holding the
+GIL, and PortAudio sees new devices only in a new process. So neither is loaded into the show.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import IO, Any, cast
+
+from stratum_live.errors import DeviceError, StratumError
+
+# Long enough for a loaded machine to start Python and scan its devices.
+START_TIMEOUT = 15.0
+_CHILD = "from stratum_live.io.helper import serve; serve()"
+
+
+class Channel:
+    """One end of the pipes between the two processes."""
+
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
+        self._incoming, self._outgoing = incoming, outgoing
+
+    def send(self, message: object) -> None:
+        self._outgoing.write(pickle.dumps(message))
+        self._outgoing.flush()
+
+    def messages(self) -> Iterator[Any]:
+        """What the other end sends, until it closes or dies."""
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), self._incoming:
+            while True:
+                yield pickle.load(self._incoming)
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            self._outgoing.close()
+
+
+class Helper:
+    """Calls `function(channel, *arguments)` in a new process."""
+
+    def __init__(self, function: Callable[..., None], *arguments: object) -> None:
+        # Ctrl-C must reach the show alone, which then winds its helpers down in order.
+        own_group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _CHILD],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,
+            creationflags=own_group,
+        )
+        self._channel = Channel(
+            cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)
+        )
+        self._received: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._collect, name="stratum-helper", daemon=True).start()
+        self.send((function, arguments))
+
+    def send(self, message: object) -> None:
+        # If the child has ended, `receive` says why, which is worth more than "broken pipe".
+        with contextlib.suppress(OSError):
+            self._channel.send(message)
+
+    def receive(self, timeout: float) -> Any:
+        """The next message, or None if there is none in time. Raises what the child raised."""
+        try:
+            message = self._received.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        if isinstance(message, StratumError):
+            raise message
+        return message
+
+    def first_answer(self) -> Any:
+        if (message := self.receive(START_TIMEOUT)) is None:
+            raise DeviceError("the driver does not answer: restart the audio server")
+        return message
+
+    def close(self, grace: float = 0.4) -> None:
+        """Ask the child to end, and kill it if it has not within `grace` seconds."""
+        self._channel.close()
+        try:
+            self._process.wait(grace)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+
+    def _collect(self) -> None:
+        for message in self._channel.messages():
+            self._received.put(message)
+        self._received.put(DeviceError("the driver stopped"))
+        self._process.wait()
+
+
+def ask(function: Callable[[Channel], None]) -> Any:
+    """The one message that `function` sends from a process of its own."""
+    with contextlib.closing(Helper(function)) as helper:
+        return helper.first_answer()
+
+
+def serve() -> None:
+    """The child's main function."""
+    # Drivers print to stdout, which must carry nothing but messages.
+    channel = Channel(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
+    os.dup2(2, 1)
+    function, arguments = pickle.load(sys.stdin.buffer)
+    try:
+        function(channel, *arguments)
+    except StratumError as error:
+        channel.send(error)
+    except Exception as error:  # Nobody reads this process's stderr, so pass the cause on.
+        channel.send(DeviceError(str(error) or type(error).__name__))
+    finally:
+        # An orderly exit would run the drivers' clean-up, which is what hangs.
+        os._exit(0)

@@ -1,0 +1,41 @@
+"""The buffer between a soundcard's callback and the rest of the program."""
+
+import queue
+from typing import NamedTuple
+
+
+class Recorded(NamedTuple):
+    """One block of PCM, and when its last sample was captured."""
+
+    pcm: bytes
+    stamp: float
+    after_overrun: bool
+
+
+class Ring:
+    """Preallocated slots for one writer, which never waits, and one reader."""
+
+    def __init__(self, slots: int, slot_bytes: int) -> None:
+        self._slots = [memoryview(bytearray(slot_bytes)) for _ in range(slots)]
+        self._filled: queue.SimpleQueue[tuple[int, float, bool]] = queue.SimpleQueue()
+        self._written = self._read = 0
+        self._overrun = False
+
+    def write(self, pcm: bytes, stamp: float, overrun: bool) -> None:
+        """Copy a block in. If the ring is full it is dropped, and the next one says so."""
+        if self._written - self._read == len(self._slots):
+            self._overrun = True
+            return
+        self._slots[self._written % len(self._slots)][: len(pcm)] = pcm
+        self._written += 1
+        self._filled.put((len(pcm), stamp, overrun or self._overrun))
+        self._overrun = False
+
+    def read(self, timeout: float) -> Recorded | None:
+        try:
+            size, stamp, overrun = self._filled.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        pcm = self._slots[self._read % len(self._slots)][:size].tobytes()
+        self._read += 1
+        return Recorded(pcm, stamp, overrun)

@@ -1,0 +1,124 @@
+"""The operator's controls over OSC."""
+
+import math
+import re
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from pythonosc.osc_message import OscMessage, ParseError
+
+from stratum_live.errors import DeviceError, SettingError
+from stratum_live.io.address import Address
+
+BUTTONS = ("tap", "downbeat", "double", "halve", "earlier", "later", "relearn")
+_ARGUMENT_COUNTS = {**dict.fromkeys((*BUTTONS, "hold"), (0, 1)), "nudge": (1,), "range": (2,)}
+# Only what has this shape reaches the parser.
+_MESSAGE = re.compile(rb"/stratum/([a-z]+)\0{1,4}(?:,[ifdhTF]{0,2}\0.{0,20})?", re.DOTALL)
+_BUNDLE, _BUNDLE_HEADER_BYTES, _LARGEST_PACKET = b"#bundle\0", 16, 1024
+# Commands wait this long, so that a flood is known for one before any of it is obeyed.
+_BATCH_SECONDS = 0.025
+# No hand sends more commands than this in a batch, or in a second.
+_MOST_IN_BATCH, _MOST_IN_SECOND = 6, 60
+# Reading no more than this in a batch keeps a flood from taking time from the clock.
+_MOST_PACKETS_READ = 128
+
+
+class Command(NamedTuple):
+    name: str
+    values: tuple[float, ...]
+
+
+class FloodGate:
+    """Shuts at a flood, until it has been over for half a second."""
+
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque([-math.inf], maxlen=_MOST_IN_SECOND)
+        self._shut_until = -math.inf
+
+    def admits(self, commands: int, now: float) -> bool:
+        self._recent.extend([now] * commands)
+        if commands > _MOST_IN_BATCH or (commands and now - self._recent[0] < 1):
+            self._shut_until = now + 0.5
+        return now >= self._shut_until
+
+
+class ControlPort:
+    """Calls `obey(command, at)` for each command, with the time at which it arrived."""
+
+    def __init__(self, address: Address, obey: Callable[[Command, float], None]) -> None:
+        self.ignored = 0
+        self._obey = obey
+        self._gate = FloodGate()
+        self._closed = threading.Event()
+        family, bound = address.resolve(socket.SOCK_DGRAM)
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        try:
+            self._socket.bind(bound)
+        except OSError as error:
+            self._socket.close()
+            raise DeviceError(
+                f"cannot listen for controls on {address}: {error.strerror}; choose another port"
+            ) from error
+        self._thread = threading.Thread(target=self._serve, name="stratum-control", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._thread.is_alive():
+            self._thread.join(0.3)
+        self._socket.close()
+
+    def _serve(self) -> None:
+        while not self._closed.is_set():
+            if not (packets := self._read(1, timeout=0.1)):
+                continue
+            at = time.perf_counter()
+            self._closed.wait(_BATCH_SECONDS)
+            packets += self._read(_MOST_PACKETS_READ, timeout=0)
+            parsed = [list(parse_commands(packet)) for packet in packets]
+            commands = [command for each in parsed for command in each]
+            if not self._gate.admits(len(commands), at):
+                self.ignored += len(packets)
+                continue
+            self.ignored += parsed.count([])
+            for command in commands:
+                try:
+                    self._obey(command, at)
+                except SettingError:
+                    self.ignored += 1
+
+    def _read(self, most: int, timeout: float) -> list[bytes]:
+        packets: list[bytes] = []
+        try:
+            self._socket.settimeout(timeout)
+            while len(packets) < most:
+                packets.append(self._socket.recv(_LARGEST_PACKET + 1))
+        except OSError:  # Nothing more has come, or Windows objects to a packet's size.
+            pass
+        return packets
+
+
+def parse_commands(packet: bytes) -> Iterator[Command]:
+    """The commands in a message or a bundle. Whatever is not one is passed over."""
+    if len(packet) > _LARGEST_PACKET:
+        return
+    if packet.startswith(_BUNDLE):
+        # Unpacked here, as python-osc trusts the sizes that a bundle states.
+        rest = packet[_BUNDLE_HEADER_BYTES:]
+        while 0 < (size := int.from_bytes(rest[:4])) <= len(rest) - 4:
+            yield from parse_commands(rest[4 : 4 + size])
+            rest = rest[4 + size :]
+    elif len(packet) % 4 == 0 and (match := _MESSAGE.fullmatch(packet)):
+        name = match[1].decode()
+        try:
+            values = tuple(map(float, OscMessage(packet).params))
+        except ParseError:
+            return
+        if len(values) in _ARGUMENT_COUNTS.get(name, ()) and all(map(math.isfinite, values)):
+            yield Command(name, values)

@@ -1,0 +1,94 @@
+"""Where a show's audio comes from: what all sources share, and the file played in real time."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stratum_live.errors import SettingError
+
+_BLOCKS_PER_SECOND = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Samples as (frames, channels), and the clock's time when the last of them was captured."""
+
+    samples: NDArray[np.float32]
+    sample_rate: int
+    stamp: float
+    after_overrun: bool = False
+    # The first of a stream that was opened again, and so follows a gap of any length.
+    is_first: bool = False
+
+
+class Source:
+    """`channels` are the ones to listen to, counted from 1; none means all."""
+
+    def __init__(self, name: str, channels: Sequence[int]) -> None:
+        self.name = name
+        self.problem: str | None = None
+        self._channels = channels
+
+    def open(self) -> int:
+        """Returns the sample rate."""
+        raise NotImplementedError
+
+    def read(self, timeout: float) -> Block | None:
+        """The next block, or None if there is none in time. Raises EOFError at the end."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Also called after `open` has failed."""
+
+    def _require_channels(self, count: int) -> None:
+        if max(self._channels, default=0) > count:
+            raise SettingError(f"{self.name} has no channel {max(self._channels)}: it has {count}")
+
+    def _chosen(self, samples: NDArray[np.float32]) -> NDArray[np.float32]:
+        return samples[:, [each - 1 for each in self._channels]] if self._channels else samples
+
+
+class FileSource(Source):
+    def __init__(self, path: Path, channels: Sequence[int]) -> None:
+        super().__init__(path.name, channels)
+        self._path = path
+        self._resources = contextlib.ExitStack()
+        self._blocks: Iterator[Block] = iter(())
+        self._next: Block | None = None
+
+    def open(self) -> int:
+        # The decoders are large, and a show from a soundcard has no use for them.
+        from stratum_live.io.decode import open_audio
+
+        audio = self._resources.enter_context(open_audio(self._path))
+        self._require_channels(audio.channels)
+        self._blocks = self._stamped(audio.blocks(), audio.sample_rate)
+        return audio.sample_rate
+
+    def read(self, timeout: float) -> Block | None:
+        self._next = self._next or next(self._blocks, None)
+        if self._next is None:
+            raise EOFError
+        wait = self._next.stamp - time.perf_counter()
+        if wait > 0:
+            time.sleep(min(wait, timeout))
+        if wait > timeout:
+            return None
+        block, self._next = self._next, None
+        return block
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _stamped(self, decoded: Iterator[NDArray[np.float32]], rate: int) -> Iterator[Block]:
+        start, frames, size = time.perf_counter(), 0, rate // _BLOCKS_PER_SECOND
+        for samples in map(self._chosen, decoded):
+            for first in range(0, len(samples), size):
+                piece = samples[first : first + size]
+                frames += len(piece)
+                yield Block(piece, rate, start + frames / rate)

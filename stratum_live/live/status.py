@@ -1,0 +1,36 @@
+"""A snapshot of a show, as its display draws it."""
+
+from dataclasses import dataclass
+
+from stratum_live.events import Levels, State
+from stratum_live.keys import Key
+
+
+@dataclass(frozen=True, slots=True)
+class OutputStatus:
+    """`problem` says why the output is down. One that is still opening has none, nor is it up."""
+
+    name: str
+    is_up: bool
+    detail: str
+    problem: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """`source_problem` says why no audio is arriving. `lost_seconds` of it went missing in all."""
+
+    time: float
+    state: State
+    bpm: float | None
+    confidence: float
+    key: Key | None
+    levels: Levels
+    held: bool
+    tempo_range: tuple[float, float]
+    source: str
+    source_problem: str | None
+    overruns: int
+    lost_seconds: float
+    outputs: tuple[OutputStatus, ...]
+    ignored_packets: int

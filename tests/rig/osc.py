@@ -1,0 +1,83 @@
+"""An OSC receiver and encoder written from the specification, sharing no code with the product."""
+
+import socket
+import struct
+import threading
+import time
+
+
+def free_port(kind=socket.SOCK_DGRAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def encode(address, *values):
+    tags = "".join({int: "i", float: "f"}[type(value)] for value in values)
+    return _padded(address) + _padded(f",{tags}") + struct.pack(f">{tags}", *values)
+
+
+def decode(packet):
+    """The address, and its one value or None."""
+    assert len(packet) % 4 == 0
+    address, rest = _string(packet)
+    tag, rest = _string(rest)
+    assert address.startswith("/"), "a bundle, or not OSC"
+    if tag == ",":
+        return address, None
+    return address, _string(rest)[0] if tag == ",s" else struct.unpack(f">{tag[1:]}", rest)[0]
+
+
+def _padded(text):
+    return text.encode() + b"\0" * (4 - len(text.encode()) % 4)
+
+
+def _string(data):
+    end = data.index(0)
+    return data[:end].decode(), data[end // 4 * 4 + 4 :]
+
+
+class OscReceiver:
+    """Collects (time, address, value): on a thread inside `with`, or at each `poll`."""
+
+    def __init__(self, port=0, clock=time.perf_counter):
+        self.messages = []
+        self._clock = clock
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", port))
+        self._socket.setblocking(False)
+        self.port = self._socket.getsockname()[1]
+        self.address = f"127.0.0.1:{self.port}"
+        self._thread = threading.Thread(target=self._listen, daemon=True)
+        self._is_closed = False
+
+    def __enter__(self):
+        self._socket.settimeout(0.05)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._is_closed = True
+        self._thread.join()
+        self.close()
+
+    def close(self):
+        self._socket.close()
+
+    def values(self, address):
+        return [value for _, each, value in list(self.messages) if each == address]
+
+    def times(self, address):
+        return [at for at, each, _ in list(self.messages) if each == address]
+
+    def poll(self):
+        try:
+            while True:
+                packet = self._socket.recv(65536)
+                self.messages.append((self._clock(), *decode(packet)))
+        except (BlockingIOError, TimeoutError):
+            pass
+
+    def _listen(self):
+        while not self._is_closed:
+            self.poll()

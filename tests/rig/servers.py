@@ -1,0 +1,140 @@
+"""Private JACK and PulseAudio servers with no hardware behind them."""
+
+import ctypes.util
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from tests.rig.waiting import ROOT, wait_until
+
+RATE = 48000
+
+
+def missing(*, programs=(), modules=(), libraries=()):
+    """Why a test cannot run here, or an empty string."""
+    absent = [name for name in programs if not shutil.which(name)]
+    absent += [name for name in modules if not importlib.util.find_spec(name)]
+    absent += [name for name in libraries if not ctypes.util.find_library(name)]
+    if sys.platform != "linux":
+        absent.append("Linux")
+    return f"needs {', '.join(absent)}" if absent else ""
+
+
+class Server:
+    """`env` is the environment in which clients find this server, and no other."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self._process = None
+        self._players = []
+        self.env = {
+            **os.environ,
+            "JACK_DEFAULT_SERVER": f"stratum-{os.getpid()}-{zlib.crc32(bytes(self.folder)):x}",
+            "JACK_NO_START_SERVER": "1",
+            "JACK_NO_AUDIO_RESERVATION": "1",
+            "MIDO_BACKEND": "mido.backends.rtmidi/UNIX_JACK",
+            "PULSE_SERVER": f"unix:{self.folder}/native",
+        }
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        if self._process is None:
+            # JACK has room for eight servers, and frees a killed one's only when its name returns.
+            self.start()
+        self._end_players()
+        self._process.terminate()
+        try:
+            self._process.wait(10)
+        except subprocess.TimeoutExpired:
+            self.kill()
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+        self._process = None
+        self._end_players()
+
+    def _end_players(self):
+        while self._players:
+            with self._players.pop() as player:
+                player.kill()
+
+    def _launch(self, command, probe, **env):
+        with (self.folder / "server.log").open("a") as log:
+            self._process = subprocess.Popen(
+                command, env={**self.env, **env}, stdout=log, stderr=log
+            )
+        wait_until(
+            lambda: subprocess.run(probe, env=self.env, capture_output=True).returncode == 0,
+            f"{command[0]} to start",
+        )
+
+
+class Jack(Server):
+    MISSING = missing(
+        programs=("jackd", "jack_lsp"), modules=("jack", "rtmidi"), libraries=("portaudio",)
+    )
+
+    def __init__(self, folder, period=512):
+        super().__init__(folder)
+        self._period = period
+
+    def start(self):
+        name = self.env["JACK_DEFAULT_SERVER"]
+        options = f"--no-realtime --sync -d dummy --rate {RATE} --period {self._period}"
+        self._launch(["jackd", "--name", name, *options.split()], ["jack_lsp"])
+
+    def play(self, samples):
+        """Start a client called "mixer" that loops `samples`, and has a MIDI input."""
+        path = self.folder / "music.npy"
+        np.save(path, np.asarray(samples, np.float32).reshape(len(samples), -1))
+        player = subprocess.Popen(
+            [sys.executable, "-m", "tests.rig.jack_mixer", path],
+            cwd=ROOT,
+            env=self.env,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        )
+        self._players.append(player)
+        assert player.stdout.readline(), "the mixer did not start"
+
+    def recording(self):
+        """End the mixer. Returns each cycle's time, and MIDI as (frame of the music, bytes)."""
+        output, _ = self._players.pop().communicate(timeout=30)
+        cycles, midi = json.loads(output)
+        return np.array(cycles), [(frame, bytes(message)) for frame, message in midi]
+
+
+class Pulse(Server):
+    MISSING = missing(programs=("pulseaudio", "pactl", "pacat"), libraries=("portaudio",))
+
+    def start(self):
+        (self.folder / "native").unlink(missing_ok=True)
+        options = "-n --daemonize=no --exit-idle-time=-1 --use-pid-file=no --realtime=no"
+        modules = (
+            f"module-native-protocol-unix socket={self.folder}/native auth-anonymous=1",
+            f"module-null-sink sink_name=studio rate={RATE} channels=2 norewinds=1",
+        )
+        self._launch(
+            ["pulseaudio", *options.split(), "--disable-shm=yes", *(f"-L{m}" for m in modules)],
+            ["pactl", "info"],
+            **dict.fromkeys(("HOME", "XDG_RUNTIME_DIR", "PULSE_RUNTIME_PATH"), str(self.folder)),
+        )
+
+    def play(self, samples):
+        """Play mono samples into the default input."""
+        path = self.folder / "music.raw"
+        np.asarray(samples, "<f4").tofile(path)
+        options = f"-d studio --raw --format=float32le --channels=1 --rate={RATE}"
+        self._players.append(subprocess.Popen(["pacat", *options.split(), path], env=self.env))

@@ -1,0 +1,63 @@
+"""Outputs and whole shows under a simulated clock."""
+
+import numpy as np
+
+from stratum_live.events import Beat, State, StateChange
+from stratum_live.io.output import Cue
+
+
+class Clock:
+    def __init__(self):
+        self.now = 1000.0
+
+    def __call__(self):
+        return self.now
+
+    def run(self, outputs, until, after_each=lambda: None):
+        """Move on to `until`, stopping at every deadline on the way."""
+        while outputs:
+            agenda = min((each.agenda for each in outputs), key=lambda each: each.next_due)
+            if agenda.next_due > until:
+                break
+            self.now = max(self.now, agenda.next_due)
+            agenda.run(self.now)
+            after_each()
+        self.now = max(self.now, until)
+
+
+class RecordingPort:
+    """Stands where a MIDI port does, and keeps (deadline, message)."""
+
+    name = "recording"
+
+    def __init__(self):
+        self.sent = []
+
+    def send(self, at, message):
+        self.sent.append((at, message))
+
+    def close(self):
+        pass
+
+    def times(self, message):
+        return np.array([at for at, each in self.sent if each == message])
+
+
+def beat_cues(count, bpm=120.0, start=1001.0, first_beat=1, beats_per_bar=4):
+    times = start + np.arange(count) * 60 / bpm
+    return [
+        Cue(Beat(at, bpm, (first_beat - 1 + n) % beats_per_bar + 1, beats_per_bar, 0.9), at)
+        for n, at in enumerate(times.tolist())
+    ]
+
+
+def rest_cue(at):
+    return Cue(StateChange(at, State.LISTENING), at)
+
+
+def perform(clock, output, cues, after_each=lambda: None):
+    """Hand each cue over a little early, and run on for a third of a second after the last."""
+    for cue in cues:
+        clock.run([output], cue.at + min(output.offset, 0) - 0.05, after_each)
+        output.receive(cue)
+    clock.run([output], cues[-1].at + output.offset + 0.33, after_each)
