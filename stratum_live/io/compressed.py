@@ -21,7 +21,7 @@ _SELF_CONTAINED = {
     "format_whitelist": "aac,aiff,ape,asf,au,caf,flac,matroska,mov,mp3,ogg,w64,wav,wv",
     "protocol_whitelist": "none",
 }
-_MAX_PADDING_FRAMES = 4096  # what an AAC encoder may add at the end
+_MAX_PADDING_FRAMES = 4096  # what an AAC or Vorbis encoder may add at the end
 _LENGTH_TOLERANCE = 0.25  # seconds by which an honest header may overstate the length
 _TIMESTAMP_JITTER = 0.1  # seconds; a longer jump means that the container skipped bad data
 _MAX_BYTES_PER_SECOND = 80_000  # of MP3 and raw AAC, whose length may be a guess
@@ -59,7 +59,7 @@ class CompressedFile:
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
         stated = round((self._seconds or 0) * self.sample_rate)
-        padded = "mp4" in self._container.format.name
+        padded = self._container.format.name.startswith(("mov", "ogg"))
         position = 0
         for frame in self._as_floats():
             block = np.frombuffer(frame.planes[0], np.float32, frame.samples * self.channels)
