@@ -1,0 +1,117 @@
+import io
+import json
+from pathlib import Path
+from random import Random
+
+import mido
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from training.material import check, packages, players, store
+from training.material.club import render_clicks
+from training.material.harmony import compose
+from training.material.render import GENERATORS, plan, render_all
+from training.material.score import (
+    CLIP_SECONDS,
+    RENDER_SECONDS,
+    Clip,
+    Note,
+    Timing,
+    bars_needed,
+    drifting_periods,
+    excerpt,
+)
+from training.material.smf import read_midi
+from training.material.studio import Studio
+
+IDIOMS = ("pop", "rock", "country", "blues", "jazz", "funk", "classical")
+quick = settings(max_examples=40, derandomize=True, deadline=None)
+
+
+@pytest.mark.parametrize(("seed", "rate"), [(0, 16_000), (1, 16_000), (5, 44_100), (7, 16_000)])
+def test_onsets_fall_on_the_stated_beats(tmp_path, seed, rate):
+    clip = render_clicks(Studio(tmp_path, rate), Random(seed))
+    assert len(clip.audio) == CLIP_SECONDS * rate
+    assert abs(check.peak_ms(check.fold(clip.audio, rate, clip.beats))) <= 3
+    late = [beat + 0.03 for beat in clip.beats]
+    assert check.peak_ms(check.fold(clip.audio, rate, late)) < -25
+
+
+@quick
+@given(st.integers(0, 10**6), st.floats(50, 220), st.sampled_from((2, 3, 4)))
+def test_beats_outlast_the_clip_and_count_through_the_bar(seed, bpm, meter):
+    rng = Random(seed)
+    timing = excerpt(rng, drifting_periods(rng, bpm, bars_needed(bpm, meter) * meter, 0.05), meter)
+    clip = timing.clip(np.zeros(1), 1, "", "", None)
+    assert timing.beat_times[-1] >= RENDER_SECONDS - 1e-9
+    assert np.all(np.diff(clip.beats) > 0)
+    assert set(np.diff(clip.beat_in_bar) % meter) == {1}
+
+
+def test_swing_delays_off_beats_and_leaves_beats_alone():
+    timing = Timing(np.arange(4) * 0.6, 4, swing=2 / 3)
+    assert timing.seconds(np.array([1, 1.5, 2])) == pytest.approx([0.6, 1.0, 1.2])
+
+
+@quick
+@given(st.integers(0, 10**6), st.sampled_from(IDIOMS), st.sampled_from((2, 3, 4)))
+def test_songs_hold_their_tonic_chord_and_playable_melodies(seed, idiom, meter):
+    rng = Random(seed)
+    song = compose(rng, idiom, 32, meter, 0.5)
+    third = (song.tonic + (3 if song.key.endswith("minor") else 4)) % 12
+    assert any(chord.tones[:2] == [song.tonic, third] for bar in song.bars for chord in bar)
+    tune = players.melody(rng, song, 65, 4, rests=0)
+    assert tune
+    assert all(note.length > 0 and 30 < note.pitch < 100 for note in tune)
+
+
+def test_anticipation_ties_a_chord_over_the_bar_line():
+    notes = [Note(3, 0.5, 60, 90), Note(3.5, 0.5, 62, 90), Note(4, 1, 64, 90)]
+    assert players.anticipate(notes, {4}) == [notes[0], Note(3.5, 1.5, 64, 90)]
+
+
+def test_midi_is_read_in_quarter_notes():
+    track = [
+        mido.Message("program_change", program=33),
+        mido.Message("note_on", note=40, velocity=80, time=480),
+        mido.Message("note_on", note=40, velocity=0, time=240),
+    ]
+    data = io.BytesIO()
+    mido.MidiFile(tracks=[mido.MidiTrack(track)]).save(file=data)
+    (part,) = read_midi(data.getvalue()).parts
+    assert (part.role, part.notes) == ("bass", [Note(1, 0.5, 40, 80)])
+
+
+def test_any_prefix_of_the_plan_is_balanced():
+    jobs = plan(list(GENERATORS))
+    first_tenth = [name for name, _ in jobs[: len(jobs) // 10]]
+    for name, generator in GENERATORS.items():
+        assert first_tenth.count(name) == pytest.approx(generator.clips / 10, abs=1.5)
+
+
+def test_a_resumed_run_remakes_only_the_missing_clip_and_makes_it_the_same(tmp_path):
+    jobs = plan(["clicks"], 2)
+    render_all(Studio(tmp_path), tmp_path, jobs)
+    kept, lost = sorted(tmp_path.glob("clips/club/*.json"))
+    truth, (audio, _) = json.loads(lost.read_text()), soundfile.read(lost.with_suffix(".flac"))
+    kept.write_text("untouched")
+    lost.unlink()
+    render_all(Studio(tmp_path), tmp_path, jobs)
+    assert kept.read_text() == "untouched"
+    assert json.loads(lost.read_text()) == truth
+    assert np.array_equal(soundfile.read(lost.with_suffix(".flac"))[0], audio)
+
+
+def test_broken_audio_is_never_stored(tmp_path):
+    with pytest.raises(ValueError, match="not finite"):
+        store.save(Clip(np.array([np.nan]), "", ""), 16_000, tmp_path / "clip.json")
+    assert not list(tmp_path.iterdir())
+
+
+def test_every_package_is_credited():
+    credits = (Path(__file__).parents[2] / "docs/sources.md").read_text(encoding="utf-8")
+    used = packages.INSTRUMENTS + packages.MIDI + packages.RECORDINGS + packages.MODULES
+    assert [name for name in used if name not in credits] == []

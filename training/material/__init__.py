@@ -1,0 +1,1 @@
+"""Training material: openly licensed recordings, and renders whose beats are known exactly."""

@@ -1,0 +1,60 @@
+"""Unlabelled excerpts of the packages' recordings and tracker modules."""
+
+import re
+import subprocess
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from . import packages, store
+from .score import RATE, Clip
+
+_EXCERPT = 60 * RATE
+_SHORTEST = 25 * RATE
+_MOST_EXCERPTS = 3
+_LONGEST_READ_SECONDS = 200
+
+
+def decode_all(work: Path) -> None:
+    """Cut up to three minutes from each track that has not been cut yet."""
+    for source, names in (("recordings", packages.RECORDINGS), ("modules", packages.MODULES)):
+        for package in names:
+            for track in _tracks(work, package):
+                _cut(work, source, package, track)
+            print(f"{package}: decoded", flush=True)
+
+
+def _tracks(work: Path, package: str) -> Iterator[Path]:
+    for path in packages.files_of(
+        work, package, packages.AUDIO_SUFFIXES + packages.MODULE_SUFFIXES
+    ):
+        if not re.search(packages.NOT_MUSIC, path.name):
+            yield path
+    for path in packages.files_of(work, package, packages.ARCHIVE_SUFFIXES):
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as scratch:
+            for name in archive.namelist():
+                if re.search(r"(music|cdtracks)/.*\.ogg$", name):
+                    yield Path(archive.extract(name, scratch))
+
+
+def _cut(work: Path, source: str, package: str, track: Path) -> None:
+    group = re.sub(r"[^\w-]", "_", f"{package}--{track.stem}")
+    if store.truth_path(work, source, f"{group}-0").exists():
+        return
+    command = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1", "-i", str(track)]
+    command += ["-t", str(_LONGEST_READ_SECONDS), "-ac", "1", "-ar", str(RATE), "-f", "f32le", "-"]
+    decoded = subprocess.run(command, capture_output=True, check=False)
+    if decoded.returncode:
+        print(f"{track.name}: passed over, as ffmpeg cannot read it")
+        return
+    audio = np.frombuffer(decoded.stdout, np.float32)
+    audio = audio[max(len(audio) - _MOST_EXCERPTS * _EXCERPT, 0) :]
+    # The first excerpt is saved last: it marks the track as done.
+    for index in reversed(range(_MOST_EXCERPTS)):
+        piece = audio[index * _EXCERPT : (index + 1) * _EXCERPT]
+        if len(piece) >= _SHORTEST:
+            clip = Clip(piece / max(float(np.abs(piece).max()), 1.0), group, package)
+            store.save(clip, RATE, store.truth_path(work, source, f"{group}-{index}"))

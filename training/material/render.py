@@ -1,0 +1,53 @@
+"""The plan of what is rendered, and its resumable run."""
+
+from collections.abc import Callable
+from pathlib import Path
+from random import Random
+from typing import NamedTuple
+
+from . import store
+from .band import render_band, render_drummer
+from .classical import render_classical
+from .club import render_clicks, render_club
+from .midi_files import render_midi
+from .negatives import render_negative
+from .score import Clip
+from .studio import Studio
+from .styles import render_style
+
+
+class Generator(NamedTuple):
+    source: str
+    clips: int
+    render: Callable[[Studio, Random], Clip]
+
+
+GENERATORS = {
+    "styles": Generator("styles", 720, render_style),
+    "band": Generator("styles", 520, render_band),
+    "drummer": Generator("styles", 280, render_drummer),
+    "midi": Generator("midi", 480, render_midi),
+    "classical": Generator("classical", 360, render_classical),
+    "club": Generator("club", 780, render_club),
+    "clicks": Generator("club", 70, render_clicks),
+    "negatives": Generator("negatives", 144, render_negative),
+}
+
+
+def plan(names: list[str], count: int | None = None) -> list[tuple[str, int]]:
+    """Generators and clip numbers, interleaved so that any prefix is a fair sample."""
+    counts = {name: count or GENERATORS[name].clips for name in names}
+    jobs = [(name, index) for name in names for index in range(counts[name])]
+    return sorted(jobs, key=lambda job: job[1] / counts[job[0]])
+
+
+def render_all(
+    studio: Studio, output: Path, jobs: list[tuple[str, int]], first_seed: int = 0
+) -> None:
+    """Render each clip that is not there yet, from a seed made of its name."""
+    for name, index in jobs:
+        generator, seed = GENERATORS[name], first_seed + index
+        path = store.truth_path(output, generator.source, f"{name}-{seed:05d}")
+        if not path.exists():
+            store.save(generator.render(studio, Random(f"{name}-{seed}")), studio.rate, path)
+            print(path.stem, flush=True)

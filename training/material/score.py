@@ -1,0 +1,133 @@
+"""Notes counted in beats, and the performance that turns beats into seconds."""
+
+from dataclasses import dataclass, field
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Audio = NDArray[np.float32]
+Times = NDArray[np.float64]
+
+RATE = 16_000
+CLIP_SECONDS = 30.0
+# Rendered ahead of the clip and cut off, so that an excerpt opens on ringing notes.
+PREROLL_SECONDS = 1.5
+RENDER_SECONDS = PREROLL_SECONDS + CLIP_SECONDS
+LONGEST_SKIP_BARS = 6
+
+
+class Note(NamedTuple):
+    """A note whose start and length are in beats, or in seconds once performed."""
+
+    start: float
+    length: float
+    pitch: int
+    velocity: float
+
+
+@dataclass
+class Part:
+    """One player. `program` is a General MIDI program, or a kit for the role "drums"."""
+
+    role: str
+    program: int
+    notes: list[Note] = field(default_factory=list)
+
+
+@dataclass
+class Clip:
+    """Audio with its truth. `None` means unknown."""
+
+    audio: Audio
+    group: str
+    package: str
+    beats: list[float] | None = None
+    beat_in_bar: list[int] | None = None
+    key: str | None = None
+
+
+@dataclass
+class Timing:
+    """When each beat falls, in seconds from the start of the render."""
+
+    beat_times: Times
+    meter: int
+    swing: float = 0.5  # where the second half of a swung unit begins
+    swing_unit: float = 1.0  # 1 swings eighths, 0.5 sixteenths
+
+    def seconds(self, beats: Times) -> Times:
+        whole, part = np.divmod(beats / self.swing_unit, 1.0)
+        swung = (whole + np.interp(part, [0, 0.5, 1], [0, self.swing, 1])) * self.swing_unit
+        times: Times = np.interp(swung, np.arange(len(self.beat_times)), self.beat_times)
+        return times
+
+    def perform(self, notes: list[Note], rng: Random, jitter: float = 0.0) -> list[Note]:
+        """The audible notes in seconds; those of one chord share most of their timing error."""
+        if not notes:
+            return []
+        table = np.array(notes, dtype=np.float64)
+        onsets, chord_of = np.unique(table[:, 0], return_inverse=True)
+        draws = numpy_rng(rng)
+        error = draws.normal(0, jitter, len(onsets))[chord_of]
+        starts = self.seconds(table[:, 0]) + error + draws.normal(0, jitter / 3, len(table))
+        ends = self.seconds(table[:, 0] + table[:, 1]) + error
+        velocities = np.clip(table[:, 3] * draws.normal(1, 6 * jitter, len(table)), 1, 127)
+        return [
+            Note(max(start, 0.0), max(end - max(start, 0.0), 0.03), note.pitch, velocity)
+            for note, start, end, velocity in zip(
+                notes, starts.tolist(), ends.tolist(), velocities.tolist(), strict=True
+            )
+            if end > 0 and start < RENDER_SECONDS
+        ]
+
+    def clip(self, audio: Audio, rate: int, group: str, package: str, key: str | None) -> Clip:
+        """Cut the pre-roll off a render, and attach the beats that remain."""
+        times = self.beat_times - PREROLL_SECONDS
+        inside = np.flatnonzero((times >= 0) & (times < CLIP_SECONDS))
+        return Clip(
+            audio[round(PREROLL_SECONDS * rate) :],
+            group,
+            package,
+            times[inside].round(5).tolist(),
+            (inside % self.meter + 1).tolist(),
+            key,
+        )
+
+
+def bars_needed(bpm: float, meter: int) -> int:
+    """Enough bars to fill a clip, whatever the drift and wherever the excerpt starts."""
+    return int(RENDER_SECONDS * 1.2 * bpm / 60 / meter) + LONGEST_SKIP_BARS + 2
+
+
+def excerpt(rng: Random, periods: Times, meter: int) -> Timing:
+    """Lay beats out so that the clip mostly starts mid-song, and sometimes from silence."""
+    times = np.concatenate([[0.0], np.cumsum(periods)])
+    if rng.random() < 0.12:
+        return Timing(times + PREROLL_SECONDS + rng.uniform(0.02, 1.5), meter)
+    latest = min(times[LONGEST_SKIP_BARS * meter], times[-1] - RENDER_SECONDS)
+    return Timing(times - rng.uniform(0, max(latest, 0.0)), meter)
+
+
+def drifting_periods(rng: Random, bpm: float, count: int, drift: float) -> Times:
+    """Beat lengths that wander like a band's; `drift` is their relative spread."""
+    beats = np.arange(count)
+    wander = sum(
+        np.sin(2 * np.pi * (beats / (span * rng.uniform(0.7, 1.4)) + rng.random())) * weight
+        for span, weight in ((120, 1.0), (32, 0.6), (9, 0.35))
+    )
+    periods: Times = 60 / bpm * np.exp(drift * (wander + numpy_rng(rng).normal(0, 0.4, count)))
+    return periods
+
+
+def draw_tempo(rng: Random, slowest: float, fastest: float) -> float:
+    return rng.triangular(slowest, fastest) if rng.random() < 0.6 else rng.uniform(slowest, fastest)
+
+
+def numpy_rng(rng: Random) -> np.random.Generator:
+    return np.random.default_rng(rng.getrandbits(63))
+
+
+def hertz(pitch: float) -> float:
+    return float(440 * 2 ** ((pitch - 69) / 12))
