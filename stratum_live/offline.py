@@ -66,21 +66,20 @@ def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> 
     """Run once through the audio. Of the options, only `channel_mode` and `curves` count."""
     rate = check_sample_rate(sample_rate)
     extractor, waveform, faults = FeatureExtractor(rate), [np.zeros((0, 2), np.float32)], 0
-    meter = mixer = None
+    meter, mixer, channels = LoudnessMeter(rate, 1), Mixer(options.channel_mode, 1), 1
     for second, (chunk, faults_in_chunk) in enumerate(_seconds(blocks, rate)):
         check_duration(second + chunk.shape[1] / rate)
-        meter = meter or LoudnessMeter(rate, len(chunk))
-        mixer = mixer or Mixer(options.channel_mode, len(chunk))
+        if len(chunk) != channels:  # only the first chunk tells how many there are
+            channels = len(chunk)
+            meter, mixer = LoudnessMeter(rate, channels), Mixer(options.channel_mode, channels)
         meter.push(chunk)
         mono = mixer.mix(chunk)
         extractor.push(mono)
         faults += faults_in_chunk
         if options.curves:
             waveform.append(_outline(mono, rate))
-    if meter is None:
-        raise AudioError("there are no samples to analyse")
     features, loudness = extractor.finish(), meter.finish()
-    return Recording(rate, len(chunk), faults, features, loudness, np.concatenate(waveform))
+    return Recording(rate, channels, faults, features, loudness, np.concatenate(waveform))
 
 
 def interpret(recording: Recording, options: Options) -> Analysis:

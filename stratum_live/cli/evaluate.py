@@ -48,9 +48,9 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from stratum_live.library.annotations import find_truth
     from stratum_live.library.evaluation import LiveOptions, Trial, evaluate
     from stratum_live.library.scoring import summarize
-    from stratum_live.library.truth import find_truth
     from stratum_live.library.workers import check_jobs
 
     options, jobs = chosen_options(arguments), check_jobs(arguments.jobs)

@@ -124,5 +124,7 @@ def _stamp_and_analyze(path: Path, options: Options) -> tuple[Stamp, Analysis]:
 def _analyze(path: PathName, options: Options) -> Analysis:
     with open_track(path) as audio:
         recording = offline.measure(audio.blocks(), audio.sample_rate, options)
+        if not recording.features.duration:
+            raise AudioError("the file holds no audio")
     analysis = offline.interpret(recording, options)
     return replace(analysis, warnings=(*audio.warnings, *analysis.warnings))

@@ -13,9 +13,9 @@ from stratum_live.dsp.compiled import Floats
 from stratum_live.errors import StratumError
 from stratum_live.events import Beat
 from stratum_live.extras import require_extra
+from stratum_live.library.annotations import Truth
 from stratum_live.library.batch import cause_of, open_track
 from stratum_live.library.scoring import Answer, Scored, score
-from stratum_live.library.truth import Truth
 from stratum_live.library.workers import run_each, worker_pool
 from stratum_live.options import Options
 from stratum_live.settings import LEAD, MAX_BPM, METHODS, MIN_BPM

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratum_live.keys import Key
-from stratum_live.library.truth import Truth
+from stratum_live.library.annotations import Truth
 
 # As is usual, the first five seconds do not count, and a beat may be 70 ms out.
 _SKIPPED_SECONDS, _WINDOW_SECONDS = 5.0, 0.07

@@ -5,9 +5,7 @@ import csv
 import io
 import math
 import re
-import unicodedata
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +14,7 @@ import numpy as np
 from stratum_live.errors import FormatError
 from stratum_live.keys import Key
 from stratum_live.library.search import find_audio
+from stratum_live.library.track_names import TrackNames
 from stratum_live.limits import MAX_HOURS
 
 # The headings that each column may have, best first, in lower case and letters only.
@@ -38,29 +37,6 @@ class Truth:
     key: Key | None = None
 
 
-class TrackNames:
-    """Finds tracks by the end of their paths, in any case, with or without the extension."""
-
-    def __init__(self, tracks: Sequence[Path], folder: Path) -> None:
-        self._exact = {_parts(str(track.relative_to(folder))): track for track in tracks}
-        self._by_name = defaultdict(list)
-        for track in tracks:
-            for name in (track, track.with_suffix("")):
-                parts = _parts(str(name.absolute()))
-                self._by_name[parts[-1]].append((parts, track))
-
-    def matching(self, name: str) -> list[Path]:
-        """Those that agree with `name` over the most folders."""
-        wanted = _parts(name)
-        if wanted in self._exact:
-            return [self._exact[wanted]]
-        candidates = self._by_name.get(wanted[-1], []) if wanted else []
-        for depth in range(len(wanted), 0, -1):
-            if found := [track for parts, track in candidates if parts[-depth:] == wanted[-depth:]]:
-                return list(dict.fromkeys(found))
-        return []
-
-
 def find_truth(folder: Path, sheet: Path | None = None) -> tuple[dict[Path, Truth], list[str]]:
     """The annotated tracks under `folder`, and a note on each annotation that was left out.
 
@@ -69,14 +45,8 @@ def find_truth(folder: Path, sheet: Path | None = None) -> tuple[dict[Path, Trut
     if not folder.is_dir():
         raise FormatError(f"{folder} is not a folder")
     tracks = find_audio([folder])
-    names, truths, notes = TrackNames(tracks, folder), {}, []
-    for path in _files(folder, "**/*.[bB][eE][aA][tT][sS]"):
-        found = names.matching(str(path.absolute().with_suffix("")))
-        # Beside it may lie several encodings of one recording; elsewhere, one name is a guess.
-        if len({track.parent for track in found}) == 1:
-            truths |= dict.fromkeys(found, read_beats(path))
-        else:
-            notes.append(f"{path}: {len(found) or 'no'} audio files have this name")
+    names = TrackNames(tracks, folder)
+    truths, notes = _beats_by_track(folder, names)
     for path in [sheet] if sheet else _files(folder, "*.[cCtT][sS][vV]"):
         rows, left_out = read_sheet(path, names)
         notes += left_out
@@ -94,13 +64,14 @@ def read_beats(path: Path) -> Truth:
     """Lines of a time in seconds and, if known, the beat's place in the bar."""
     beats: list[float] = []
     downbeats = []
-    for number, line in enumerate(next(_decodings(path)).splitlines(), 1):
-        line = line.partition("#")[0].replace('"', "").strip()
-        # A comma is a decimal mark, unless the line has a point or it stands before a space.
-        line = re.sub(r",(?=\s|$)", " ", line).replace(",", " " if "." in line else ".")
-        cells = line.replace(";", " ").split()
-        if not cells or (not beats and cells[0][0].isalpha()):
-            continue
+    lines = [line.partition("#")[0].strip() for line in next(_decodings(path)).splitlines()]
+    has_points = any(re.match(r'"?\d*\.\d', line) for line in lines)
+    for number, line in enumerate(lines, 1):
+        # In a file without decimal points, a comma between digits is the decimal mark.
+        plain = line if has_points else re.sub(r"(?<=\d),(?=\d)", ".", line)
+        cells = re.sub('[,;"]', " ", plain).split()
+        if not cells or not (beats or any(math.isfinite(_number(cell)) for cell in cells)):
+            continue  # a blank line, or a heading
         if len(cells) == 3 and cells[0] == cells[1]:  # an Audacity label, which may say bar.beat
             cells = [cells[0], cells[2].rpartition(".")[2]]
         time, *rest = (_number(cell) for cell in cells[:2])
@@ -139,13 +110,26 @@ def read_sheet(path: Path, names: TrackNames) -> tuple[dict[Path, Truth], list[s
     return truths, notes
 
 
+def _beats_by_track(folder: Path, names: TrackNames) -> tuple[dict[Path, Truth], list[str]]:
+    """A file serves each encoding of its track beside it, or the one so named elsewhere."""
+    sources: dict[Path, Path] = {}
+    notes = []
+    for path in _files(folder, "**/*.[bB][eE][aA][tT][sS]"):
+        found = names.matching(str(path.relative_to(folder).with_suffix("")))
+        if len({track.parent for track in found}) != 1:
+            notes.append(f"{path}: {len(found) or 'no'} audio files have this name")
+            continue
+        for track in found:
+            chosen, other = sources.setdefault(track, path), path
+            if chosen != path:
+                if path.parent == track.parent:
+                    sources[track], other = path, chosen
+                notes.append(f"{other}: {track} has {sources[track]} already")
+    return {track: read_beats(path) for track, path in sources.items()}, notes
+
+
 def _files(folder: Path, pattern: str) -> list[Path]:
     return sorted(path for path in folder.glob(pattern) if not path.name.startswith(("._", "~$")))
-
-
-def _parts(name: str) -> tuple[str, ...]:
-    plain = unicodedata.normalize("NFC", name).casefold().removeprefix("'")
-    return tuple(part for part in re.split(r"[/\\]", plain) if part not in ("", "."))
 
 
 def _decodings(path: Path) -> Iterator[str]:

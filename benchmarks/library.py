@@ -1,0 +1,87 @@
+"""How file analysis scales: with cores, with length, and in memory.
+
+python -m benchmarks.library [--tracks 96] [--minutes 120]    # needs Linux or macOS
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from stratum_live import analyze_file, offline
+
+RATE = 44_100
+TRACK_MINUTES = 4
+
+
+def minute_of_music(bpm: int) -> np.ndarray:
+    """A kick, an off-beat hat and a chord, in stereo. A whole number of beats, so that it loops."""
+    clock = np.arange(60 * RATE) / RATE
+    beat, off_beat = clock % (60 / bpm), (clock + 30 / bpm) % (60 / bpm)
+    kick = 0.5 * np.sin(2 * np.pi * 60 * beat) * np.exp(-18 * beat)
+    hat = 0.1 * np.random.default_rng(bpm).normal(size=len(clock)) * np.exp(-70 * off_beat)
+    chord = sum(0.05 * np.sin(2 * np.pi * hertz * clock) for hertz in (220, 262, 330))
+    return np.stack([kick + chord + hat, kick + chord - hat], axis=1).astype(np.float32)
+
+
+def write_mix(path: Path, minutes: int) -> Path:
+    with soundfile.SoundFile(path, "w", RATE, 2) as file:
+        for minute in range(minutes):
+            if minute % TRACK_MINUTES == 0:
+                music = minute_of_music(120 + minute // TRACK_MINUTES % 10)
+            file.write(music)
+    return path
+
+
+def run_python(*arguments: str) -> tuple[float, float]:
+    """Wall seconds and peak resident megabytes."""
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{arguments} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 977)
+
+
+def report_cores(folder: Path, count: int) -> None:
+    folder.mkdir()
+    first = write_mix(folder / "0.flac", TRACK_MINUTES)
+    for number in range(1, count):
+        os.link(first, folder / f"{number}.flac")
+    command = ("-m", "stratum_live", "analyze", str(folder), "--jobs")
+    one, two = (run_python(*command, jobs)[0] for jobs in "12")
+    print(
+        f"{count} FLAC tracks of {TRACK_MINUTES} min: {one:.1f} s on one core, {two:.1f} s on two"
+    )
+    print(f"  {one / two:.2f} times as fast")
+
+
+def report_length(folder: Path, longest: int) -> None:
+    for minutes in sorted({max(1, longest // 30), max(1, longest // 5), longest}):
+        path = write_mix(folder / "mix.wav", minutes)
+        began = time.process_time()
+        analyze_file(path)
+        print(f"{minutes} min: {(time.process_time() - began) / minutes * 1000:.0f} ms a minute")
+    script = "import sys, stratum_live; stratum_live.analyze_file(sys.argv[1])"
+    print(f"{longest} min peak at {run_python('-c', script, str(path))[1]:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--tracks", type=int, default=96, help="in the batch")
+    parser.add_argument("--minutes", type=int, default=120, help="of the longest mix")
+    arguments = parser.parse_args()
+    offline.warm_up()
+    with tempfile.TemporaryDirectory() as folder:
+        report_cores(Path(folder, "batch"), arguments.tracks)
+        report_length(Path(folder), arguments.minutes)
+
+
+if __name__ == "__main__":
+    main()

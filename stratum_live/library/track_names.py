@@ -1,0 +1,38 @@
+"""Finding the track that a name in an annotation means."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+# Word processors and spreadsheets curl quotes and lengthen dashes as one types.
+_STRAIGHT = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
+
+
+class TrackNames:
+    """Matches the ends of paths, in any case, with or without the extension."""
+
+    def __init__(self, tracks: Sequence[Path], folder: Path) -> None:
+        self._folder = _parts(str(folder.absolute()))
+        self._by_name = defaultdict(list)
+        for track in tracks:
+            for name in (track, track.with_suffix("")):
+                parts = _parts(str(name.absolute()))
+                self._by_name[parts[-1]].append((parts, track))
+
+    def matching(self, name: str) -> list[Path]:
+        """The tracks at `name` within the folder, or else those that agree with most of it."""
+        own = _parts(name)
+        wanted = self._folder + own
+        candidates = self._by_name.get(own[-1], []) if own else []
+        for depth in (len(wanted), *range(len(own), 0, -1)):
+            if found := [track for parts, track in candidates if parts[-depth:] == wanted[-depth:]]:
+                return list(dict.fromkeys(found))
+        return []
+
+
+def _parts(name: str) -> tuple[str, ...]:
+    plain = unicodedata.normalize("NFKC", name).casefold().translate(_STRAIGHT)
+    # An apostrophe in front is how a spreadsheet's cell is marked as text.
+    return tuple(part.lstrip("'") for part in re.split(r"[/\\]", plain) if part not in ("", "."))

@@ -1,0 +1,100 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import mutagen
+import platformdirs
+import pytest
+
+from stratum_live.cli import analyze_run, main
+from stratum_live.library import batch, load_analysis
+from tests import tracks
+
+
+@pytest.fixture(autouse=True)
+def music(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(platformdirs, "user_cache_path", lambda name: tmp_path / "cache")
+    for name, bpm in (("a/song.flac", 100), ("a/song.mp3", 128), ("b/song.mp3", 140)):
+        path = Path("music", name)
+        tracks.write(path, tracks.click_track(bpm, seconds=10)[0], codec=path.suffix[1:])
+
+
+@pytest.fixture
+def analysed(monkeypatch):
+    """The tracks that get analysed. Threads stand in for the processes, which start slowly."""
+    paths, original = [], batch._analyze
+    monkeypatch.setattr(batch, "worker_pool", ThreadPoolExecutor)
+    monkeypatch.setattr(
+        batch, "_analyze", lambda p, options: paths.append(p) or original(p, options)
+    )
+    return paths
+
+
+def test_json_has_a_line_for_each_file_and_nothing_else(capfd):
+    Path("music/broken.mp3").write_text("no audio here")
+    assert main(["analyze", "music", "gone.wav", "--json", "--jobs", "2"]) == 1
+    broken, *good, gone = map(json.loads, capfd.readouterr().out.splitlines())
+    assert broken.keys() == gone.keys() == {"path", "error"}
+    assert [line["bpm"] for line in good] == pytest.approx([100, 128, 140], abs=0.05)
+    assert {"path", "key", "beats", "downbeats"} <= good[0].keys()
+
+
+def test_the_table_shows_names_as_text(analysed, capsys):
+    Path("music/b/song.mp3").rename("music/b/[red]\x1b[2J.mp3")
+    assert main(["analyze", "music"]) == 0
+    row = next(line for line in capsys.readouterr().out.splitlines() if "140.00" in line)
+    assert row.endswith(r"[red]\x1b[2J.mp3")
+
+
+def test_exports_neither_collide_nor_overwrite(analysed, capsys):
+    command = ["analyze", "music", "--export", "json", "--output", "out"]
+    assert main([*command, "--export", "rekordbox"]) == 0
+    names = ("a/song.flac.json", "a/song.mp3.json", "b/song.mp3.json")
+    assert [round(load_analysis(Path("out", name)).bpm) for name in names] == [100, 128, 140]
+
+    analysed.clear()
+    assert (main([*command, "--export", "rekordbox"]), analysed) == (1, [])
+    Path("out", names[0]).write_text("edited")
+    assert main(command) == 1
+    assert "song.flac.json exists" in capsys.readouterr().err
+    assert Path("out", names[0]).read_text() == "edited"
+    assert main([*command, "--overwrite"]) == 0
+    assert round(load_analysis(Path("out", names[0])).bpm) == 100
+
+
+def test_the_same_command_carries_on_after_ctrl_c(analysed, monkeypatch, capsys):
+    def interrupt_at_the_last(outcome):
+        if outcome.path.parent.name == "b":
+            raise KeyboardInterrupt
+
+    command = ["analyze", "music", "--json", "--write-tags", "--export", "csv"]
+    with monkeypatch.context() as patch:
+        patch.setattr(analyze_run, "_print_json", interrupt_at_the_last)
+        assert main(command) == 130
+    analysed.clear()
+    assert (main(command), analysed) == (0, [])
+    assert len(capsys.readouterr().out.splitlines()) == 3
+    assert len(Path("stratum-export/library.csv").read_bytes().splitlines()) == 4
+    assert mutagen.File("music/b/song.mp3")["TBPM"] == "140"
+    assert not list(Path("cache").rglob("*.jsonl"))
+
+
+def test_one_track_gets_one_picture(analysed):
+    assert main(["analyze", "music/b", "--plot", "song.png"]) == 0
+    assert Path("song.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--jobs", "0"], "jobs"),
+        (["--min-bpm", "300"], "min_bpm"),
+        (["--plot", "one.png"], "name a folder"),
+        (["--plot", "one.bmp"], ".png"),
+        (["--scheduler", ""], "address"),
+    ],
+)
+def test_wrong_usage_is_refused_before_any_work(flags, cause, analysed, capsys):
+    assert (main(["analyze", "music", *flags]), analysed) == (2, [])
+    assert cause in capsys.readouterr().err

@@ -1,0 +1,87 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+
+from stratum_live import offline
+from stratum_live.cli import main
+from stratum_live.errors import DeviceError
+from stratum_live.library.cluster import cluster_executor
+from tests import tracks
+
+TEMPI = range(100, 140, 4)
+# A bare worker: the `dask worker` command would add a nanny that restarts it.
+WORKER = """
+import asyncio, sys
+from distributed import Worker
+
+async def serve():
+    options = dict(nthreads=1, host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0")
+    async with Worker(sys.argv[1], name=sys.argv[2], **options) as worker:
+        await worker.finished()
+
+asyncio.run(serve())
+"""
+
+
+@pytest.fixture
+def scheduler():
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=options
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture
+def workers(scheduler):
+    offline.warm_up()
+    environment = os.environ | {"PYTHONPATH": str(Path(offline.__file__).parents[1])}
+    started = {
+        name: subprocess.Popen([sys.executable, "-c", WORKER, scheduler, name], env=environment)
+        for name in ("one", "two")
+    }
+    yield started
+    for process in started.values():
+        process.kill()
+        process.wait()
+
+
+def busy_workers(dask_scheduler):
+    return [worker.name for worker in dask_scheduler.workers.values() if worker.processing]
+
+
+def test_a_batch_survives_a_worker_killed_midway(scheduler, workers, tmp_path, capsys):
+    for bpm in TEMPI:
+        tracks.write(tmp_path / f"{bpm}.wav", tracks.click_track(bpm, 20, 8000)[0], 8000)
+    (tmp_path / "empty.wav").touch()
+    with Client(scheduler) as client, ThreadPoolExecutor(1) as background:
+        client.wait_for_workers(2, timeout=120)
+        command = ["analyze", str(tmp_path), "--json", "--scheduler", scheduler]
+        status = background.submit(main, [*command, "--resume", str(tmp_path / "journal")])
+        while not (busy := client.run_on_scheduler(busy_workers)):
+            assert not status.done()
+            time.sleep(0.01)
+        workers[busy[0]].kill()
+        assert status.result() == 1
+        assert len(client.nthreads()) == 1
+    *good, empty = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [line["bpm"] for line in good] == pytest.approx(TEMPI, abs=0.05)
+    assert empty["error"] == "the file is empty"
+
+
+def test_a_cluster_without_workers_or_a_scheduler_is_an_error_and_not_a_wait(scheduler):
+    with pytest.raises(DeviceError, match="no workers"), cluster_executor(scheduler, timeout=3):
+        pass
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        with pytest.raises(DeviceError, match="no Dask scheduler"), cluster_executor(address, 0.5):
+            pass

@@ -1,0 +1,27 @@
+import os
+
+from stratum_live.library.search import find_audio
+from tests import tracks
+
+CLICKS = tracks.click_track(seconds=0.5)[0]
+
+
+def test_a_messy_folder_gives_each_track_once(tmp_path):
+    wanted = ["...intro.MP3", "empty.flac", "no extension", "B/c/deep.wav"]
+    litter = ["._song.mp3", "cover.jpg", "list.m3u", "__MACOSX/a.mp3", "a.mp3.clicks.wav"]
+    for name in wanted + litter:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(b"\xff\xd8\xff\xe0" * (name != "empty.flac"))
+    tracks.write(tmp_path / "no extension", CLICKS, codec="flac")
+    (tmp_path / "B/loop").symlink_to(tmp_path)
+    (tmp_path / "B/again.wav").symlink_to(tmp_path / "empty.flac")
+    found = find_audio([tmp_path, tmp_path / "B", tmp_path / "empty.flac"])
+    assert found == [tmp_path / name for name in wanted]
+
+
+def test_what_is_named_or_unreadable_is_listed_so_that_it_gets_reported(tmp_path, monkeypatch):
+    def refuse(path):
+        raise PermissionError(13, "Permission denied", path)
+
+    monkeypatch.setattr(os, "scandir", refuse)
+    assert find_audio([tmp_path / "gone.txt", tmp_path]) == [tmp_path / "gone.txt", tmp_path]
