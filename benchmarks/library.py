@@ -1,6 +1,6 @@
 """How file analysis scales: with cores, with length, and in memory.
 
-python -m benchmarks.library [--tracks 96] [--minutes 120]    # needs Linux or macOS
+python -m benchmarks.library [--tracks 96] [--minutes 120]    # needs Linux
 """
 
 import argparse
@@ -18,6 +18,12 @@ from stratum_live import analyze_file, offline
 
 RATE = 44_100
 TRACK_MINUTES = 4
+# In a process of its own. getrusage would also count the parent's peak.
+PEAK_KILOBYTES = """
+import pathlib, sys, stratum_live
+stratum_live.analyze_file(sys.argv[1])
+print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+"""
 
 
 def minute_of_music(bpm: int) -> np.ndarray:
@@ -39,14 +45,12 @@ def write_mix(path: Path, minutes: int) -> Path:
     return path
 
 
-def run_python(*arguments: str) -> tuple[float, float]:
-    """Wall seconds and peak resident megabytes."""
+def batch_seconds(folder: Path, jobs: int) -> float:
+    """The whole command, with its start-up."""
+    command = [sys.executable, "-m", "stratum_live", "analyze", folder, f"--jobs={jobs}"]
     began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 977)
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - began
 
 
 def report_cores(folder: Path, count: int) -> None:
@@ -54,8 +58,7 @@ def report_cores(folder: Path, count: int) -> None:
     first = write_mix(folder / "0.flac", TRACK_MINUTES)
     for number in range(1, count):
         os.link(first, folder / f"{number}.flac")
-    command = ("-m", "stratum_live", "analyze", str(folder), "--jobs")
-    one, two = (run_python(*command, jobs)[0] for jobs in "12")
+    one, two = batch_seconds(folder, 1), batch_seconds(folder, 2)
     print(
         f"{count} FLAC tracks of {TRACK_MINUTES} min: {one:.1f} s on one core, {two:.1f} s on two"
     )
@@ -68,8 +71,8 @@ def report_length(folder: Path, longest: int) -> None:
         began = time.process_time()
         analyze_file(path)
         print(f"{minutes} min: {(time.process_time() - began) / minutes * 1000:.0f} ms a minute")
-    script = "import sys, stratum_live; stratum_live.analyze_file(sys.argv[1])"
-    print(f"{longest} min peak at {run_python('-c', script, str(path))[1]:.0f} MB")
+    kilobytes = int(subprocess.check_output([sys.executable, "-c", PEAK_KILOBYTES, path]))
+    print(f"{longest} min peak at {kilobytes * 1024 / 1e6:.0f} MB")
 
 
 def main() -> None:

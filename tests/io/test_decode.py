@@ -28,7 +28,7 @@ def last_click(samples, rate):
 
 @pytest.mark.parametrize("codec", tracks.CODECS)
 def test_each_codec_is_told_by_content_and_keeps_the_original_timing(codec, tmp_path):
-    samples, audio = read(tracks.write(tmp_path / "Björk – 東京 🎧.jpg", CLICKS, codec=codec))
+    samples, audio = read(tracks.write(tmp_path / "Björk - 東京 🎧.jpg", CLICKS, codec=codec))
     assert (samples.dtype, audio.channels, audio.warnings) == (np.float32, 2, [])
     assert samples.shape == (4 * audio.sample_rate, 2)
     assert last_click(samples, audio.sample_rate) == pytest.approx(TIMES[-1], abs=0.0003)
