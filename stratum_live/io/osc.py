@@ -49,7 +49,9 @@ class OscOutput(PulsedOutput):
         self._bar = 0
         self._pressed: dict[str, Value | None] = {}
         self._refused_at = -math.inf
-        self._forget_receiver()
+        self._sent_bpm = 0.0
+        self._sent_tempi: dict[Message, tuple[str, Value | None]] = {}
+        self._next_sync_bar = 0
 
     def open(self) -> None:
         family, address = self._address.resolve(socket.SOCK_DGRAM)
@@ -170,6 +172,5 @@ class OscOutput(PulsedOutput):
 
     def _forget_receiver(self) -> None:
         """A receiver that starts afresh must be told the tempo and the bar again."""
-        self._sent_bpm = 0.0
-        self._sent_tempi: dict[Message, tuple[str, Value | None]] = {}
-        self._next_sync_bar = 0
+        self._sent_bpm, self._next_sync_bar = 0.0, 0
+        self._sent_tempi.clear()

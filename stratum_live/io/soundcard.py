@@ -16,8 +16,8 @@ from stratum_live.io.ring import Ring
 _USUAL_RATES = (48000, 44100, 96000, 88200, 32000, 16000, 192000)
 # Inputs with more channels than this are desks or sound servers, where the first two are the mix.
 _MOST_CHANNELS_MIXED = 8
-# Beats are predicted, so a roomy driver buffer costs nothing and saves overruns.
-_BUFFER_SECONDS = 0.04
+# A larger driver buffer overruns less often, and hands its blocks over in longer bursts.
+_BUFFER_SECONDS = 0.02
 _RING_BLOCKS = 256
 # A driver that claims more delay than this has a broken clock.
 _LONGEST_CREDIBLE_DELAY = 0.25

@@ -17,7 +17,8 @@ from stratum_live.io.address import Address
 BUTTONS = ("tap", "downbeat", "double", "halve", "earlier", "later", "relearn")
 _ARGUMENT_COUNTS = {**dict.fromkeys((*BUTTONS, "hold"), (0, 1)), "nudge": (1,), "range": (2,)}
 # Only what has this shape reaches the parser.
-_MESSAGE = re.compile(rb"/stratum/([a-z]+)\0{1,4}(?:,[ifdhTF]{0,2}\0.{0,20})?", re.DOTALL)
+_MESSAGE = re.compile(rb"/stratum/([a-z]+)\0{1,4}(?:,([ifdhTF]{0,2})\0{1,3}(?s:.*))?")
+_VALUE_BYTES = dict(zip(b"ifdhTF", (4, 4, 8, 8, 0, 0), strict=True))
 _BUNDLE, _BUNDLE_HEADER_BYTES, _LARGEST_PACKET = b"#bundle\0", 16, 1024
 # Commands wait this long, so that a flood is known for one before any of it is obeyed.
 _BATCH_SECONDS = 0.025
@@ -114,7 +115,7 @@ def parse_commands(packet: bytes) -> Iterator[Command]:
         while 0 < (size := int.from_bytes(rest[:4])) <= len(rest) - 4:
             yield from parse_commands(rest[4 : 4 + size])
             rest = rest[4 + size :]
-    elif len(packet) % 4 == 0 and (match := _MESSAGE.fullmatch(packet)):
+    elif (match := _MESSAGE.fullmatch(packet)) and len(packet) == _proper_size(match):
         name = match[1].decode()
         try:
             values = tuple(map(float, OscMessage(packet).params))
@@ -122,3 +123,9 @@ def parse_commands(packet: bytes) -> Iterator[Command]:
             return
         if len(values) in _ARGUMENT_COUNTS.get(name, ()) and all(map(math.isfinite, values)):
             yield Command(name, values)
+
+
+def _proper_size(message: re.Match[bytes]) -> int:
+    """python-osc would pad a number that is cut short, and obey what comes of it."""
+    address, tags = message.end(1) // 4 * 4 + 4, message[2]
+    return address if tags is None else address + 4 + sum(_VALUE_BYTES[tag] for tag in tags)

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stratum_live.events import Beat
+from stratum_live.live.position import Playhead
+from tests.rig.simulation import Clock, beat_cues
+
+
+def test_it_moves_evenly_and_waits_when_the_beats_stop():
+    clock = Clock()
+    playhead = Playhead(clock)
+    for cue in beat_cues(3):
+        playhead.add(cue.at, cue.event)
+    assert playhead.position() is None
+    clock.now = 1001.625
+    position = playhead.position()
+    assert (position.beats, position.phase, position.beat_in_bar) == (1.25, 0.25, 2)
+    clock.now = 2000
+    assert 2.99 < playhead.position().beats < 3
+
+
+@given(st.lists(st.tuples(st.floats(0, 0.8), st.floats(-0.3, 0.3), st.floats(40, 240)), min_size=2))
+def test_it_never_runs_backwards_however_beats_are_announced(steps):
+    clock = Clock()
+    playhead, seen = Playhead(clock), []
+    playhead.add(clock.now, Beat(0, 120, 1, 4, 1))
+    for wait, notice, bpm in steps:
+        playhead.add(clock.now + notice, Beat(0, bpm, 1, 4, 1))
+        for _ in range(5):
+            seen.append(playhead.position())
+            clock.now += wait / 5
+    assert np.diff([each.beats for each in seen]).min() >= 0
+    assert all(0 <= each.phase < 1 for each in seen)
+    assert [each.beats % 1 for each in seen] == pytest.approx([each.phase for each in seen])

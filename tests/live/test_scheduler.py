@@ -1,0 +1,60 @@
+import json
+import socket
+import threading
+import time
+from contextlib import contextmanager
+
+from stratum_live.events import Beat, State, StateChange
+from stratum_live.io.address import Address
+from stratum_live.io.os2l import Os2lOutput
+from stratum_live.io.output import Cue
+from stratum_live.live.scheduler import CallbackOutput, Scheduler
+from tests.rig.simulation import beat_cues
+from tests.rig.waiting import wait_until
+
+
+@contextmanager
+def running(*outputs):
+    schedulers = [Scheduler(output) for output in outputs]
+    for scheduler in schedulers:
+        scheduler.start()
+    try:
+        yield schedulers
+    finally:
+        for scheduler in schedulers:
+            scheduler.stop()
+            scheduler.join(10)
+
+
+def test_a_stuck_output_and_a_failing_one_hold_up_no_other(caplog):
+    release, called = threading.Event(), []
+    callbacks = (
+        lambda _: release.wait(),
+        lambda _: 1 / 0,
+        lambda _: called.append(time.perf_counter()),
+    )
+    cues = beat_cues(5, bpm=1200, start=time.perf_counter() + 0.1)
+    with running(*(CallbackOutput(each, (Beat,), offset=0.02) for each in callbacks)) as schedulers:
+        for cue in [Cue(StateChange(0, State.LOCKED), 0), *cues]:
+            for scheduler in schedulers:
+                scheduler.post(cue)
+        wait_until(lambda: len(called) == 5 == caplog.text.count("ZeroDivisionError"), "the beats")
+        release.set()
+    assert all(at >= cue.at + 0.02 for at, cue in zip(called, cues, strict=True))
+
+
+def test_a_tcp_receiver_may_be_absent_come_go_and_come_again():
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        server.settimeout(60)
+        with running(Os2lOutput(Address(*server.getsockname()))) as (scheduler,):
+            wait_until(lambda: scheduler.status.problem, "it to show as down")
+            server.listen()
+            for _ in range(2):
+                with server.accept()[0] as peer:
+                    wait_until(lambda: scheduler.status.is_up, "it to show as up")
+                    for cue in beat_cues(10, bpm=200, start=time.perf_counter() + 0.05):
+                        scheduler.post(cue)
+                    peer.settimeout(60)
+                    assert json.loads(peer.recv(4096).split(b"}")[0] + b"}")["bpm"] == 200
+                wait_until(lambda: not scheduler.status.is_up, "it to show as down again")

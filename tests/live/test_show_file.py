@@ -1,0 +1,102 @@
+import codecs
+import re
+
+import pytest
+
+from stratum_live import Show
+from stratum_live.errors import SettingError
+from tests.rig.waiting import ROOT
+
+SHOW = """version = 1
+device = "Bühne"  # the desk's feed
+min_bpm = 100
+
+[[osc]]
+preset = "resolume"
+address = "127.0.0.1"
+
+[[midi]]
+port = "Sequencer"
+"""
+
+
+def load(folder, content, **overrides):
+    path = folder / "show.toml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Show.from_file(path, **overrides)
+
+
+def names(show):
+    return [output.name for output in show.status.outputs]
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [
+        (b"", "utf-8"),
+        (codecs.BOM_UTF8, "utf-8"),
+        (codecs.BOM_UTF16_LE, "utf-16-le"),
+        (codecs.BOM_UTF16_BE, "utf-16-be"),
+        (b"", "utf-16-le"),
+        (b"", "cp1252"),
+    ],
+)
+def test_it_reads_the_same_however_windows_saves_it(tmp_path, mark, encoding, newline):
+    show = load(tmp_path, mark + SHOW.replace("\n", newline).encode(encoding))
+    assert (show.status.source, show.status.tempo_range[0]) == ("Bühne", 100)
+    assert names(show) == ["OSC resolume@127.0.0.1:7000", "MIDI Sequencer"]
+
+
+def test_an_override_replaces_its_key_and_any_source_replaces_the_files(tmp_path):
+    show = load(tmp_path, SHOW, file="set.wav", osc=["[::1]:9000"], max_bpm=150)
+    assert (show.status.source, show.status.tempo_range) == ("set.wav", (100, 150))
+    assert names(show) == ["OSC [::1]:9000", "MIDI Sequencer"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("devise = 'x'", r"no key 'devise' \(did you mean device\?\); choose from: .*midi"),
+        ("version = 2", "version is 2.*upgrade"),
+        ("min_bpm = 'fast'", "min_bpm must be a number"),
+        ("method = 'magic'", "method.*network, signal"),
+        ("channels = [0]", "channels must be a whole number from 1"),
+        ("device = 'a'\nstdin = true", "one source"),
+        ("link = 'yes'", "link"),
+        ("osc = ['9000', 'resolme@x:1']", r"osc\[2\].preset.*did you mean resolume.*qlcplus"),
+        ("osc = 'desk:70000'", "osc.address must be HOST:PORT"),
+        ("[[osc]]\npreset = 'eos'", "osc.address is missing"),
+        ("[[midi]]\nport = 'x'\nmultiple = 5", "midi.multiple.*0.25, 0.5, 1, 2, 3, 4"),
+        ("[[midi]]\nport = 'x'\nmin_bpm = 90", "midi has no key 'min_bpm'.*beat_note"),
+        ('\nfile = "C:\\Users\\set.wav"', "line 2.*single quotes"),
+        ("device = \u201cDJM\u201d", "straight quotes"),
+        ("device = DJM", "text goes in quotes"),
+        ("offset_ms = 1,5", "with a point"),
+    ],
+)
+def test_a_mistake_is_reported_with_the_file_the_key_and_the_choices(tmp_path, content, words):
+    with pytest.raises(SettingError, match=f"show.toml: .*{words}"):
+        load(tmp_path, content)
+
+
+def test_a_mistake_in_an_override_is_not_blamed_on_the_file(tmp_path):
+    with pytest.raises(SettingError, match=r"^offset_ms must be"):
+        load(tmp_path, SHOW, offset_ms=9000)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(SettingError, match=r"nowhere\.toml: cannot be read"):
+        Show.from_file(tmp_path / "nowhere.toml")
+
+
+def test_options_follow_a_name_that_has_commas_of_its_own():
+    assert names(Show(midi="Keys, left,multiple=0.5, offset-ms=-20")) == ["MIDI Keys, left"]
+
+
+@pytest.mark.parametrize("page", ["show.md", "targets.md"])
+def test_the_manuals_show_files_load(tmp_path, page):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    blocks = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+    assert blocks
+    assert all(names(load(tmp_path, block)) for block in blocks)
