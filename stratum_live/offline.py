@@ -13,7 +13,7 @@ from stratum_live.dsp.compiled import Floats, cache_folder
 from stratum_live.dsp.features import FeatureExtractor, Features
 from stratum_live.dsp.key import find_key
 from stratum_live.dsp.loudness import STEPS_PER_SECOND, Loudness, LoudnessMeter
-from stratum_live.dsp.mixing import Mixer, split_channels
+from stratum_live.dsp.mixing import Mixer, silence_faults
 from stratum_live.dsp.onsets import find_onsets
 from stratum_live.dsp.pcm import as_frames
 from stratum_live.dsp.rhythm import find_rhythm
@@ -67,15 +67,15 @@ def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> 
     rate = check_sample_rate(sample_rate)
     extractor, waveform, faults = FeatureExtractor(rate), [np.zeros((0, 2), np.float32)], 0
     meter, mixer, channels = LoudnessMeter(rate, 1), Mixer(options.channel_mode, 1), 1
-    for second, (chunk, faults_in_chunk) in enumerate(_seconds(blocks, rate)):
+    for second, chunk in enumerate(_seconds(blocks, rate)):
         check_duration(second + chunk.shape[1] / rate)
         if len(chunk) != channels:  # only the first chunk tells how many there are
             channels = len(chunk)
             meter, mixer = LoudnessMeter(rate, channels), Mixer(options.channel_mode, channels)
+        faults += silence_faults(chunk)
         meter.push(chunk)
         mono = mixer.mix(chunk)
         extractor.push(mono)
-        faults += faults_in_chunk
         if options.curves:
             waveform.append(_outline(mono, rate))
     features, loudness = extractor.finish(), meter.finish()
@@ -152,12 +152,12 @@ def warm_up() -> None:
     (cache_folder() / _WARM_MARK).touch()
 
 
-def _seconds(blocks: Iterable[ArrayLike], rate: int) -> Iterator[tuple[Floats, int]]:
+def _seconds(blocks: Iterable[ArrayLike], rate: int) -> Iterator[Floats]:
     """Recut into chunks of one second, (channels, frames), so that block sizes cannot matter.
 
-    Each comes with its count of invalid samples, and is overwritten by the next.
+    Each is overwritten by the next.
     """
-    chunk, filled, faults = None, 0, 0
+    chunk, filled = None, 0
     for block in map(as_frames, blocks):
         if chunk is None:
             chunk = np.empty((block.shape[1], rate), np.float32)
@@ -165,13 +165,13 @@ def _seconds(blocks: Iterable[ArrayLike], rate: int) -> Iterator[tuple[Floats, i
             raise AudioError(f"a block has {block.shape[1]} channels, the first had {len(chunk)}")
         while len(block):
             piece, block = block[: rate - filled], block[rate - filled :]
-            faults += split_channels(piece, chunk, filled)
+            chunk[:, filled : filled + len(piece)] = piece.T
             filled += len(piece)
             if filled == rate:
-                yield chunk, faults
-                filled = faults = 0
+                yield chunk
+                filled = 0
     if chunk is not None and filled:
-        yield chunk[:, :filled].copy(), faults
+        yield chunk[:, :filled].copy()
 
 
 def _outline(samples: Floats, rate: int) -> Floats:

@@ -23,8 +23,8 @@ _SURROUND_WEIGHTS = {
 _TAPS = 12
 _LAGS = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.array([[0.25], [0.5], [0.75]])
 _BETWEEN = (np.sinc(_LAGS) * np.cos(np.pi * _LAGS / (_TAPS + 1)) ** 2).astype(np.float32)
-# Peaks between samples are under twice the samples' own, so quieter chunks need no search.
-_OVERSHOOT = 2.0
+# Peaks between samples lie within 3 dB of the samples' own, so quieter steps need no search.
+_OVERSHOOT = 1.42
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,19 +50,21 @@ class LoudnessMeter:
         self._memory = np.zeros((channels, 6))
         self._weights = _SURROUND_WEIGHTS.get(channels, (1,) * channels)
         self._edges = np.arange(STEPS_PER_SECOND + 1) * sample_rate // STEPS_PER_SECOND
-        self._tails = np.zeros((channels, _TAPS - 1), np.float32)
+        self._seams = np.zeros((channels, 2 * _TAPS), np.float32)
         self._powers = [np.zeros((2, 0), np.float32)]
         self._peak = 0.0
 
     def push(self, chunk: Floats) -> None:
-        edges = self._edges[self._edges <= chunk.shape[1]]
-        plain, weighted = np.zeros((2, len(edges) - 1))
-        for channel, samples in enumerate(chunk):
-            squares = _sum_squares(samples, edges, self._filters, self._memory[channel])
-            plain += squares[0] / len(chunk)
-            weighted += squares[1] * self._weights[channel]
-            self._follow_peak(channel, samples)
-        self._powers.append((np.stack([plain, weighted]) / np.diff(edges)).astype(np.float32))
+        # The last step may be short.
+        edges = np.append(self._edges[self._edges < chunk.shape[1]], chunk.shape[1])
+        powers = np.zeros((2, len(edges) - 1), np.float32)
+        for samples, weight, memory, seam in zip(
+            chunk, self._weights, self._memory, self._seams, strict=True
+        ):
+            _add_powers(samples, edges, 1 / len(chunk), powers[0])
+            _add_k_weighted_powers(samples, edges, self._filters, memory, float(weight), powers[1])
+            self._peak = _true_peak(samples, edges, seam, self._peak)
+        self._powers.append(powers)
 
     def finish(self) -> Loudness:
         plain, weighted = np.concatenate(self._powers, axis=1)
@@ -70,13 +72,6 @@ class LoudnessMeter:
         return Loudness(
             _integrate(weighted), _decibels(mean_power), _decibels(self._peak**2), plain
         )
-
-    def _follow_peak(self, channel: int, samples: Floats) -> None:
-        joined = np.concatenate([self._tails[channel], samples])
-        self._tails[channel] = joined[1 - _TAPS :]
-        highest = float(max(joined.max(), -joined.min()))
-        if highest * _OVERSHOOT > self._peak:
-            self._peak = max(self._peak, highest, float(_heights_between(joined).max()))
 
 
 def _k_weighting(sample_rate: int) -> Doubles:
@@ -93,34 +88,64 @@ def _k_weighting(sample_rate: int) -> Doubles:
 
 
 @kernel
-def _sum_squares(samples: Floats, edges: Ints, filters: Doubles, memory: Doubles) -> Doubles:
-    """For each step between two edges, the energy as it is and after K-weighting."""
-    b0, b1, b2, a1, a2 = filters[0, 0], filters[0, 1], filters[0, 2], filters[0, 3], filters[0, 4]
-    c1, c2 = filters[1, 3], filters[1, 4]
+def _add_powers(samples: Floats, edges: Ints, weight: float, powers: Floats) -> None:
+    """Add the mean square of each step between two edges."""
+    for step in range(len(powers)):
+        part, total = samples[edges[step] : edges[step + 1]], np.float32(0)
+        for i in range(len(part)):
+            total += part[i] * part[i]
+        powers[step] += weight * total / len(part)
+
+
+@kernel
+def _add_k_weighted_powers(
+    samples: Floats, edges: Ints, filters: Doubles, memory: Doubles, weight: float, powers: Floats
+) -> None:
+    b0, b1, b2, a1, a2 = filters[0, 0], filters[0, 1], filters[0, 2], -filters[0, 3], -filters[0, 4]
+    c1, c2 = -filters[1, 3], -filters[1, 4]
     x1, x2, y1, y2, z1, z2 = memory[0], memory[1], memory[2], memory[3], memory[4], memory[5]
-    sums = np.empty((2, len(edges) - 1))
-    for step in range(len(edges) - 1):
-        plain = weighted = 0.0
-        for x in samples[edges[step] : edges[step + 1]]:
-            y = b0 * x + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1
-            z = y - 2 * y1 + y2 - c2 * z2 - c1 * z1
+    for step in range(len(powers)):
+        part, total = samples[edges[step] : edges[step + 1]], 0.0
+        for i in range(len(part)):
+            x = np.float64(part[i])
+            y = b0 * x + b1 * x1 + b2 * x2 + a2 * y2 + a1 * y1
+            z = y - 2 * y1 + y2 + c2 * z2 + c1 * z1
             x1, x2, y1, y2, z1, z2 = x, x1, y, y1, z, z1
-            plain += x * x
-            weighted += z * z
-        sums[0, step], sums[1, step] = plain, weighted
+            total += z * z
+        powers[step] += weight * total / len(part)
         # Decays end here, since denormal numbers are slow.
         if np.abs(y1) < 1e-30:
             y1 = y2 = 0.0
         if np.abs(z1) < 1e-30:
             z1 = z2 = 0.0
     memory[0], memory[1], memory[2], memory[3], memory[4], memory[5] = x1, x2, y1, y2, z1, z2
-    return sums
+
+
+# Reordered sums would put each output at the head of the next one's chain: three times slower.
+getattr(_add_k_weighted_powers, "targetoptions", {})["fastmath"] = {"contract"}
 
 
 @kernel
-def _heights_between(samples: Floats) -> Floats:
-    """How far from zero the waveform gets in each gap between samples."""
-    heights = np.empty(len(samples) - _TAPS + 1, np.float32)
+def _true_peak(samples: Floats, edges: Ints, seam: Floats, peak: float) -> float:
+    """Raise `peak` to this chunk's. `seam` starts with the end of the chunk before."""
+    for step in range(len(edges) - 1):
+        around = samples[max(edges[step] - _TAPS // 2, 0) : edges[step + 1] + _TAPS // 2]
+        highest = _largest_magnitude(around)
+        if highest * _OVERSHOOT > peak:
+            peak = max(peak, highest, _highest_between(around))
+    if len(samples) >= _TAPS:
+        for i in range(_TAPS):
+            seam[_TAPS + i] = samples[i]
+        peak = max(peak, _highest_between(seam))
+        for i in range(_TAPS):
+            seam[i] = samples[i - _TAPS]
+    return peak
+
+
+@kernel
+def _highest_between(samples: Floats) -> float:
+    """How far from zero the waveform gets in the gaps between samples."""
+    heights = np.empty(max(len(samples) - _TAPS + 1, 0), np.float32)
     for i in range(len(heights)):
         early = middle = late = np.float32(0)
         for tap in range(_TAPS):
@@ -128,7 +153,16 @@ def _heights_between(samples: Floats) -> Floats:
             middle += _BETWEEN[1, tap] * samples[i + tap]
             late += _BETWEEN[2, tap] * samples[i + tap]
         heights[i] = max(np.abs(early), np.abs(middle), np.abs(late))
-    return heights
+    return _largest_magnitude(heights)
+
+
+@kernel
+def _largest_magnitude(values: Floats) -> float:
+    # Positive floats sort as their bits do, and a maximum of integers vectorises.
+    bits, highest = values.view(np.int32), np.int32(0)
+    for i in range(len(bits)):
+        highest = max(highest, np.int32(bits[i] & 0x7FFF_FFFF))
+    return float(np.int32(highest).view(np.float32))
 
 
 def _integrate(weighted_powers: Floats) -> float | None:

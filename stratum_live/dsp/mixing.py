@@ -36,7 +36,8 @@ class Mixer:
         self._covariance = _MEMORY * self._covariance + _covariance(chunk)
         before = self._weights if self._weights.any() else self._first_weights()
         proposal = self._proposal()
-        better = self._energy(proposal) > _ADVANTAGE * self._energy(before)
+        differs = (proposal != before).any()
+        better = differs and self._energy(proposal) > _ADVANTAGE * self._energy(before)
         self._weights = proposal if better else before
         mixed = self._weights @ chunk
         if better:
@@ -59,15 +60,13 @@ class Mixer:
 
 
 @kernel
-def split_channels(block: Floats, chunk: Floats, start: int) -> int:
-    """Copy (frames, channels) into `chunk[:, start:]`. Count and silence NaN and the like."""
-    faults = 0
-    for channel in range(len(chunk)):
-        source, target = block[:, channel], chunk[channel, start:]
-        for i in range(len(source)):
-            usable = np.abs(source[i]) < np.float32(_LARGEST_SAMPLE)
-            target[i] = source[i] if usable else np.float32(0)
-            faults += not usable
+def silence_faults(chunk: Floats) -> int:
+    """Put zeros for NaN, infinity and the like, and count them."""
+    samples, faults = chunk.ravel(), 0
+    for i in range(len(samples)):
+        usable = np.abs(samples[i]) < np.float32(_LARGEST_SAMPLE)
+        samples[i] = samples[i] if usable else np.float32(0)
+        faults += not usable
     return faults
 
 

@@ -13,7 +13,7 @@ from stratum_live.dsp.timebase import FPS
 # Thresholds follow this many frames on either side.
 _CONTEXT = FPS // 2
 # A peak must stand this many deviations above the median; fewer hears onsets in noise.
-_DEVIATIONS = 3.5
+_DEVIATIONS = 4.0
 # It must also be this share of the loudest level nearby; less hears them in a note's ripple.
 _LEAST_RISE = 0.08
 # Sound this far below the recording's loudest is taken for silence.

@@ -4,7 +4,7 @@ import os
 import re
 import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -41,9 +41,15 @@ def open_audio(path: str | os.PathLike[str]) -> Iterator[AudioFile]:
     try:
         with ExitStack() as stack:
             file = stack.enter_context(_open_regular(Path(path)))
-            yield _open_pcm(file, stack) or _open_compressed(file, stack)
+            pcm = _open_pcm(path, stack) if file.read(4) in _PCM_SIGNATURES else None
+            yield pcm or stack.enter_context(closing(CompressedFile(file)))
     except AudioError as error:
         raise AudioError(f"{os.fspath(path)}: {error}") from error
+
+
+def libsndfile_name(path: str | os.PathLike[str]) -> str | bytes:
+    """The form in which it can open any name, also one that is not Unicode."""
+    return os.fspath(path) if os.name == "nt" else os.fsencode(path)
 
 
 class _PcmFile:
@@ -71,27 +77,20 @@ def _open_regular(path: Path) -> BinaryIO:
             raise AudioError("is a folder" if path.is_dir() else "is not a regular file")
         if status.st_size == 0:
             raise AudioError("the file is empty")
-        # Opened by descriptor, so that no decoder sees the extension.
+        # Opened by descriptor, so that FFmpeg does not see the extension.
         descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     except OSError as error:
         raise AudioError(f"cannot be opened: {error.strerror}") from error
     return os.fdopen(descriptor, "rb")
 
 
-def _open_pcm(file: BinaryIO, stack: ExitStack) -> AudioFile | None:
-    if file.read(4) in _PCM_SIGNATURES:
-        file.seek(0)
-        with suppress(soundfile.LibsndfileError):
-            sound = stack.enter_context(soundfile.SoundFile(file))
-            if sound.frames and not sound.subtype.startswith("MPEG"):
-                return _PcmFile(sound)
+def _open_pcm(path: str | os.PathLike[str], stack: ExitStack) -> AudioFile | None:
+    # TypeError: soundfile wants to be told the format of any file named *.raw.
+    with suppress(soundfile.LibsndfileError, TypeError):
+        sound = stack.enter_context(soundfile.SoundFile(libsndfile_name(path)))
+        if sound.frames and not sound.subtype.startswith("MPEG"):
+            return _PcmFile(sound)
     return None
-
-
-def _open_compressed(file: BinaryIO, stack: ExitStack) -> AudioFile:
-    audio = CompressedFile(file)
-    stack.callback(audio.close)
-    return audio
 
 
 def _is_cut_short(sound: soundfile.SoundFile) -> bool:

@@ -7,7 +7,7 @@ import soundfile
 from numpy.typing import NDArray
 
 from stratum_live.errors import OutputError
-from stratum_live.io.decode import open_audio
+from stratum_live.io.decode import libsndfile_name, open_audio
 from stratum_live.results import Analysis
 
 _CLICK_SECONDS, _CLICK_LEVEL = 0.04, 0.45
@@ -19,14 +19,14 @@ _LARGEST_WAV_BYTES = 4_000_000_000
 def write_clicks(audio: Path, analysis: Analysis, target: Path) -> None:
     """The music is normalised, but kept low enough that the sum cannot clip."""
     gain_db = min(analysis.gain_db or 0.0, _MUSIC_CEILING_DB - (analysis.peak_db or 0.0))
-    with open_audio(audio) as source, target.open("wb") as file:
+    with open_audio(audio) as source:
         rate, channels = source.sample_rate, source.channels
         starts = np.round(np.array(analysis.beats) * rate).astype(np.int64)
         high, low = _click(_DOWNBEAT_HZ, rate), _click(_BEAT_HZ, rate)
         kind = "WAV" if 2 * analysis.duration * rate * channels < _LARGEST_WAV_BYTES else "RF64"
         try:
             with soundfile.SoundFile(
-                file.fileno(), "w", rate, channels, "PCM_16", format=kind, closefd=False
+                libsndfile_name(target), "w", rate, channels, "PCM_16", format=kind
             ) as output:
                 for block in source.blocks():
                     mix = np.nan_to_num(block, posinf=0, neginf=0) * 10 ** (gain_db / 20)
