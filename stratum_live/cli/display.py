@@ -117,7 +117,9 @@ def _legend(width: int) -> list[Row]:
 
 
 def _wrapped(label: str, words: str, style: str, width: int) -> list[Row]:
-    lines = textwrap.wrap(printable(words), width - _LABEL_COLUMNS, max_lines=4)
+    lines = textwrap.wrap(
+        printable(words), width - _LABEL_COLUMNS, max_lines=4, break_on_hyphens=False
+    )
     return [[_label("" if n else label, style), (line, style)] for n, line in enumerate(lines)]
 
 
@@ -127,4 +129,4 @@ def _label(words: str, style: str = _FAINT) -> tuple[str, str]:
 
 def _meter(share: float, length: int, style: str) -> Row:
     filled = round(min(max(share, 0), 1) * length)
-    return [("▄" * filled, style), ("·" * (length - filled), _FAINT)]
+    return [("■" * filled, style), ("·" * (length - filled), _FAINT)]

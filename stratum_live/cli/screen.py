@@ -12,7 +12,7 @@ from stratum_live.cli.lines import overrun_count
 from stratum_live.cli.text import printable
 from stratum_live.live import Show
 
-_ASCII = str.maketrans("█▀▄·●←→", '#"_.*<>')
+_ASCII = str.maketrans("■█▀▄·●←→", '=#"_.*<>')
 
 
 class Screen:

@@ -52,16 +52,16 @@ class LinkOutput(PulsedOutput):
     def play(self, pulse: Pulse) -> None:
         session = self._link.captureSessionState()
         micros = self._link.clock().micros() + round((pulse.at - self.clock()) * 1e6)
-        bar = pulse.beats_per_bar
+        bpm, bar = 60 / pulse.period, pulse.beats_per_bar
         behind = _wrapped(pulse.count - session.beatAtTime(micros, bar), bar)
         error = behind if pulse.steady_beats >= _TRUSTED_BEATS else _wrapped(behind, 1)
         if not self._is_leading or abs(error) > _FORCE_BEYOND:
-            session.setTempo(pulse.bpm, micros)
+            session.setTempo(bpm, micros)
             session.forceBeatAtTime(pulse.count, micros, bar)
             self._is_leading = True
         else:
-            bend = min(max(_GAIN * error, -_MOST_BEND), _MOST_BEND)
-            bpm = pulse.bpm * (1 + bend) if abs(error) > _CLOSE_ENOUGH else pulse.bpm
+            if abs(error) > _CLOSE_ENOUGH:
+                bpm *= 1 + min(max(_GAIN * error, -_MOST_BEND), _MOST_BEND)
             if abs(bpm - session.tempo()) < _TEMPO_STEP_BPM:
                 return
             session.setTempo(bpm, micros)

@@ -20,10 +20,14 @@ STALE = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Cue:
-    """An event, and its time on the clock. `confirmed`: the operator has just set the bar."""
+    """An event, and its time on the clock, where a second of audio takes `stretch` seconds.
+
+    `confirmed` marks the first beat after the operator has set the bar.
+    """
 
     event: Event
     at: float
+    stretch: float = 1.0
     confirmed: bool = False
 
 
@@ -38,15 +42,12 @@ class Pulse:
 
     at: float
     bpm: float
+    period: float
     count: int
     beats_per_bar: int
     confidence: float
     steady_beats: float
     jumped: bool
-
-    @property
-    def period(self) -> float:
-        return 60 / self.bpm
 
     @property
     def beat_in_bar(self) -> int:
@@ -143,11 +144,13 @@ class PulsedOutput(Output):
     def _begin_beat(self, cue: Cue, beat: Beat) -> None:
         self._advance_count(cue, beat)
         bpm = beat.bpm * self._multiple
+        period = cue.stretch * 60 / bpm
         first = self._count * self._multiple
         self._pulses_of_this_beat = [
             Pulse(
-                at=cue.at + self.offset + step * 60 / bpm,
+                at=cue.at + self.offset + step * period,
                 bpm=bpm,
+                period=period,
                 count=int(first) + step,
                 beats_per_bar=beat.beats_per_bar,
                 confidence=beat.confidence,

@@ -8,11 +8,13 @@ import numpy as np
 from stratum_live.errors import DeviceError, StratumError
 from stratum_live.io.helper import START_TIMEOUT, Helper
 from stratum_live.io.soundcard import AudioInput, Opened, record
-from stratum_live.live.sources import Block, Source
+from stratum_live.live.sources import SHORTEST_LOSS, Block, Source
 
 _RETRY_INTERVAL = 1.0
 # Some drivers just stop calling back. This many seconds of that, and the device counts as gone.
 _LONGEST_SILENCE = 2.0
+# When JACK is held up, so are the programs that play into it, and none of their music is lost.
+_SHORTEST_LOSS_IN_JACK = 0.18
 
 
 class DeviceSource(Source):
@@ -67,7 +69,8 @@ class DeviceSource(Source):
         samples = np.frombuffer(bytearray(message.pcm), np.float32)
         chosen = self._chosen(samples.reshape(-1, self._opened.channels))
         rate = self._opened.sample_rate
-        return Block(chosen, rate, message.stamp, message.after_overrun, is_first)
+        loss = _SHORTEST_LOSS_IN_JACK if "JACK" in self._opened.device.system else SHORTEST_LOSS
+        return Block(chosen, rate, message.stamp, message.after_overrun, is_first, loss)
 
     def _start_recorder(self) -> Helper:
         fewest_channels = max(self._channels, default=None)

@@ -36,8 +36,8 @@ class Follower:
         self._overrun_at = -math.inf
         self._levels_due = 0.0
         self._has_told_state = False
-        self._last_beat: tuple[float, Beat] | None = None
-        self._has_guessed = False
+        self._last_beat: Beat | None = None
+        self._guessed_until = -math.inf
         self._is_confirmed = False
 
     def sample_time(self, clock_time: float) -> float:
@@ -55,7 +55,7 @@ class Follower:
     def feed(self, block: Block) -> list[Cue]:
         self.set_sample_rate(block.sample_rate)
         end = self.analyzer.time + len(block.samples) / block.sample_rate
-        self._clock = self._clock or SampleClock(end, block.stamp)
+        self._clock = self._clock or SampleClock(end, block.stamp, block.shortest_loss)
         self._heard_at = block.stamp
         if self.is_starved or block.is_first:
             missing = self._clock.sample_time(block.stamp) - end
@@ -95,18 +95,23 @@ class Follower:
 
     def _guess_beat(self, now: float) -> list[Cue]:
         """The next beat on the grid, if it is due and the audio that announces it is not here."""
-        if self._last_beat is None or self.analyzer.state not in BEATING:
+        last, analyzer = self._last_beat, self.analyzer
+        if last is None:
             return []
-        last_at, last = self._last_beat
-        at, time = last_at + 60 / last.bpm, last.time + 60 / last.bpm
-        if now < at - self._notice or self.analyzer.time + self.analyzer.lead > time:
+        time = last.time + 60 / last.bpm
+        if self.sample_time(now + self._notice) < time or analyzer.time + analyzer.lead > time:
+            return []
+        if analyzer.state not in BEATING:
             return []
         beat = replace(last, time=time, beat_in_bar=last.beat_in_bar % last.beats_per_bar + 1)
-        self._last_beat, self._has_guessed = (at, beat), True
-        return [Cue(beat, at)]
+        self._last_beat, self._guessed_until = beat, time + 30 / last.bpm
+        return [self._cue(beat)]
+
+    def _cue(self, event: Event, *, confirmed: bool = False) -> Cue:
+        assert self._clock
+        return Cue(event, self._clock.clock_time(event.time), self._clock.stretch, confirmed)
 
     def _cues(self, events: list[Event]) -> list[Cue]:
-        assert self._clock
         now = self.analyzer.time
         if not self._has_told_state:
             self._has_told_state = any(isinstance(event, StateChange) for event in events)
@@ -118,19 +123,12 @@ class Follower:
             events.append(self.analyzer.levels)
         cues = []
         for event in events:
-            at = self._clock.clock_time(event.time)
             if not isinstance(event, Beat):
-                cues.append(Cue(event, at))
-            elif not self._was_guessed(event):
-                cues.append(Cue(event, at, self._is_confirmed))
-                self._last_beat = (at, event)
-                self._has_guessed = self._is_confirmed = False
-            elif self._last_beat and abs(event.time - self._last_beat[1].time) < 30 / event.bpm:
-                # Guess on from the real beat, in case the audio is always this late.
-                self._last_beat = (at, event)
+                cues.append(self._cue(event))
+            elif event.time >= self._guessed_until:
+                cues.append(self._cue(event, confirmed=self._is_confirmed))
+                self._last_beat, self._is_confirmed = event, False
+            elif self._guessed_until - event.time < 60 / event.bpm:
+                # It has gone out as a guess. Guess on from the real one, which may be late again.
+                self._last_beat = event
         return cues
-
-    def _was_guessed(self, beat: Beat) -> bool:
-        if not (self._has_guessed and self._last_beat):
-            return False
-        return beat.time < self._last_beat[1].time + 30 / beat.bpm

@@ -1,42 +1,63 @@
 """The mapping between sample time and the clock."""
 
+import statistics
 from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
 
-# A longer window rides out more jitter, and follows a soundcard's drift with more lag.
-_WINDOW = 1.0
-# Blocks later than this are either held up or follow lost audio. Which, shows in a moment:
-# audio that was held up catches up.
-_SUSPICIOUSLY_LATE, _TIME_TO_CATCH_UP = 0.05, 0.3
+# A longer window rides out more jitter, and follows a clock that slips with more lag.
+_WINDOW = 0.3
+# A late block was either held up or follows lost audio. Audio that was held up soon catches up.
+_TIME_TO_CATCH_UP = 0.3
+# A crystal's drift is far below this share, and needs no more than the window. A software clock
+# on a busy machine, or a rate given wrongly, can be out by whole percents.
+_LEAST_SLIP, _MOST_SLIP = 0.003, 0.1
+_SLIP_SECONDS = 5
+
+
+class _Sighting(NamedTuple):
+    end: float
+    stamp: float
+
+    @property
+    def origin(self) -> float:
+        return self.stamp - self.end
 
 
 class SampleClock:
-    """Learns when sample 0 was captured, from when blocks arrive.
+    """Learns when each sample was captured, from when blocks arrive.
 
     A block can arrive late but never early, so the promptest of the recent ones tells the truth.
+    Blocks that stay later than `shortest_loss` seconds are taken to follow lost audio.
     """
 
-    def __init__(self, end: float, stamp: float) -> None:
-        self._origin = stamp - end
-        # Stamps and the origins that they imply, both rising: the first is the minimum.
-        self._recent: deque[tuple[float, float]] = deque()
+    def __init__(self, end: float, stamp: float, shortest_loss: float) -> None:
+        self.stretch = 1.0
+        self._shortest_loss = shortest_loss
+        self._previous = _Sighting(end, stamp)
+        # Ever later ones, so that the first is the promptest.
+        self._recent = deque([self._previous])
+        self._each_second = deque([self._previous], maxlen=_SLIP_SECONDS + 1)
         self._late_since: float | None = None
         self._least_late = 0.0
 
     def clock_time(self, sample_time: float) -> float:
-        return self._origin + sample_time
+        anchor = self._recent[0]
+        return anchor.stamp + (sample_time - anchor.end) * self.stretch
 
     def sample_time(self, clock_time: float) -> float:
-        return clock_time - self._origin
+        anchor = self._recent[0]
+        return anchor.end + (clock_time - anchor.stamp) / self.stretch
 
     def observe(self, end: float, stamp: float, *, after_overrun: bool = False) -> float:
         """Note that the audio up to `end` was in by `stamp`. Returns the seconds found missing.
 
         The caller must add those to its sample time.
         """
-        late = stamp - self.clock_time(end)
-        if late < _SUSPICIOUSLY_LATE:
+        late = self.sample_time(stamp) - end
+        if late < self._shortest_loss:
             self._late_since = None
-            self._learn(stamp, stamp - end)
+            self._learn(_Sighting(end, stamp), is_early=late < 0)
             return 0.0
         if self._late_since is None:
             self._late_since, self._least_late = stamp, late
@@ -46,10 +67,26 @@ class SampleClock:
         self._late_since = None
         return late if after_overrun else self._least_late
 
-    def _learn(self, stamp: float, origin: float) -> None:
-        while self._recent and self._recent[-1][1] >= origin:
+    def _learn(self, sighting: _Sighting, *, is_early: bool) -> None:
+        previous, self._previous = self._previous, sighting
+        # Of a burst of blocks only the last is prompt, and it is known by the wait that follows.
+        if sighting.stamp - previous.stamp > (sighting.end - previous.end) / 2:
+            self._remember(previous)
+        if is_early:
+            self._remember(sighting)
+        if self._recent[0].end >= self._each_second[-1].end + 1:
+            self._each_second.append(self._recent[0])
+            self._measure_stretch()
+
+    def _remember(self, sighting: _Sighting) -> None:
+        while self._recent and self._recent[-1].origin >= sighting.origin:
             self._recent.pop()
-        self._recent.append((stamp, origin))
-        while self._recent[0][0] < stamp - _WINDOW:
+        self._recent.append(sighting)
+        while self._recent[0].stamp < sighting.stamp - _WINDOW:
             self._recent.popleft()
-        self._origin = self._recent[0][1]
+
+    def _measure_stretch(self) -> None:
+        """Clock seconds to a second of audio. The median keeps a single jump out of it."""
+        slips = [(b.origin - a.origin) / (b.end - a.end) for a, b in pairwise(self._each_second)]
+        slip = statistics.median(slips + [0.0] * (_SLIP_SECONDS - len(slips)))
+        self.stretch = 1 + slip if _LEAST_SLIP < abs(slip) < _MOST_SLIP else 1.0

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from stratum_live.errors import SettingError
 
+SHORTEST_LOSS = 0.05
 _BLOCKS_PER_SECOND = 100
 
 
@@ -24,6 +25,8 @@ class Block:
     after_overrun: bool = False
     # The first of a stream that was opened again, and so follows a gap of any length.
     is_first: bool = False
+    # A gap of fewer seconds than this is put down to the source's clock, and not to lost audio.
+    shortest_loss: float = SHORTEST_LOSS
 
 
 class Source:

@@ -10,7 +10,7 @@ BLOCK = 0.01
 
 def observe(stamps):
     """The clock after blocks with these stamps, and the seconds that it found missing."""
-    clock, missing = SampleClock(BLOCK, stamps[0]), 0.0
+    clock, missing = SampleClock(BLOCK, stamps[0], shortest_loss=0.05), 0.0
     for count, stamp in enumerate(stamps[1:], 2):
         missing += clock.observe(count * BLOCK + missing, stamp)
     return clock, missing
@@ -56,3 +56,17 @@ def test_drift_is_followed(ppm):
     clock, missing = observe(stamps.tolist())
     assert clock.clock_time(1000) == pytest.approx(stamps[-1], abs=0.0004)
     assert missing == 0
+
+
+@pytest.mark.parametrize("stretch", [0.96, 1.045, 48000 / 44100])
+def test_a_clock_that_is_out_by_percents_is_followed_and_loses_nothing(stretch):
+    clock, missing = observe(500 + BLOCK * stretch * np.arange(1, 1001))
+    assert clock.clock_time(10.5) == pytest.approx(500 + 10.5 * stretch, abs=0.001)
+    assert missing == 0
+
+
+def test_one_small_slip_moves_the_mapping_and_not_its_rate():
+    stamps = on_time(1000)
+    stamps[850:] += 0.03
+    clock, missing = observe(stamps)
+    assert (clock.clock_time(10), clock.stretch, missing) == (pytest.approx(510.03), 1, 0)

@@ -18,7 +18,7 @@ def lead(output, peer, start, counts):
     for count in counts:
         at = start + count * PERIOD
         time.sleep(max(0, at - time.perf_counter()))
-        output.play(Pulse(at, BPM, count, 4, 1.0, steady_beats=99, jumped=False))
+        output.play(Pulse(at, BPM, PERIOD, count, 4, 1.0, steady_beats=99, jumped=False))
         fastest = max(fastest, peer.captureSessionState().tempo())
     time.sleep(PERIOD)
     session = peer.captureSessionState()

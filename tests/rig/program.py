@@ -51,11 +51,12 @@ class Listening:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         with self.process:
             self.process.kill()
             self.wait()
-        print(*self.notices, *self.states, sep="\n")
+        if failure:
+            print(*self.notices, *self.states, sep="\n")
 
     @property
     def beats(self):

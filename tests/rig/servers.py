@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.rig.music import RATE
 from tests.rig.waiting import ROOT, wait_until
 
-RATE = 48000
 
 
 def missing(*, programs=(), modules=(), libraries=()):

@@ -1,0 +1,75 @@
+"""From a kick in JACK to a message at a receiver, with the display on.
+
+python -m benchmarks.loopback [--seconds 60] [--period 256]
+"""
+
+import argparse
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.stamped_midi import FOLDER_VARIABLE
+from stratum_live.io.midi_clock import TICK
+from tests.rig.music import RATE, groove, off_grid
+from tests.rig.osc import OscReceiver
+from tests.rig.servers import Jack
+from tests.rig.terminal import Terminal
+from tests.rig.waiting import wait_until
+
+# The first beats come while the tempo is still settling.
+SETTLING_BEATS = 8
+
+
+def run_loop(folder, seconds, period):
+    with Jack(folder, period) as jack, OscReceiver() as osc:
+        jack.play(groove(16))
+        backend = "benchmarks.stamped_midi"
+        env = {**jack.env, "MIDO_BACKEND": f"{backend}/UNIX_JACK", FOLDER_VARIABLE: str(folder)}
+        flags = ("listen", "--device", "mixer", "--osc", osc.address, "--midi", "clock_in")
+        command = (sys.executable, "-m", backend)
+        with Terminal(*flags, size=(120, 40), env=env, command=command) as terminal:
+            wait_until(lambda: osc.times("/stratum/beat"), "the first beat", timeout=300)
+            time.sleep(seconds)
+            terminal.press("Q")
+            terminal.process.wait(10)
+        return np.array(osc.times("/stratum/beat")), *jack.recording()
+
+
+def report(name, seconds):
+    sizes = np.abs(seconds) * 1000
+    print(
+        f"{name:34}{len(sizes):6}{np.median(seconds) * 1000:+10.2f}{np.median(sizes):10.2f}"
+        f"{np.percentile(sizes, 99):10.2f}{sizes.max():10.2f}"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--period", type=int, default=256, help="JACK's period in frames")
+    arguments = parser.parse_args()
+    if Jack.MISSING:
+        sys.exit(Jack.MISSING)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        beats, cycles, midi = run_loop(folder, arguments.seconds, arguments.period)
+        due, sent = (json.loads((folder / f"{each}.json").read_text()) for each in ("due", "sent"))
+
+    # A cycle's first sample counts as sounding when JACK asks for that cycle.
+    music_times = np.arange(len(cycles)) * arguments.period / RATE
+    ticks = np.array([frame for frame, message in midi if message == TICK]) / RATE
+    print(f"{'milliseconds':34}{'count':>6}{'signed':>10}{'median':>10}{'99 %':>10}{'worst':>10}")
+    report("kick to OSC beat", off_grid(np.interp(beats, cycles, music_times))[SETTLING_BEATS:])
+    report("kick to every 24th tick, in JACK", off_grid(ticks[::24])[SETTLING_BEATS:])
+    report("tick sent after its deadline", np.array(sent) - np.array(due))
+    print(f"ticks due {len(due)}, received {len(ticks)}, over {len(beats)} beats")
+    slowed = (cycles[-1] - cycles[0]) / music_times[-1] - 1
+    print(f"JACK's dummy clock ran {slowed:.2%} slow; on a quiet machine that is near 0")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""Notes when each MIDI tick was due and when it left, for `benchmarks.loopback`.
+
+Run as a module, it is the command line with the deadlines logged. As mido's back end, in the
+port's own process, it is RtMidi with the moments of sending logged.
+"""
+
+import json
+import os
+import sys
+import time
+from pathlib import Path
+
+from mido.backends import rtmidi
+from mido.backends.rtmidi import get_devices as get_devices
+
+FOLDER_VARIABLE = "STRATUM_BENCHMARK_FOLDER"
+
+
+def _save(name, times):
+    (Path(os.environ[FOLDER_VARIABLE]) / name).write_text(json.dumps(times))
+
+
+class Output(rtmidi.Output):
+    def _open(self, **options):
+        self.sent = []
+        super()._open(**options)
+
+    def send(self, message):
+        super().send(message)
+        if message.type == "clock":
+            self.sent.append(time.perf_counter())
+
+    def _close(self):
+        _save("sent.json", self.sent)
+        super()._close()
+
+
+def main():
+    from stratum_live import cli
+    from stratum_live.io.midi_clock import TICK
+    from stratum_live.io.midi_port import MidiPort
+
+    deadlines, send = [], MidiPort.send
+
+    def logging_send(port, at, message):
+        send(port, at, message)
+        if message == TICK:
+            deadlines.append(at)
+
+    MidiPort.send = logging_send
+    status = cli.main()
+    _save("due.json", deadlines)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

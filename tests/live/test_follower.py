@@ -1,0 +1,117 @@
+"""Devices and clocks that misbehave, with the real analyzer under a simulated clock."""
+
+import math
+
+import numpy as np
+import pytest
+
+from stratum_live.events import State
+from stratum_live.io.midi import MidiMessages, MidiOutput
+from stratum_live.io.midi_clock import STOP, TICK
+from stratum_live.io.soundcard import capture_time
+from tests.rig.music import RATE, groove, off_grid
+from tests.rig.simulated_show import SimulatedShow
+from tests.rig.simulation import Clock, RecordingPort
+
+MUSIC = groove(48)
+
+
+def music(start, end):
+    return MUSIC[round(start * RATE) : round(end * RATE)]
+
+
+def assert_on_time(show, since, until, within=0.01):
+    """Every beat in that span is handed out once, in good time, and lands on its kick."""
+    beats = [(now, cue) for now, cue in show.beats if since < cue.at - show.start + 0.25 < until]
+    times = np.array([cue.at for _, cue in beats]) - show.start
+    assert times == pytest.approx(np.arange(since, until, 0.5), abs=within)
+    assert all(now < cue.at for now, cue in beats)
+    assert np.diff([cue.event.time for _, cue in show.beats]).min() > 0
+    return [cue.event for _, cue in beats]
+
+
+@pytest.fixture
+def show():
+    return SimulatedShow(Clock(), RATE)
+
+
+@pytest.mark.parametrize(
+    "driver_times", [lambda now: (0, 0), lambda now: (now, 0), lambda now: (now, now + 89478)]
+)
+def test_timestamps_that_are_zero_or_in_the_future_leave_beats_on_time(show, driver_times):
+    jitter = np.random.default_rng(0)
+    show.play(
+        music(0, 20),
+        arrival=lambda at: at + jitter.exponential(0.003),
+        stamp=lambda now: capture_time(now, 512 / RATE, *driver_times(now)),
+    )
+    assert_on_time(show, 8, 20)
+    assert show.follower.overruns == 0
+
+
+@pytest.mark.parametrize("burst", [0.125, 0.5])
+def test_audio_in_bursts_longer_than_the_lead_leaves_beats_on_time(show, burst):
+    show.play(music(0, 20), size=600, arrival=lambda at: math.ceil(at / burst - 1e-6) * burst)
+    assert_on_time(show, 8, 20)
+    assert show.follower.overruns == 0
+
+
+def test_a_driver_delay_longer_than_the_lead_leaves_beats_on_time(show):
+    show.play(music(0, 20), arrival=lambda at: at + 0.15, stamp=lambda now: now - 0.15)
+    assert_on_time(show, 8, 20)
+
+
+def test_a_soundcard_100_ppm_fast_does_not_drift_in_an_hour(show):
+    loop = music(0, 16)
+    for _ in range(225):
+        show.play(loop, size=2400, speed=1.0001)
+    errors = off_grid([cue.at - show.start for _, cue in show.beats], 0.5 / 1.0001)
+    assert len(errors) > 7180
+    assert np.abs(errors[32:]).max() < 0.01
+    assert errors[-64:].mean() == pytest.approx(errors[64:128].mean(), abs=0.001)
+    assert show.follower.overruns == 0
+
+
+@pytest.mark.parametrize("reported", [True, False])
+@pytest.mark.parametrize(("start", "lost"), [(12.1, 0.2), (12.35, 0.2), (12.2, 0.7)])
+def test_lost_audio_is_counted_and_the_phase_is_kept(show, start, lost, reported):
+    show.play(music(0, start))
+    show.lose(lost)
+    show.play(music(start + lost, 20), after_overrun=reported)
+    assert_on_time(show, 8, 20, within=0.02)
+    assert show.follower.overruns == 1
+    assert show.follower.lost_seconds == pytest.approx(lost, abs=0.002)
+
+
+def test_the_clock_coasts_while_a_device_is_gone_and_it_may_return_at_another_rate(show):
+    show.play(music(0, 16.2))
+    show.lose(7.1)
+    show.wait_until(show.sounded)
+    assert (show.follower.analyzer.state, show.follower.is_starved) == (State.COASTING, True)
+    show.rate = RATE // 2
+    show.play(music(23.3, 32)[::2], is_first=True)
+    beats = assert_on_time(show, 12, 32, within=0.015)
+    assert set(np.diff([beat.beat_in_bar for beat in beats]) % 4) == {1}
+    assert (show.follower.analyzer.state, show.follower.is_starved) == (State.LOCKED, False)
+    assert show.follower.overruns == 0
+
+
+def test_a_device_that_stays_away_stops_the_midi_clock_after_whole_beats():
+    clock, port = Clock(), RecordingPort()
+    show = SimulatedShow(clock, RATE, [MidiOutput(port, MidiMessages(), clock=clock)], coast_bars=2)
+    show.play(music(0, 12))
+    show.wait_until(show.start + 30)
+    assert show.beats[-1][1].at - show.start > 15
+    assert len(port.times(TICK)) == 24 * len(show.beats)
+    assert port.sent[-1][1] == STOP
+
+
+def test_a_position_polled_at_1_khz_never_runs_backwards_through_a_tempo_change(show):
+    seen = []
+    for piece in np.concatenate([music(0, 9.8), groove(10.2, bpm=140)]).reshape(-1, RATE // 1000):
+        show.play(piece)
+        seen += filter(None, [show.playhead.position()])
+    steps = np.diff([position.beats for position in seen])
+    assert steps.min() >= 0
+    assert steps[-2000:].mean() * 60_000 == pytest.approx(140, abs=0.5)
+    assert all(0 <= position.phase < 1 for position in seen)

@@ -1,0 +1,116 @@
+"""`listen` against real JACK and PulseAudio servers."""
+
+import signal
+
+import numpy as np
+import pytest
+
+from stratum_live.io.midi_clock import START, STOP, TICK
+from tests.rig.music import RATE, groove, off_grid
+from tests.rig.osc import OscReceiver
+from tests.rig.program import Listening, run
+from tests.rig.servers import Jack, Pulse
+
+# Long blocks keep JACK's dummy clock steady on a loaded machine.
+PERIOD = 1024
+
+
+def serve(server):
+    if server.MISSING:
+        pytest.skip(server.MISSING)
+    with server:
+        yield server
+
+
+@pytest.fixture
+def jack(tmp_path):
+    yield from serve(Jack(tmp_path, PERIOD))
+
+
+@pytest.fixture
+def pulse(tmp_path_factory):
+    # A short path, as the server's socket goes in it.
+    yield from serve(Pulse(tmp_path_factory.mktemp("pulse")))
+
+
+def test_music_in_jack_gives_osc_beats_and_exactly_24_ticks_a_beat(jack):
+    # The music is on the third of eight channels at 48 kHz, and no flag says so.
+    jack.play(np.outer(groove(16), np.arange(8) == 2))
+    listed = run("devices", env=jack.env).stdout
+    assert "(8 ch, 48000 Hz)" in listed
+    assert "mixer:clock_in" in listed
+    with OscReceiver() as osc:
+        flags = ("--device", "mix", "--osc", osc.address, "--midi", "clock_in,beat_note=37")
+        with Listening(*flags, env=jack.env) as show:
+            show.wait_for_beats(28)
+            assert show.end() == 0
+    _, midi = jack.recording()
+    messages = [message for _, message in midi]
+    assert START in messages
+    assert messages[-1] == STOP
+    assert osc.values("/stratum/beat")[:28] == [beat["beat_in_bar"] for beat in show.beats[:28]]
+    assert np.median(osc.values("/stratum/bpm")) == pytest.approx(120, abs=0.5)
+
+    # Times are in the music's own frames, where a kick comes every half second.
+    ticks = np.array([frame for frame, message in midi if message == TICK]) / RATE
+    notes = np.array([frame for frame, message in midi if message[0] == 0x90]) / RATE
+    assert abs(len(notes) - len(osc.values("/stratum/beat"))) <= 1
+    assert np.median(np.abs(off_grid(notes))) < 0.03
+    slips = ticks[::24][:28] - notes[:28]
+    assert np.abs(slips).max() < 0.25
+    # One tick too many or too few in all this time would put the last beats 21 ms out.
+    assert np.abs(slips[-12:]).min() < 0.01
+    assert messages[: messages.index(START)].count(TICK) % 24 == 0
+
+
+def test_a_silent_channel_is_reported_with_the_device_and_the_right_one_can_be_chosen(jack):
+    jack.play(np.outer(groove(16), np.arange(8) == 2))
+    with (
+        Listening("--device", "mixer", "--channels", "1,2", env=jack.env) as silent,
+        Listening("--device", "mixer", "--channels", "3", "--midi", "Fresh", env=jack.env) as right,
+    ):
+        silent.wait_for_notice("no signal from mixer")
+        right.wait_for_notice("MIDI Fresh is up (virtual port)")
+        right.wait_for_beats(2)
+        assert silent.beats == []
+        assert (silent.end(), right.end()) == (0, 0)
+    for flags, words in (
+        (("--device", "mixer", "--channels", "9"), "mixer has no channel 9: it has 8"),
+        (("--device", "xone"), "'mixer, JACK"),
+    ):
+        refused = run("listen", *flags, env=jack.env)
+        assert (refused.returncode, words in refused.stderr) == (1, True), refused.stderr
+
+
+def survive_a_restart(server, show):
+    show.wait_for_beats(8)
+    server.kill()
+    show.wait_until(lambda: show.states[-1] == "coasting", "coasting")
+    show.wait_for_notice("waiting for it")
+    show.wait_for_beats(2)
+    since = len(show.notices)
+    server.start()
+    server.play(groove(96))
+    show.wait_for_notice("listening to", since)
+    show.wait_until(lambda: show.states[-1] == "locked", "a new lock")
+    return since
+
+
+def test_jack_may_be_killed_and_restarted_and_killed_again(jack):
+    jack.play(groove(96))
+    with Listening("--device", "mixer", "--midi", "clock_in", env=jack.env) as show:
+        since = survive_a_restart(jack, show)
+        show.wait_for_notice("MIDI clock_in is down")
+        show.wait_for_notice("MIDI clock_in is up (mixer:clock_in)", since)
+        show.wait_for_beats(2)
+        assert TICK in [message for _, message in jack.recording()[1]]
+        jack.kill()
+        assert show.end(signal.SIGTERM) == 0
+
+
+def test_pulseaudio_may_be_killed_and_restarted_and_killed_again(pulse):
+    pulse.play(groove(96))
+    with Listening("--device", "pulse", env=pulse.env) as show:
+        survive_a_restart(pulse, show)
+        pulse.kill()
+        assert show.end(signal.SIGINT) == 0

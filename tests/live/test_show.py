@@ -1,0 +1,125 @@
+import socket
+import threading
+
+import numpy as np
+import pytest
+
+from stratum_live import Show, State, StratumError
+from stratum_live.errors import AudioError, SettingError
+from stratum_live.live.pipe import decode_pcm
+from tests.rig.music import groove, write
+from tests.rig.osc import OscReceiver, encode, free_port
+from tests.rig.waiting import wait_until
+
+
+@pytest.fixture(scope="module")
+def song(tmp_path_factory):
+    return write(tmp_path_factory.mktemp("show") / "song.wav", groove(96))
+
+
+def test_two_receivers_get_their_own_scaling_and_dead_outputs_disturb_neither(song):
+    beats = []
+    with OscReceiver() as plain, OscReceiver() as resolume, socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        show = Show(
+            file=song,
+            osc=[plain.address, {"preset": "resolume", "address": resolume.address}],
+            os2l=f"127.0.0.1:{not_listening.getsockname()[1]}",
+            on_beat=beats.append,
+        )
+        with show:
+            wait_until(lambda: len(plain.values("/stratum/beat")) >= 6, "six beats")
+            status, position = show.status, show.position
+    assert (status.bpm, position.bpm) == pytest.approx((120, 120), abs=1)
+    assert plain.values("/stratum/bpm")[-1] == pytest.approx(120, abs=1)
+    scaled = resolume.values("/composition/tempocontroller/tempo")[-1]
+    assert scaled == pytest.approx(100 / 480, abs=1 / 480)
+    assert [output.is_up for output in status.outputs] == [True, True, False]
+    assert beats[-1].time == pytest.approx(round(beats[-1].time * 2) / 2, abs=0.02)
+
+
+def test_every_control_works_over_osc(song):
+    beats, port = [], free_port()
+    show = Show(file=song, control=port, on_beat=beats.append, max_bpm=240)
+
+    def send(name, *values):
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            sender.sendto(encode(f"/stratum/{name}", *values), ("127.0.0.1", port))
+
+    def wait_for_tempo(bpm):
+        wait_until(lambda: beats and abs(beats[-1].bpm - bpm) < 2, f"{bpm} BPM", timeout=30)
+
+    with show:
+        wait_for_tempo(120)
+        send("halve", 1.0)
+        send("halve", 0.0)
+        wait_for_tempo(60)
+        send("double")
+        wait_for_tempo(120)
+        for name, *values in (("nudge", 100), ("later",), ("later",), ("earlier",)):
+            send(name, *values)
+        wait_until(lambda: abs(beats[-1].time % 0.5 - 0.105) < 0.015, "the nudge", timeout=30)
+        send("range", 200, 100)
+        wait_until(lambda: show.status.ignored_packets == 1, "a bad range to be ignored")
+        send("range", 45.0, 90.0)
+        wait_for_tempo(60)
+        for values, held in (((1,), True), ((), False)):
+            send("hold", *values)
+            wait_until(lambda held=held: show.status.held is held, "the hold")
+        send("relearn")
+        wait_until(lambda: show.status.state is State.LISTENING, "it to listen afresh")
+
+
+@pytest.mark.parametrize("over_osc", [False, True])
+def test_taps_start_the_beat_in_silence_and_beat_one_can_be_marked(tmp_path, over_osc):
+    beats, port = [], free_port()
+    silence = write(tmp_path / "silence.wav", np.zeros(48000 * 60))
+    show = Show(file=silence, control=port, on_beat=beats.append)
+
+    def press(name, method):
+        if not over_osc:
+            return method()
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            return sender.sendto(encode(f"/stratum/{name}"), ("127.0.0.1", port))
+
+    with show:
+        for _ in range(4):
+            show.wait(0.5)
+            press("tap", show.tap)
+        wait_until(lambda: len(beats) > 3 and beats[-1].beat_in_bar == 2, "a second beat")
+        assert beats[-1].bpm == pytest.approx(120, rel=0.2)
+        since = len(beats)
+        press("downbeat", show.mark_downbeat)
+        wait_until(lambda: len(beats) > since + 2, "three more beats")
+    assert beats[since + 2].beat_in_bar != 1, "the old count went on"
+
+
+def test_a_callback_may_stop_the_show_and_no_thread_is_left(song):
+    before = set(threading.enumerate())
+    show = Show(file=song, control=free_port(), on_event=lambda _: show.stop())
+    show.run()
+    assert show.status.time < 60
+    wait_until(lambda: set(threading.enumerate()) <= before, "the threads to end")
+    with pytest.raises(StratumError, match="started before"):
+        show.start()
+
+
+def test_a_source_that_cannot_be_opened_fails_at_the_start_and_frees_the_port(song, tmp_path):
+    port = free_port()
+    with pytest.raises(AudioError, match="absent"):
+        Show(file=tmp_path / "absent.wav", control=port).start()
+    with pytest.raises(SettingError, match="no channel 2: it has 1"):
+        Show(file=song, channels=2, control=port).start()
+
+
+@pytest.mark.parametrize(
+    ("sample_format", "pcm"),
+    [
+        ("s16", b"\x00\x40\x00\x80"),
+        ("s24", b"\x00\x00\x40\x00\x00\x80"),
+        ("s32", np.array([2**30, -(2**31)], "<i4").tobytes()),
+        ("f32", np.array([0.5, -1], "<f4").tobytes()),
+    ],
+)
+def test_raw_pcm_is_read_at_full_scale(sample_format, pcm):
+    assert decode_pcm(pcm, sample_format).tolist() == [0.5, -1]
