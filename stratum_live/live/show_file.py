@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import logging
 import re
 import sys
 import tomllib
@@ -29,6 +30,8 @@ _HINTS = {
     r"=\s*[^\s\"'\[{]": "text goes in quotes, and true and false in lower case",
 }
 
+_log = logging.getLogger("stratum_live")
+
 
 def read_show_file(path: Path, keys: Collection[str]) -> dict[str, Any]:
     """The file's settings, of which only the keys are checked. Errors do not name the file."""
@@ -40,11 +43,10 @@ def read_show_file(path: Path, keys: Collection[str]) -> dict[str, Any]:
     if len(data) > _LARGEST_BYTES:
         raise SettingError("is too large to be a show file")
     settings = _parse(_decode(data))
-    version = settings.pop("version", VERSION)
+    version = fields.whole("version", settings.pop("version", VERSION), 1, 999)
     if version != VERSION:
         raise SettingError(
-            f"version is {version!r}, but this Stratum Live reads version {VERSION}: "
-            "correct it, or upgrade"
+            f"version is {version}, and this Stratum Live reads {VERSION}: upgrade it"
         )
     fields.table("the show file", settings, ("version", *keys))
     if "file" in settings:
@@ -57,13 +59,13 @@ def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    ansi = locale.getencoding() if sys.platform == "win32" else "cp1252"
-    for each in (encoding, ansi):
-        try:
-            return re.sub(r"\r+\n?", "\n", data.decode(each)).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise SettingError("is not text in a known encoding: save it as UTF-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        ansi = locale.getencoding() if sys.platform == "win32" else "cp1252"
+        _log.warning("the show file is read as %s: if names look wrong, save it as UTF-8", ansi)
+        text = data.decode(ansi, errors="replace")
+    return re.sub(r"\r+\n?", "\n", text)
 
 
 def _parse(text: str) -> dict[str, Any]:

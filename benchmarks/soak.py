@@ -1,0 +1,89 @@
+"""A night of changing music through the show's own parts, under a simulated clock.
+
+python -m benchmarks.soak [--hours 12]
+
+Each hour plays the same twelve five-minute songs in a new order, with hard cuts and a breakdown
+in each, on a soundcard that runs 100 ppm fast and whose blocks arrive with jitter.
+"""
+
+import argparse
+import time
+from collections import Counter
+
+import numpy as np
+import psutil
+
+from stratum_live.cli.demo_song import render_song
+from stratum_live.io.midi import MidiMessages, MidiOutput
+from stratum_live.io.midi_clock import TICK, TICKS_PER_BEAT
+from tests.rig.music import RATE, off_grid
+from tests.rig.simulated_show import SimulatedShow
+from tests.rig.simulation import Clock, RecordingPort
+
+TEMPI = (92, 100, 108, 116, 120, 122, 124, 126, 128, 132, 140, 150)
+SONG_SECONDS, BEATS_PER_LOOP, BREAKDOWN_LOOP = 300, 32, 6
+SPEED, JITTER, BLOCK = 1.0001, 0.002, 1024
+# The usual window for a beat to count as found.
+TOLERANCE = 0.07
+# By this time the MIDI clock has caught up with a new song.
+SETTLED_SECONDS = 30
+
+
+def play_song(show, loop, random):
+    """Returns the clock's time of the first kick, and the seconds between kicks."""
+    start, gain = show.sounded, np.float32(10 ** random.uniform(-1.5, 0))
+    for number, first in enumerate(range(0, SONG_SECONDS * RATE, len(loop))):
+        samples = gain * loop[: SONG_SECONDS * RATE - first]
+        if number == BREAKDOWN_LOOP:
+            samples[len(samples) // 2 :] = 0
+        show.play(
+            samples, size=BLOCK, speed=SPEED, arrival=lambda at: at + random.exponential(JITTER)
+        )
+    return start, len(loop) / BEATS_PER_LOOP / RATE / SPEED
+
+
+def score_song(show, port, start, period):
+    """Counts for one song, and how late its settled beats were. It then forgets that song."""
+    end = show.sounded
+    beats = np.array([cue.at for _, cue in show.beats if cue.at < end]) - start
+    ticks = port.times(TICK) - start
+    show.beats[:] = [each for each in show.beats if each[1].at >= end]
+    port.sent.clear()
+    errors = off_grid(beats, period)
+    settled = beats[(beats > SETTLED_SECONDS) & (beats < end - start - 1)]
+    first_tick, last_tick = (np.abs(ticks - beat).argmin() for beat in settled[[0, -1]])
+    counts = Counter(
+        kicks=int(np.ceil((end - start) / period)),
+        beats=len(beats),
+        hits=len(set(np.round(beats / period)[np.abs(errors) < TOLERANCE])),
+        ticks=last_tick - first_tick,
+        ticks_owed=TICKS_PER_BEAT * (len(settled) - 1),
+    )
+    return counts, off_grid(settled, period)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=int, default=12)
+    hours = parser.parse_args().hours
+    clock, port, random = Clock(), RecordingPort(), np.random.default_rng(0)
+    show = SimulatedShow(clock, RATE, [MidiOutput(port, MidiMessages(), clock=clock)])
+    loops, began = [render_song(bpm) for bpm in TEMPI], time.perf_counter()
+    print("hour  beat F  late ms  ticks sent  24 x beats  overruns  memory MB")
+    for hour in range(1, hours + 1):
+        total, lateness = Counter(), []
+        for song in random.permutation(len(loops)):
+            counts, errors = score_song(show, port, *play_song(show, loops[song], random))
+            total += counts
+            lateness.extend(errors)
+        print(
+            f"{hour:4}{200 * total['hits'] / (total['kicks'] + total['beats']):8.2f}"
+            f"{1000 * np.median(lateness):+9.2f}{total['ticks']:12}{total['ticks_owed']:12}"
+            f"{show.follower.overruns:10}{psutil.Process().memory_info().rss / 1e6:11.1f}",
+            flush=True,
+        )
+    print(f"{hours * 3600 / (time.perf_counter() - began):.0f} times real time")
+
+
+if __name__ == "__main__":
+    main()
