@@ -12,10 +12,8 @@ from stratum_live.dsp.timebase import FPS
 
 # Thresholds follow this many frames on either side.
 _CONTEXT = FPS // 2
-# A peak must stand this many deviations above the median; fewer hears onsets in noise.
-_DEVIATIONS = 4.0
-# It must also be this share of the loudest level nearby; less hears them in a note's ripple.
-_LEAST_RISE = 0.08
+# A peak must top the median by this many times the upper quartile's lead. Less hears noise.
+_SPREADS = 2.5
 # Sound this far below the recording's loudest is taken for silence.
 _FLOOR = 1e-3
 _MEDIAN_REACH = 8  # frames for the harmonic part, and bands for the percussive
@@ -23,6 +21,12 @@ _VOTE_FRAMES = 0.05 * FPS  # peaks this close are one onset
 _QUORUM = 0.3  # spectral flux alone, which hears soft notes, or any two of the others
 # Long recordings are worked through in pieces, each with a margin for the filters above.
 _PIECE, _MARGIN = 30 * FPS, 2 * _CONTEXT + _MEDIAN_REACH
+
+
+class Detector(NamedTuple):
+    levels: Callable[[Floats], Floats]  # whose rises mark onsets
+    weight: float  # in the vote
+    least_rise: float  # as a share of the loudest level nearby; less hears a note's ripple
 
 
 class Vote(NamedTuple):
@@ -39,10 +43,10 @@ def find_onsets(bands: Floats) -> list[Vote]:
     for start in range(0, len(bands), _PIECE):
         first = max(start - _MARGIN, 0)
         piece = bands[first : start + _PIECE + _MARGIN] / np.float32(floor)
-        for detector, (levels_of, _) in enumerate(DETECTORS):
-            frames = first + pick_peaks(levels_of(piece))
+        for number, detector in enumerate(DETECTORS):
+            frames = first + pick_peaks(piece, detector)
             inside = (np.round(frames) >= start) & (np.round(frames) < start + _PIECE)
-            peaks += [(frame, detector) for frame in frames[inside].tolist()]
+            peaks += [(frame, number) for frame in frames[inside].tolist()]
     return _count_votes(sorted(peaks))
 
 
@@ -53,7 +57,7 @@ def energy(bands: Floats) -> Floats:
 def log_spectrum(bands: Floats) -> Floats:
     """Compressed against the loudest band nearby, so that soft notes count and noise does not."""
     loudest = _windows(bands.max(axis=1), _CONTEXT).max(axis=-1, keepdims=True)
-    return np.log1p(bands / (1 + 0.02 * loudest))
+    return np.log1p(bands / (1 + 0.005 * loudest))
 
 
 def high_frequency_content(bands: Floats) -> Floats:
@@ -67,24 +71,22 @@ def percussive_part(bands: Floats) -> Floats:
     return energy(bands * percussive**2 / (percussive**2 + harmonic**2 + 1e-6))
 
 
-# Each gives levels whose rises mark onsets, and has a weight in the vote.
-DETECTORS: tuple[tuple[Callable[[Floats], Floats], float], ...] = (
-    (energy, 0.2),
-    (log_spectrum, 0.3),
-    (high_frequency_content, 0.25),
-    (percussive_part, 0.25),
+DETECTORS = (
+    Detector(energy, 0.2, 0.2),
+    Detector(log_spectrum, 0.3, 0.035),
+    Detector(high_frequency_content, 0.25, 0.2),
+    Detector(percussive_part, 0.25, 0.25),
 )
 
 
-def pick_peaks(levels: Floats) -> Floats:
-    """The frames, with fractions, at which `levels` (frames, any) rise past a moving threshold."""
-    change = np.diff(levels, axis=0, prepend=0)
-    flux = np.maximum(change, 0).sum(axis=1)
-    # The falls count towards the spread, or half of the values would be zero.
-    spread = 1.48 * np.median(np.abs(_windows(change.sum(axis=1), _CONTEXT)), axis=-1)
-    typical = np.median(_windows(flux, _CONTEXT), axis=-1)
+def pick_peaks(bands: Floats, detector: Detector) -> Floats:
+    """The frames, with fractions, at which the detector's flux tops a moving threshold."""
+    levels = detector.levels(bands)
+    flux = np.maximum(np.diff(levels, axis=0, prepend=0), 0).sum(axis=1)
+    median, quartile = np.quantile(_windows(flux, _CONTEXT), (0.5, 0.75), axis=-1)
     loudest = _windows(levels.sum(axis=1), _CONTEXT).max(axis=-1)
-    threshold = typical + np.maximum(_DEVIATIONS * spread, _LEAST_RISE * loudest + 1)
+    least = detector.least_rise * loudest + 1  # the floor is at 1
+    threshold = median + np.maximum(_SPREADS * (quartile - median), least)
 
     before, after = np.append(0, flux[:-1]), np.append(flux[1:], 0)
     frames = np.flatnonzero((flux > threshold) & (flux > before) & (flux >= after))
@@ -105,7 +107,7 @@ def _count_votes(peaks: list[tuple[float, int]]) -> list[Vote]:
         groups[-1].setdefault(detector, frame)
     votes = []
     for group in groups:
-        weights = [DETECTORS[detector][1] for detector in group]
+        weights = [DETECTORS[detector].weight for detector in group]
         if sum(weights) >= _QUORUM:
             frame = float(np.average(list(group.values()), weights=weights))
             votes.append(Vote(frame, round(sum(weights), 2)))

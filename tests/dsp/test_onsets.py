@@ -27,9 +27,9 @@ def drums():
     return 0.3 * NOISE * np.exp(-40 * np.abs(since)) * (since >= 0)
 
 
-@pytest.mark.parametrize("detector", [detector for detector, _ in DETECTORS])
+@pytest.mark.parametrize("detector", DETECTORS)
 def test_each_detector_hears_drums_alone(detector):
-    frames = pick_peaks(detector(bands_of(drums()) * 1e4))
+    frames = pick_peaks(bands_of(drums()) * 1e4, detector)
     np.testing.assert_allclose([frame_time(frame - 0.5) for frame in frames], HITS, atol=0.02)
 
 
