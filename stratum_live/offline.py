@@ -92,7 +92,6 @@ def interpret(recording: Recording, options: Options) -> Analysis:
         max_bpm=options.max_bpm,
         method=options.method,
         tempo_method=options.tempo_method,
-        curves=options.curves,
     )
     warnings = [*(rhythm.warnings if rhythm else ["no beat was found"]), *tonality.warnings]
     if loudness.peak_db is None:

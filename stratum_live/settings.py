@@ -7,6 +7,8 @@ from stratum_live.errors import SettingError
 
 METHODS = ("network", "signal")
 TEMPOGRAMS = ("coarse", "multi", "autocorrelation", "fourier", "fine", "medium")
+NOVELTIES = ("combined", "spectral", "energy", "hfc")
+JUMP_BACKS = ("prior", "reward")
 
 LEAD = 0.05
 MIN_BPM, MAX_BPM = 55.0, 215.0

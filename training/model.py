@@ -46,9 +46,9 @@ class _ResidualStep(torch.autograd.Function):
 class Residual(nn.Module):
     """x + mix(relu(convolution of x)), on `(frames, batch, channels)`."""
 
-    def __init__(self, dilation: int, causal: bool) -> None:
+    def __init__(self, shifts: list[int]) -> None:
         super().__init__()
-        self.shifts = layout.tap_shifts(dilation, causal)
+        self.shifts = shifts
         self.taps = nn.Linear(TAPS * CHANNELS, CHANNELS)
         self.mix = nn.Linear(CHANNELS, CHANNELS, bias=False)
 
@@ -58,8 +58,8 @@ class Residual(nn.Module):
         return _ResidualStep.apply(x.flatten(0, 1), *weights, shifts).view_as(x)
 
 
-def stack(dilations: tuple[int, ...], causal: bool = True) -> nn.Sequential:
-    return nn.Sequential(*(Residual(dilation, causal) for dilation in dilations))
+def stack(name: str) -> nn.Sequential:
+    return nn.Sequential(*map(Residual, layout.tap_shifts(name)))
 
 
 class BeatNetwork(nn.Module):
@@ -68,15 +68,15 @@ class BeatNetwork(nn.Module):
         self.patch = nn.Linear(layout.SPECTRUM_INPUTS // layout.PATCHES, layout.PATCH_CHANNELS)
         self.region = nn.Linear(2 * layout.PATCH_CHANNELS, layout.REGION_CHANNELS)
         self.embed = nn.Linear(layout.EMBEDDED, CHANNELS)
-        self.early = stack(layout.EARLY_DILATIONS)
+        self.early = stack("early")
         self.down = nn.Linear(2 * CHANNELS, CHANNELS)
-        self.deep = stack(layout.DEEP_DILATIONS)
+        self.deep = stack("deep")
         self.up = nn.Linear(CHANNELS, 2 * CHANNELS)
-        self.late = stack(layout.LATE_DILATIONS)
+        self.late = stack("late")
         self.head = nn.Linear(CHANNELS, layout.OUTPUTS)
-        self.hindsight_deep = stack(layout.HINDSIGHT_DILATIONS, causal=False)
+        self.hindsight_deep = stack("hindsight_deep")
         self.hindsight_up = nn.Linear(CHANNELS, 2 * CHANNELS)
-        self.hindsight_late = stack(layout.LATE_DILATIONS, causal=False)
+        self.hindsight_late = stack("hindsight_late")
         self.hindsight_head = nn.Linear(CHANNELS, layout.OUTPUTS)
 
     def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Shorts = NDArray[np.int16]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Layout = TypeVar("Layout", bound="Record")
@@ -23,7 +24,7 @@ Layout = TypeVar("Layout", bound="Record")
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _SCALARS = {float: np.float64, int: np.int64, bool: np.int64}
-_ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64}
+_ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64, Shorts: np.int16}
 
 
 @cache
@@ -61,8 +62,9 @@ def kernel(function: Function) -> Function:
 class Record:
     """Base of a kernel's state: a class of annotated fields that becomes one block of memory.
 
-    A field is a float, an int, a bool, another Record, or `Annotated[Floats, *shape]`. Kernels
-    get a single pointer and know every size, so a call is cheap and memory is constant.
+    A field is a float, an int, a bool, another Record, `Annotated[Floats, *shape]` or
+    `Annotated[list[SomeRecord], count]`. Kernels get a single pointer and know every size, so a
+    call is cheap and memory is constant.
     """
 
 
@@ -72,7 +74,8 @@ def dtype_of(layout: type[Record]) -> np.dtype[Any]:
     for name, hint in get_type_hints(layout, include_extras=True).items():
         if get_origin(hint) is Annotated:
             array, *shape = get_args(hint)
-            fields.append((name, _ELEMENTS[array], tuple(shape)))
+            element = _ELEMENTS.get(array) or dtype_of(get_args(array)[0])
+            fields.append((name, element, tuple(shape)))
         else:
             fields.append((name, _SCALARS.get(hint) or dtype_of(hint)))
     return np.dtype((np.record, np.dtype(fields, align=True)), align=True)

@@ -5,18 +5,19 @@ from typing import Annotated
 
 import numpy as np
 
+from stratum_live.dsp.arrays import copy_into
 from stratum_live.dsp.attack import ATTACKS_PER_FRAME
 from stratum_live.dsp.compiled import Floats, Record, allocate, kernel
 from stratum_live.dsp.compression import Compressor, compress_frame
 from stratum_live.dsp.frontend import Frontend, analyse_hop, prepare_frontend
 from stratum_live.dsp.novelty import Novelty, follow_novelty, prepare_novelty
+from stratum_live.dsp.pcm import LOUDEST_SAMPLE
 from stratum_live.dsp.pitch import PITCH_BINS, PITCH_EVERY
 from stratum_live.dsp.resampler import samples_wanted
 from stratum_live.dsp.spectrum import BANDS
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
 
 _BATCH = 256  # frames
-_LOUDEST = 1e6  # past this a sample is corrupt, as NaN is
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,12 +47,6 @@ class Extraction(Record):
 
 
 @kernel
-def _keep(source: Floats, row: Floats) -> None:
-    for i in range(len(row)):
-        row[i] = source[i]
-
-
-@kernel
 def _extract(state: Extraction, samples: Floats) -> int:
     """Work until the batch is full or the samples end. Returns how many were used."""
     frontend, resampler, used = state.frontend, state.frontend.resampler, 0
@@ -59,7 +54,7 @@ def _extract(state: Extraction, samples: Floats) -> int:
         piece = samples[used : used + samples_wanted(resampler)]
         pending = resampler.pending[resampler.filled :]
         for i in range(len(piece)):
-            pending[i] = piece[i] if np.abs(piece[i]) < _LOUDEST else 0
+            pending[i] = piece[i] if np.abs(piece[i]) < LOUDEST_SAMPLE else 0
         resampler.filled += len(piece)
         used += len(piece)
         if samples_wanted(resampler) > 0:
@@ -73,11 +68,11 @@ def _extract(state: Extraction, samples: Floats) -> int:
             (state.coarse_novelty, state.coarse[row]),
         ):
             follow_novelty(novelty, frontend.bands[:FINE_STEPS], state.compressor.level)
-            _keep(novelty.values[:], rows)
-        _keep(bands, state.bands[row])
-        _keep(frontend.attacks.rises[:], state.attacks[row])
+            copy_into(rows, novelty.values[:])
+        copy_into(state.bands[row], bands)
+        copy_into(state.attacks[row], frontend.attacks.rises[:])
         if row % PITCH_EVERY == 0:
-            _keep(frontend.pitch[0], state.pitch[row // PITCH_EVERY])
+            copy_into(state.pitch[row // PITCH_EVERY], frontend.pitch[0])
         state.filled += 1
     return used
 

@@ -20,10 +20,14 @@ EMBEDDED = REGIONS * REGION_CHANNELS + HARMONY_CUES
 # Residual layers across time. The deep ones step once every two frames, at half the cost.
 CHANNELS = 64
 TAPS = 3
-EARLY_DILATIONS = (1, 3)
-DEEP_DILATIONS = (1, 2, 4, 8, 16, 32, 3, 6, 12, 24, 48)
-LATE_DILATIONS = (1,)
-HINDSIGHT_DILATIONS = (2, 6, 18, 54, 27, 9)
+DILATIONS = {
+    "early": (1, 3),
+    "deep": (1, 2, 4, 8, 16, 32, 3, 6, 12, 24, 48),
+    "late": (1,),
+    # These look both ways, and serve whole files alone.
+    "hindsight_deep": (2, 6, 18, 54, 27, 9),
+    "hindsight_late": (1,),
+}
 
 # Outputs: three logits, then three sets of classes.
 BEAT, DOWNBEAT, PRESENCE = 0, 1, 2
@@ -35,9 +39,10 @@ OUTPUTS = TEMPO + TEMPI
 TEMPO_CLASS_BPM = np.geomspace(SLOWEST_BPM, FASTEST_BPM, TEMPI)
 
 
-def tap_shifts(dilation: int, causal: bool) -> list[int]:
-    """How many steps ahead each of a layer's taps reads."""
-    return [(tap - (TAPS - 1 if causal else TAPS // 2)) * dilation for tap in range(TAPS)]
+def tap_shifts(stack: str) -> list[list[int]]:
+    """For each layer of a stack, how many steps ahead each tap reads."""
+    present = TAPS // 2 if stack.startswith("hindsight") else TAPS - 1
+    return [[(tap - present) * dilation for tap in range(TAPS)] for dilation in DILATIONS[stack]]
 
 
 class InputStage(Record):

@@ -7,6 +7,8 @@ from stratum_live.dsp.compiled import Floats
 from stratum_live.errors import AudioError
 
 MAX_CHANNELS = 256
+LOUDEST_SAMPLE = 1e6  # past this a sample is corrupt, as NaN is
+_FLOAT32 = np.dtype(np.float32)
 
 
 def as_frames(block: ArrayLike) -> Floats:
@@ -15,8 +17,6 @@ def as_frames(block: ArrayLike) -> Floats:
         samples = np.asarray(block)
     except ValueError as error:
         raise AudioError(f"samples must form a rectangular array: {error}") from error
-    if samples.dtype.kind not in "fiu":
-        raise AudioError(f"samples must be float or integer PCM, not {samples.dtype}")
     if samples.ndim == 1:
         samples = samples[:, None]
     if samples.ndim != 2 or not 1 <= samples.shape[1] <= MAX_CHANNELS:
@@ -24,9 +24,13 @@ def as_frames(block: ArrayLike) -> Floats:
             f"samples must be (frames,) or (frames, channels) with 1 to {MAX_CHANNELS} channels, "
             f"not {samples.shape}; transpose them if channels come first"
         )
+    if samples.dtype == _FLOAT32 and samples.flags.carray:
+        return samples
     if samples.dtype.kind == "f":
         with np.errstate(over="ignore"):
-            return np.require(samples, np.float32, "CAW")
+            return samples.astype(np.float32, order="C")
+    if samples.dtype.kind not in "iu":
+        raise AudioError(f"samples must be float or integer PCM, not {samples.dtype}")
     # No soundcard gives 64 bits: those are Python's own integers, taken for 16-bit PCM.
     full_scale = 2.0 ** (15 if samples.itemsize == 8 else 8 * samples.itemsize - 1)
     scaled = samples.astype(np.float32, order="C") / np.float32(full_scale)

@@ -42,6 +42,18 @@ def prepare_resampler(resampler: Resampler, rate: int) -> None:
     resampler.pending[:] = 0
 
 
+def pending_seconds(resampler: Resampler) -> float:
+    """How much input has been taken beyond the last whole hop."""
+    return (resampler.filled - (resampler.taps // 2 - 1) - resampler.offset / RATE) / resampler.rate
+
+
+def change_rate(resampler: Resampler, rate: int) -> None:
+    """Keep the time, with silence in place of the part of a hop that is pending."""
+    seconds = min(pending_seconds(resampler), 1 / FPS)
+    prepare_resampler(resampler, rate)
+    resampler.filled += round(seconds * rate)
+
+
 @kernel
 def samples_wanted(resampler: Resampler) -> int:
     """How many more input samples complete the next hop."""

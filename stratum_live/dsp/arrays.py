@@ -1,0 +1,80 @@
+"""Small steps that many kernels share. As plain loops they compile far faster than numpy's."""
+
+import numpy as np
+
+from stratum_live.dsp.compiled import Floats, Shorts, kernel
+
+
+@kernel
+def copy_into(target: Floats, source: Floats) -> None:
+    for i in range(min(len(target), len(source))):
+        target[i] = source[i]
+
+
+@kernel
+def scale(values: Floats, factor: float) -> None:
+    for i in range(len(values)):
+        values[i] *= np.float32(factor)
+
+
+@kernel
+def normalise(values: Floats) -> None:
+    total = np.float32(1e-30)
+    for i in range(len(values)):
+        total += values[i]
+    scale(values, 1 / total)
+
+
+@kernel
+def peak_index(values: Floats) -> int:
+    best = 0
+    for i in range(len(values)):
+        if values[i] > values[best]:
+            best = i
+    return best
+
+
+@kernel
+def softmax(logits: Floats, sharpness: float, chances: Floats) -> None:
+    top = logits[peak_index(logits)]
+    for i in range(len(logits)):
+        chances[i] = np.exp(np.float32(max(sharpness * (logits[i] - top), -30.0)))
+    normalise(chances)
+
+
+@kernel
+def sigmoid(logit: float) -> float:
+    return 1 / (1 + np.exp(min(-logit, 30.0)))
+
+
+@kernel
+def between(values: Floats, place: float) -> float:
+    """Linear interpolation, and 0 outside."""
+    below = int(place)
+    if place < 0 or below >= len(values) - 1:
+        return 0.0
+    return values[below] + (place - below) * (values[below + 1] - values[below])
+
+
+@kernel
+def vertex(left: float, top: float, right: float) -> float:
+    """How far from the middle one of three values their parabola peaks."""
+    bend = left - 2 * top + right
+    return 0.0 if bend >= 0 else min(max(0.5 * (left - right) / bend, -0.5), 0.5)
+
+
+@kernel
+def wrapped(offset: float, period: float) -> float:
+    """`offset` less the nearest whole number of periods."""
+    return offset - period * np.floor(offset / period + 0.5)
+
+
+@kernel
+def spread_scores(scores: Floats, sources: Shorts, cost: float) -> None:
+    """Let each state take over a better one's score and source, at `cost` for each state between."""
+    for k in range(1, len(scores)):
+        if scores[k - 1] - cost > scores[k]:
+            scores[k], sources[k] = scores[k - 1] - cost, sources[k - 1]
+    for k in range(len(scores) - 2, -1, -1):
+        if scores[k + 1] - cost > scores[k]:
+            scores[k], sources[k] = scores[k + 1] - cost, sources[k + 1]

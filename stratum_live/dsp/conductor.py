@@ -1,0 +1,145 @@
+"""The deciding half of the live tracker: when to start, coast and stop, and what to announce."""
+
+import numpy as np
+
+from stratum_live.dsp.arrays import sigmoid
+from stratum_live.dsp.bar_filter import likeliest_place
+from stratum_live.dsp.beat_filter import favour_phase
+from stratum_live.dsp.compiled import Record, kernel
+from stratum_live.dsp.flywheel import Flywheel, steer, turn
+from stratum_live.dsp.gate import Support, support_collapsed
+from stratum_live.dsp.percept import Percept
+from stratum_live.dsp.timebase import DELAY, FPS, frame_time
+from stratum_live.dsp.tracker import Tracker, best_grid, forget_song, track
+
+NO_SIGNAL, LISTENING, LOCKED, COASTING = range(4)
+
+# Notice beyond the lead, for the block in which a beat is returned to run to its end.
+BLOCK_ALLOWANCE = 0.024
+_NO_SIGNAL_SECONDS = 1.5
+# Music must last this long before the first beat, and before steering resumes after coasting.
+_LOCK_SECONDS = 1.6
+_RESUME_SECONDS = 0.4
+# A lock that has lasted fewer beats is not worth coasting on.
+_BEATS_TO_COAST = 8
+# The count changes only for a place in the bar that is this likely.
+_RECOUNT_CHANCE = 0.55
+# Each frame's weight against phases other than ours, while coasting or told by the operator.
+_OTHER_PHASES = 0.8
+
+
+class Conductor(Record):
+    tracker: Tracker
+    wheel: Flywheel
+    support: Support
+    state: int
+    lead: float
+    coast_bars: float
+    locked_beats: int
+    coasted_beats: int
+    new_song: bool  # in this frame
+    announced: float  # the last beat's time as it was given out
+    confidence: float
+    # The operator's word.
+    held: bool
+    phase_imposed: bool
+    count_imposed: bool
+    nudge: float
+
+
+@kernel
+def begin_anew(conductor: Conductor) -> None:
+    forget_song(conductor.tracker)
+    conductor.phase_imposed = conductor.count_imposed = False
+    conductor.support.usual = 0.0
+    conductor.new_song = True
+
+
+@kernel
+def _start(conductor: Conductor, earliest: float) -> None:
+    wheel = conductor.wheel
+    beat, wheel.period = best_grid(conductor.tracker)
+    wheel.anchor = beat + np.floor((earliest - beat) / wheel.period) * wheel.period
+    wheel.due = wheel.anchor + wheel.period
+    conductor.state, conductor.locked_beats = LOCKED, 0
+
+
+@kernel
+def _change_state(conductor: Conductor, earliest: float) -> None:
+    gate = conductor.tracker.gate
+    if conductor.state == LOCKED and gate.open_frames == 0:
+        conductor.state, conductor.coasted_beats = COASTING, 0
+    if conductor.state == COASTING:
+        spent = conductor.coasted_beats >= conductor.coast_bars * conductor.wheel.meter
+        if gate.open_frames > _RESUME_SECONDS * FPS:
+            conductor.state = LOCKED
+        elif not conductor.held and (spent or conductor.locked_beats < _BEATS_TO_COAST):
+            conductor.state = LISTENING
+            begin_anew(conductor)
+    if conductor.state <= LISTENING:
+        quiet = gate.silent_frames >= min(_NO_SIGNAL_SECONDS * FPS, conductor.tracker.heard.frames)
+        conductor.state = NO_SIGNAL if quiet else LISTENING
+        if gate.open_frames > _LOCK_SECONDS * FPS:
+            _start(conductor, earliest)
+
+
+@kernel
+def _follow_music(conductor: Conductor, now: float) -> None:
+    tracker, wheel = conductor.tracker, conductor.wheel
+    if conductor.state == COASTING or conductor.phase_imposed:
+        favour_phase(tracker.beats, (now - wheel.anchor) * FPS, _OTHER_PHASES)
+    if conductor.state == LOCKED and not conductor.held:
+        if support_collapsed(
+            conductor.support, tracker.activation, now - wheel.anchor, wheel.period
+        ):
+            begin_anew(conductor)
+        beat, period = best_grid(tracker)
+        steer(wheel, beat, period, tracker.beats.certainty)
+
+
+@kernel
+def _count(conductor: Conductor) -> None:
+    """Take the bar filter's word for the beat just announced, if it is sure enough."""
+    wheel, heard = conductor.wheel, conductor.tracker.heard
+    place, meter, chance = likeliest_place(heard.bars)
+    if chance > _RECOUNT_CHANCE or conductor.locked_beats == 0:
+        ahead = int((wheel.anchor - heard.time) / wheel.period + 0.5)
+        wheel.place, wheel.meter = (place + ahead) % meter, meter
+
+
+@kernel
+def _judge(conductor: Conductor) -> float:
+    tracker = conductor.tracker
+    return sigmoid(4 * tracker.beats.certainty + 5 * conductor.support.recent - 4)
+
+
+@kernel
+def conduct(conductor: Conductor, percept: Percept) -> bool:
+    """One frame. True if a beat is to be announced, at `announced`."""
+    tracker, wheel = conductor.tracker, conductor.wheel
+    now = frame_time(float(tracker.heard.frames))
+    soonest = now + DELAY + conductor.lead + BLOCK_ALLOWANCE
+    conductor.new_song = False
+    track(tracker, percept, conductor.state == COASTING)
+    _change_state(conductor, soonest - conductor.nudge)
+    if conductor.state <= LISTENING:
+        conductor.confidence = 0.0
+        return False
+    _follow_music(conductor, now)
+
+    time = wheel.due + conductor.nudge
+    if time >= soonest + 1 / FPS:
+        return False
+    turn(wheel)
+    if time < soonest - 0.2 * wheel.period or time < conductor.announced + 0.35 * wheel.period:
+        return False  # a change of mind came too late for this beat
+    conductor.announced = max(time, soonest - BLOCK_ALLOWANCE / 2)
+    if conductor.state == COASTING:
+        conductor.coasted_beats += 1
+        conductor.confidence *= 0.97
+    else:
+        if not (conductor.count_imposed or conductor.held):
+            _count(conductor)
+        conductor.locked_beats += 1
+        conductor.confidence = _judge(conductor)
+    return True

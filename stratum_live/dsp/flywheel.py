@@ -1,0 +1,55 @@
+"""The beats that we announce: they run on at the tempo, and bend toward what is heard."""
+
+import numpy as np
+
+from stratum_live.dsp.arrays import wrapped
+from stratum_live.dsp.compiled import Record, kernel
+from stratum_live.dsp.timebase import FPS
+
+# The most that one gap is stretched or squeezed, as a share of the period.
+_MOST_BEND = 0.1
+# An error past this share of the period, with this certainty, for this long, is mended by a jump.
+_JUMP_ERROR = 0.3
+_JUMP_CERTAINTY = 0.6
+_JUMP_SECONDS = 0.4
+# Errors about this small, in seconds, are mended gently, so that gaps stay even.
+_FINE_ERROR = 0.004
+# The reported tempo stays put until the beats' own has left it by this many BPM.
+_TEMPO_PLAY = 0.02
+
+
+class Flywheel(Record):
+    anchor: float  # the last beat
+    period: float
+    due: float  # the next beat
+    disagreement: float  # seconds for which a jump has been called for
+    bpm: float
+    place: int  # of the last beat, from 0
+    meter: int
+
+
+@kernel
+def steer(wheel: Flywheel, beat: float, period: float, certainty: float) -> None:
+    """One frame: aim the next beat at the grid that has this `period` and passes through `beat`."""
+    wheel.period = period
+    expected = wheel.anchor + period
+    error = wrapped(beat - expected, period)
+    if np.abs(error) > _JUMP_ERROR * period and certainty > _JUMP_CERTAINTY:
+        wheel.disagreement += 1 / FPS
+    else:
+        wheel.disagreement = max(wheel.disagreement - 2 / FPS, 0.0)
+    if wheel.disagreement < _JUMP_SECONDS:
+        error *= 1 - 0.7 / (1 + (error / _FINE_ERROR) ** 2)
+        error = min(max(error, -_MOST_BEND * period), _MOST_BEND * period)
+    wheel.due = expected + error
+
+
+@kernel
+def turn(wheel: Flywheel) -> None:
+    """The beat that was due has been announced."""
+    wheel.anchor, wheel.due = wheel.due, wheel.due + wheel.period
+    wheel.place = (wheel.place + 1) % wheel.meter
+    if wheel.disagreement >= _JUMP_SECONDS:
+        wheel.disagreement = 0.0
+    if np.abs(60 / wheel.period - wheel.bpm) > _TEMPO_PLAY:
+        wheel.bpm = np.floor(6000 / wheel.period + 0.5) / 100

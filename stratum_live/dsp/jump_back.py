@@ -1,0 +1,30 @@
+"""The 1D state space: one state for each step since the last beat, or since the last downbeat.
+
+Belief moves on by one state a step, but for the share of each state, its jump-back weight, that
+returns to state 0. After Heydari, McCallum, Ehmann and Duan (ICASSP 2022).
+"""
+
+import numpy as np
+
+from stratum_live.dsp.compiled import Floats, kernel
+
+
+@kernel
+def move_on(belief: Floats, weights: Floats, leak: float) -> None:
+    """The motion step. A `leak` into every state lets the filter change its mind."""
+    jumped = belief[-1]
+    for state in range(len(belief) - 2, -1, -1):
+        jumped += belief[state] * weights[state]
+        belief[state + 1] = belief[state] * (1 - weights[state]) + np.float32(leak)
+    belief[0] = jumped + leak
+
+
+@kernel
+def weights_for_period(period: float, width: float, weights: Floats) -> None:
+    """Jump-back weights that make gaps fall in a bell about `period` steps."""
+    remaining = 0.0
+    for state in range(len(weights) - 1, -1, -1):
+        distance = (state + 1 - period) / width
+        chance = np.exp(-0.5 * distance * distance) if np.abs(distance) < 5 else 0.0
+        remaining += chance
+        weights[state] = chance / remaining if remaining > 0 else 1.0

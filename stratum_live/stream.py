@@ -1,0 +1,203 @@
+"""The live analyzer: blocks of samples in, predicted beats and other events out."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stratum_live import settings
+from stratum_live.dsp import engine, hands
+from stratum_live.dsp.compiled import cache_folder, dtype_of
+from stratum_live.dsp.frontend import prepare_frontend
+from stratum_live.dsp.pcm import as_frames
+from stratum_live.dsp.resampler import change_rate, pending_seconds
+from stratum_live.dsp.running_key import prepare_running_key
+from stratum_live.dsp.senses import prepare_senses
+from stratum_live.dsp.tempo_filter import prepare_tempo_filter
+from stratum_live.dsp.tempogram import KINDS
+from stratum_live.dsp.timebase import FPS
+from stratum_live.dsp.tracker import prepare_tracker
+from stratum_live.events import Band, BandOnset, Beat, Event, KeyChange, Levels, State, StateChange
+from stratum_live.keys import ALL_KEYS, Key
+from stratum_live.settings import check_choice, check_number, check_sample_rate, check_tempo_range
+
+_STATES = tuple(State)
+_BANDS: tuple[Band, ...] = ("low", "mid", "high")
+_KEYS = (*ALL_KEYS, None)
+
+
+class StreamAnalyzer:
+    """Tracks beats in a stream, and returns each at least `lead` seconds before it sounds.
+
+    It has no threads and no clock: time is counted in samples, and the same samples always give
+    the same events, however they are cut into blocks. Use it from one thread at a time.
+
+    Without music it coasts for `coast_bars`, then stops. `method`, `tempogram`, `novelty` and
+    `jump_back` choose among the parts that docs/how-it-works.md describes.
+    """
+
+    def __init__(
+        self,
+        sample_rate: int,
+        lead: float = settings.LEAD,
+        *,
+        min_bpm: float = settings.MIN_BPM,
+        max_bpm: float = settings.MAX_BPM,
+        coast_bars: float = settings.COAST_BARS,
+        method: str = settings.METHODS[0],
+        tempogram: str = settings.TEMPOGRAMS[0],
+        novelty: str = settings.NOVELTIES[0],
+        jump_back: str = settings.JUMP_BACKS[0],
+    ) -> None:
+        networked = check_choice("method", method, settings.METHODS) == "network"
+        check_choice("tempogram", tempogram, settings.TEMPOGRAMS)
+        check_choice("novelty", novelty, settings.NOVELTIES)
+        check_choice("jump_back", jump_back, settings.JUMP_BACKS)
+        self._engines: Any = np.zeros(1, dtype_of(engine.Engine))
+        self._engine: engine.Engine = self._engines[0]
+        self._reports: Any = self._engine.reports
+        self._resampler = self._engine.frontend.resampler
+        self._conductor = conductor = self._engine.conductor
+        self._taps: list[float] = []
+
+        conductor.lead = check_number("lead", lead, 0, 2, "seconds")
+        conductor.coast_bars = check_number("coast_bars", coast_bars, 0, math.inf, "bars")
+        conductor.wheel.meter, conductor.announced = 4, -math.inf
+        conductor.tracker.beats.rewarded = jump_back == "reward"
+        prepare_tracker(
+            conductor.tracker, networked, tempogram, *check_tempo_range(min_bpm, max_bpm)
+        )
+        steps = max(KINDS[tempogram][0])
+        prepare_frontend(self._engine.frontend, check_sample_rate(sample_rate), steps)
+        prepare_senses(self._engine.senses, networked, tempogram, novelty)
+        prepare_running_key(self._engine.running_key)
+        self._engine.reported_key = self._engine.running_key.key
+
+    def process(self, block: ArrayLike) -> list[Event]:
+        """Take float or integer PCM of any length, as `(frames,)` or `(frames, channels)`."""
+        frames, used = as_frames(block), 0
+        events: list[Event] = []
+        while used < len(frames):
+            used, waiting = engine.feed(self._engines, frames, used)
+            if waiting:
+                events += [_event(*report) for report in self._reports[:waiting].tolist()]
+        return events
+
+    def skip(self, frames: int) -> list[Event]:
+        """Pass over audio that was lost. Time moves on, and the clock coasts."""
+        frames = int(check_number("frames", frames, 0, 2**53, "samples"))
+        silence = np.zeros(min(frames, self.sample_rate), np.float32)
+        starts = range(0, frames, self.sample_rate)
+        return [event for start in starts for event in self.process(silence[: frames - start])]
+
+    def set_sample_rate(self, sample_rate: int) -> None:
+        """Carry on with a device that came back at another rate."""
+        change_rate(self._resampler, check_sample_rate(sample_rate))
+
+    @property
+    def sample_rate(self) -> int:
+        return int(self._resampler.rate)
+
+    @property
+    def lead(self) -> float:
+        return float(self._conductor.lead)
+
+    @property
+    def time(self) -> float:
+        """Seconds of audio taken so far."""
+        return float(self._engine.frontend.frames / FPS + pending_seconds(self._resampler))
+
+    @property
+    def state(self) -> State:
+        return _STATES[self._conductor.state]
+
+    @property
+    def bpm(self) -> float | None:
+        """The tempo of the beats being announced."""
+        return (
+            (float(self._conductor.wheel.bpm) or None)
+            if hands.is_running(self._conductor)
+            else None
+        )
+
+    @property
+    def confidence(self) -> float:
+        return float(self._conductor.confidence)
+
+    @property
+    def key(self) -> Key | None:
+        return _KEYS[self._engine.running_key.key]
+
+    @property
+    def levels(self) -> Levels:
+        meters: Any = self._engine.meters
+        input_db = 10 * math.log10(max(meters.power, 1e-12))
+        return Levels(self.time, input_db, *meters.bands["level"].tolist())
+
+    @property
+    def held(self) -> bool:
+        return bool(self._conductor.held)
+
+    @property
+    def tempo_range(self) -> tuple[float, float]:
+        tempo = self._conductor.tracker.tempo
+        return float(tempo.min_bpm), float(tempo.max_bpm)
+
+    def tap(self, time: float | None = None) -> None:
+        """Tap on the beat. From the second tap on, tempo and phase follow the taps."""
+        hands.add_tap(self._conductor, self.time, self._taps, self._moment(time))
+
+    def mark_downbeat(self, time: float | None = None) -> None:
+        """Say that this is beat one."""
+        hands.mark_downbeat(self._conductor, self.time, self._moment(time))
+
+    def double(self) -> bool:
+        """Double the tempo. False if there is none, or if that would pass 240 BPM."""
+        return hands.scale_tempo(self._conductor, self.time, 2)
+
+    def halve(self) -> bool:
+        """Halve the tempo. False if there is none, or if that would fall below 40 BPM."""
+        return hands.scale_tempo(self._conductor, self.time, 0.5)
+
+    def nudge(self, seconds: float) -> None:
+        """Move all further beats later, or earlier if negative. Nudges add up, to a second."""
+        total = self._conductor.nudge + check_number("a nudge", seconds, -1, 1, "seconds")
+        self._conductor.nudge = min(max(total, -1), 1)
+
+    def hold(self, on: bool = True) -> None:
+        """Run on at the present tempo and phase, whatever is heard, until released."""
+        self._conductor.held = bool(on)
+
+    def relearn(self) -> None:
+        """Forget the song and every correction, and listen afresh."""
+        self._taps.clear()
+        hands.relearn(self._conductor)
+
+    def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
+        limits = check_tempo_range(min_bpm, max_bpm)
+        hands.fold_into_range(self._conductor, self.time, *limits)
+        prepare_tempo_filter(self._conductor.tracker.tempo, *limits)
+
+    def _moment(self, time: float | None) -> float:
+        return self.time if time is None else check_number("time", time, -60, 1e9, "seconds")
+
+
+def _event(kind: int, time: float, subject: int, strength: float, bpm: float, meter: int) -> Event:
+    if kind == engine.ONSET_REPORT:
+        return BandOnset(time, _BANDS[subject], strength)
+    if kind == engine.BEAT_REPORT:
+        return Beat(time, bpm, subject, meter, strength)
+    if kind == engine.STATE_REPORT:
+        return StateChange(time, _STATES[subject])
+    return KeyChange(time, _KEYS[subject], strength)
+
+
+def kernels_ready() -> bool:
+    """Whether the live kernels are on disk, so that `warm_up` need not compile them."""
+    return any(cache_folder().glob("*/engine.feed-*.nbc"))
+
+
+def warm_up() -> None:
+    """Compile or load the live kernels now, rather than on the first block."""
+    StreamAnalyzer(48_000, method="signal").skip(1)

@@ -1,0 +1,122 @@
+"""Synthesised music whose truth is known by construction."""
+
+import numpy as np
+from scipy import signal
+
+RATE = 22050
+
+
+def _time(seconds, rate):
+    return np.arange(round(seconds * rate)) / rate
+
+
+def _hiss(t, low, high, seed):
+    """Noise as a sum of sines, so that it is the same sound at every sample rate."""
+    rng = np.random.default_rng(seed)
+    hz, phase = rng.uniform(low, high, 120), rng.uniform(0, 2 * np.pi, 120)
+    return np.sin(2 * np.pi * np.outer(t, hz) + phase).sum(axis=1) / np.sqrt(120) / 2
+
+
+def click(rate=RATE):
+    t = _time(0.03, rate)
+    return 0.8 * np.sin(2 * np.pi * 1000 * t) * np.exp(-t / 0.005)
+
+
+def kick(rate=RATE):
+    t = _time(0.3, rate)
+    return 0.6 * np.sin(2 * np.pi * (50 * t + 3 * (1 - np.exp(-t / 0.03)))) * np.exp(-t / 0.06)
+
+
+def snare(rate=RATE):
+    t = _time(0.25, rate)
+    return (0.4 * _hiss(t, 500, 7000, 1) + 0.2 * np.sin(2 * np.pi * 190 * t)) * np.exp(-t / 0.045)
+
+
+def hat(rate=RATE, decay=0.012):
+    t = _time(6 * decay, rate)
+    return 0.2 * _hiss(t, 5000, 10000, 2) * np.exp(-t / decay)
+
+
+def chord(notes, seconds, rate=RATE, decay=np.inf):
+    t = _time(seconds, rate)
+    hz = 440 * 2 ** ((np.array(notes) - 69) / 12)
+    partials = sum(np.sin(2 * np.pi * k * np.outer(t, hz)).sum(axis=1) / k for k in (1, 2, 3, 4))
+    edges = np.minimum(1, np.minimum(t, seconds - t) / 0.004)
+    return 0.15 * partials / np.sqrt(len(notes)) * edges * np.exp(-t / decay)
+
+
+def grid(bpm, seconds, start=0.25):
+    return np.arange(start, seconds - 0.1, 60 / bpm)
+
+
+def subdivide(beats, parts):
+    return np.interp(np.arange((len(beats) - 1) * parts) / parts, np.arange(len(beats)), beats)
+
+
+def mix(seconds, *parts, rate=RATE):
+    """Each part is a sound and the times at which it starts."""
+    track = np.zeros(round(seconds * rate))
+    for sound, times in parts:
+        for start in np.rint(np.asarray(times) * rate).astype(int):
+            room = track[start : start + len(sound)]
+            room += sound[: len(room)]
+    return track.astype(np.float32)
+
+
+def backbeat(beats, seconds, rate=RATE, hats=True):
+    """Kick on one and three, snare on two and four."""
+    eighths = subdivide(beats, 2) if hats else []
+    parts = (kick(rate), beats[::2]), (snare(rate), beats[1::2]), (hat(rate), eighths)
+    return mix(seconds, *parts, rate=rate)
+
+
+def four_on_the_floor(beats, seconds, rate=RATE):
+    parts = (kick(rate), beats), (snare(rate), beats[1::2]), (hat(rate), subdivide(beats, 2)[1::2])
+    return mix(seconds, *parts, rate=rate)
+
+
+def harmony(beats, seconds, rate=RATE, meter=4):
+    """Am F C G, a chord to each bar."""
+    chords = ((45, 57, 60, 64), (41, 57, 60, 65), (48, 55, 60, 64), (43, 55, 59, 62))
+    bar = float(np.median(np.diff(beats))) * meter
+    sounds = [0.6 * chord(notes, bar, rate, decay=bar) for notes in chords]
+    parts = [(sound, beats[i * meter :: 4 * meter]) for i, sound in enumerate(sounds)]
+    return mix(seconds, *parts, rate=rate)
+
+
+def song(beats, seconds, rate=RATE):
+    return four_on_the_floor(beats, seconds, rate) + harmony(beats, seconds, rate)
+
+
+def waltz(beats, seconds):
+    offbeats = np.r_[beats[1::3], beats[2::3]]
+    drums = mix(seconds, (kick(), beats[::3]), (0.5 * snare(), offbeats))
+    return drums + harmony(beats, seconds, meter=3)
+
+
+def tremolo_pad(seconds, from_hz, to_hz):
+    rates = np.linspace(from_hz, to_hz, round(seconds * RATE))
+    tremolo = 0.55 + 0.45 * np.sin(2 * np.pi * np.cumsum(rates) / RATE)
+    return chord((57, 60, 64), seconds) * tremolo
+
+
+def noise(seconds, level=0.05, seed=0):
+    return (level * np.random.default_rng(seed).normal(size=round(seconds * RATE))).astype("f4")
+
+
+def crowd(seconds, seed=0):
+    band = signal.butter(2, (200, 2500), "bandpass", fs=RATE, output="sos")
+    t, rng = _time(seconds, RATE), np.random.default_rng(seed)
+    knots = np.cumsum(rng.uniform(0.3, 1.5, 4 * round(seconds)))
+    swell = np.interp(t, knots, rng.uniform(0.5, 1.5, len(knots)))
+    return (signal.sosfilt(band, noise(seconds, 0.2, seed)) * swell).astype("f4")
+
+
+def hum(seconds, hz=50):
+    return (0.02 * signal.square(2 * np.pi * hz * _time(seconds, RATE))).astype("f4")
+
+
+def errors(found, truth):
+    """For each found time, how late it is on the nearest true one."""
+    found, truth = np.asarray(found), np.asarray(truth)
+    return found - truth[np.abs(found[:, None] - truth).argmin(axis=1)]
