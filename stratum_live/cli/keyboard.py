@@ -40,7 +40,7 @@ class Keyboard:
         self._ranges = list(dict.fromkeys((show.status.tempo_range, *_TEMPO_RANGES)))
         self._closed = threading.Event()
         self._resources = contextlib.ExitStack()
-        actions: dict[tuple[str, ...], Callable[[], None]] = {
+        actions: dict[tuple[str, ...], Callable[[], object]] = {
             (" ", "t"): show.tap,
             ("1", "\n", "\r"): show.mark_downbeat,
             ("*", "d"): show.double,

@@ -1,5 +1,6 @@
 """Runs a show in a terminal or a pipe, and sees that a signal always ends it."""
 
+import gc
 import os
 import signal
 import sys
@@ -68,12 +69,12 @@ class Stage:
         try:
             from stratum_live.stream import kernels_ready
 
-            if not kernels_ready():
-                write_line(2, "Compiling the beat tracker. This happens once, and takes a while...")
             if self._has_screen:
                 show = make_show(on_beat=lambda _: self._redraw.set())
             else:
                 show = make_show(on_event=self._lines.write)
+            if not kernels_ready():
+                write_line(2, "Compiling the beat tracker. This happens once, and takes a while...")
             with self._terminal, show:
                 self._show = show
                 self._attend(show)
@@ -87,6 +88,8 @@ class Stage:
             from stratum_live.cli.screen import Screen
 
             present = self._terminal.enter_context(Screen(show)).draw
+        # A full collection would walk all of numba's objects, and make a beat late.
+        gc.freeze()
         while not show.wait(0) and not self._lines.reader_has_left:
             present()
             self._redraw.wait(_FRAME_SECONDS)

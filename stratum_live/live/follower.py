@@ -54,7 +54,7 @@ class Follower:
 
     def feed(self, block: Block) -> list[Cue]:
         self.set_sample_rate(block.sample_rate)
-        end = self.analyzer.time + len(block.samples) / block.sample_rate
+        end = self.analyzer.time + block.duration
         self._clock = self._clock or SampleClock(end, block.stamp, block.shortest_loss)
         self._heard_at = block.stamp
         if self.is_starved or block.is_first:

@@ -1,11 +1,14 @@
 """Raw PCM on standard input."""
 
+import math
 import os
 import queue
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +17,12 @@ from stratum_live.errors import SettingError
 from stratum_live.live.sources import Block, Source
 
 SAMPLE_BYTES = {"s16": 2, "s24": 3, "s32": 4, "f32": 4}
-# A recorder's backlog of up to this many seconds is read at once, or it would be delay for good.
-# Whatever comes faster than that, such as a file, is slowed down to real time.
-_LONGEST_BACKLOG = 2.0
-# A recorder's crystal may run fast by this share without ever being slowed down.
-_FASTEST_DRIFT = 0.001
+# How many seconds a recorder may have been running before the show was made.
+_HEAD_START = 2.0
+# How long it takes to tell a recorder from a file.
+_PROBE_SECONDS = 0.3
+# A recorder's crystal may run this fast without ever being slowed down.
+_FASTEST_RECORDER = 1.001
 _READS_PER_SECOND = 50
 
 
@@ -33,11 +37,13 @@ class PipeSource(Source):
         self._sample_rate, self._width, self._format = sample_rate, width, sample_format
         self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
         self._closed = threading.Event()
-        self.problem = "no audio has arrived yet"
+        self._made_at = time.perf_counter()
+        self._expected_by = math.inf
 
     def open(self) -> int:
         if sys.stdin is None or sys.stdin.isatty():
             raise SettingError("stdin must be a pipe of raw PCM, like `arecord -t raw -f cd | ...`")
+        self._expected_by = time.perf_counter() + 1
         descriptor = sys.stdin.fileno()
         threading.Thread(
             target=self._pump, args=(descriptor,), name="stratum-stdin", daemon=True
@@ -48,35 +54,57 @@ class PipeSource(Source):
         try:
             block = self._blocks.get(timeout=timeout)
         except queue.Empty:
+            if time.perf_counter() > self._expected_by:
+                self.problem = "no audio has arrived yet"
             return None
         if block is None:
             raise EOFError
-        self.problem = None
+        self.problem, self._expected_by = None, math.inf
         return block
 
     def close(self) -> None:
         self._closed.set()
 
     def _pump(self, descriptor: int) -> None:
-        frame_bytes = self._width * SAMPLE_BYTES[self._format]
-        size = self._sample_rate // _READS_PER_SECOND * frame_bytes
-        pending, due = b"", None
         try:
-            # Unbuffered, as a thread that waits in sys.stdin's buffer keeps Python from exiting.
-            while not self._closed.is_set() and (data := os.read(descriptor, size)):
-                pending += data
-                whole = len(pending) - len(pending) % frame_bytes
-                samples = decode_pcm(pending[:whole], self._format).reshape(-1, self._width)
-                pending = pending[whole:]
-                now, duration = time.perf_counter(), len(samples) / self._sample_rate
-                due = (now - _LONGEST_BACKLOG if due is None else due) + duration
-                if due > now:
-                    time.sleep(due - now)
-                else:
-                    due -= duration * _FASTEST_DRIFT
-                self._blocks.put(Block(self._chosen(samples), self._sample_rate, max(now, due)))
+            for block in self._paced(self._arrivals(descriptor)):
+                self._blocks.put(block)
         finally:
             self._blocks.put(None)
+
+    def _arrivals(self, descriptor: int) -> Iterator[Block]:
+        frame_bytes = self._width * SAMPLE_BYTES[self._format]
+        size, pending = self._sample_rate // _READS_PER_SECOND * frame_bytes, b""
+        # Unbuffered, as a thread that waits in sys.stdin's buffer keeps Python from exiting.
+        while not self._closed.is_set() and (data := os.read(descriptor, size)):
+            pending += data
+            if whole := len(pending) - len(pending) % frame_bytes:
+                samples = decode_pcm(pending[:whole], self._format).reshape(-1, self._width)
+                pending = pending[whole:]
+                yield Block(self._chosen(samples), self._sample_rate, time.perf_counter())
+
+    def _paced(self, arrivals: Iterator[Block]) -> Iterator[Block]:
+        """A file is slowed down to real time. A recorder's backlog must be read at once.
+
+        What gives a file away is more audio than could have been recorded by now.
+        """
+        probed: list[Block] = []
+        earliest_start, heard = self._made_at - _HEAD_START, 0.0
+        is_file = True
+        for block in arrivals:
+            probed.append(block)
+            heard += block.duration
+            if earliest_start + heard > block.stamp:
+                break
+            if block.stamp - probed[0].stamp > _PROBE_SECONDS:
+                is_file = False
+                break
+        due, speed = (time.perf_counter(), 1) if is_file else (earliest_start, _FASTEST_RECORDER)
+        for block in chain(probed, arrivals):
+            due += block.duration / speed
+            if self._closed.wait(due - time.perf_counter()):
+                return
+            yield replace(block, stamp=max(block.stamp, due))
 
 
 def decode_pcm(pcm: bytes, sample_format: str) -> NDArray[np.float32]:

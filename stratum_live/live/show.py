@@ -57,7 +57,7 @@ class Show:
         offset_ms: float = 0,
         min_bpm: float = MIN_BPM,
         max_bpm: float = MAX_BPM,
-        coast_bars: int = COAST_BARS,
+        coast_bars: float = COAST_BARS,
         method: str = METHODS[0],
         duration: float | None = None,
         on_beat: Callable[[Beat], object] | None = None,
@@ -192,13 +192,15 @@ class Show:
         """The beat nearest to now is beat one."""
         self._obey(Command("downbeat", ()), time.perf_counter())
 
-    def double(self) -> None:
+    def double(self) -> bool:
+        """False if there is no tempo, or if it would leave 40 to 240 BPM."""
         with self._analyzer() as analyzer:
-            analyzer.double()
+            return analyzer.double()
 
-    def halve(self) -> None:
+    def halve(self) -> bool:
+        """False if there is no tempo, or if it would leave 40 to 240 BPM."""
         with self._analyzer() as analyzer:
-            analyzer.halve()
+            return analyzer.halve()
 
     def nudge(self, seconds: float) -> None:
         """Move the beats later, or earlier if `seconds` is negative. Nudges add up."""
@@ -206,7 +208,7 @@ class Show:
             analyzer.nudge(seconds)
 
     def hold(self, on: bool = True) -> None:
-        """Keep the tempo as it is, or let it follow the music again."""
+        """Run on at the present tempo whatever is heard, or follow the music again."""
         with self._analyzer() as analyzer:
             analyzer.hold(on)
 

@@ -1,15 +1,15 @@
 """Where a show's audio comes from: what all sources share, and the file played in real time."""
 
-import contextlib
+import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.errors import SettingError
+from stratum_live.errors import AudioError, SettingError
 
 SHORTEST_LOSS = 0.05
 _BLOCKS_PER_SECOND = 100
@@ -27,6 +27,10 @@ class Block:
     is_first: bool = False
     # A gap of fewer seconds than this is put down to the source's clock, and not to lost audio.
     shortest_loss: float = SHORTEST_LOSS
+
+    @property
+    def duration(self) -> float:
+        return len(self.samples) / self.sample_rate
 
 
 class Source:
@@ -59,19 +63,14 @@ class Source:
 class FileSource(Source):
     def __init__(self, path: Path, channels: Sequence[int]) -> None:
         super().__init__(path.name, channels)
-        self._path = path
-        self._resources = contextlib.ExitStack()
-        self._blocks: Iterator[Block] = iter(())
+        self._blocks = self._decode(path)
         self._next: Block | None = None
 
     def open(self) -> int:
-        # The decoders are large, and a show from a soundcard has no use for them.
-        from stratum_live.io.decode import open_audio
-
-        audio = self._resources.enter_context(open_audio(self._path))
-        self._require_channels(audio.channels)
-        self._blocks = self._stamped(audio.blocks(), audio.sample_rate)
-        return audio.sample_rate
+        self._next = next(self._blocks, None)
+        if self._next is None:
+            raise AudioError(f"{self.name} holds no audio")
+        return self._next.sample_rate
 
     def read(self, timeout: float) -> Block | None:
         self._next = self._next or next(self._blocks, None)
@@ -86,12 +85,20 @@ class FileSource(Source):
         return block
 
     def close(self) -> None:
-        self._resources.close()
+        self._blocks.close()
 
-    def _stamped(self, decoded: Iterator[NDArray[np.float32]], rate: int) -> Iterator[Block]:
-        start, frames, size = time.perf_counter(), 0, rate // _BLOCKS_PER_SECOND
-        for samples in map(self._chosen, decoded):
-            for first in range(0, len(samples), size):
-                piece = samples[first : first + size]
-                frames += len(piece)
-                yield Block(piece, rate, start + frames / rate)
+    def _decode(self, path: Path) -> Generator[Block, None, None]:
+        # The decoders are large, and a show from a soundcard has no use for them.
+        from stratum_live.io.decode import open_audio
+
+        with open_audio(path) as audio:
+            self._require_channels(audio.channels)
+            rate, size = audio.sample_rate, audio.sample_rate // _BLOCKS_PER_SECOND
+            start, frames = time.perf_counter(), 0
+            for samples in map(self._chosen, audio.blocks()):
+                for first in range(0, len(samples), size):
+                    piece = samples[first : first + size]
+                    frames += len(piece)
+                    yield Block(piece, rate, start + frames / rate)
+            for warning in audio.warnings:
+                logging.getLogger("stratum_live").warning("%r: %s", self.name, warning)

@@ -6,7 +6,6 @@ import pytest
 
 from stratum_live import Show, State, StratumError
 from stratum_live.errors import AudioError, SettingError
-from stratum_live.live.pipe import decode_pcm
 from tests.rig.music import groove, write
 from tests.rig.osc import OscReceiver, encode, free_port
 from tests.rig.waiting import wait_until
@@ -110,16 +109,3 @@ def test_a_source_that_cannot_be_opened_fails_at_the_start_and_frees_the_port(so
         Show(file=tmp_path / "absent.wav", control=port).start()
     with pytest.raises(SettingError, match="no channel 2: it has 1"):
         Show(file=song, channels=2, control=port).start()
-
-
-@pytest.mark.parametrize(
-    ("sample_format", "pcm"),
-    [
-        ("s16", b"\x00\x40\x00\x80"),
-        ("s24", b"\x00\x00\x40\x00\x00\x80"),
-        ("s32", np.array([2**30, -(2**31)], "<i4").tobytes()),
-        ("f32", np.array([0.5, -1], "<f4").tobytes()),
-    ],
-)
-def test_raw_pcm_is_read_at_full_scale(sample_format, pcm):
-    assert decode_pcm(pcm, sample_format).tolist() == [0.5, -1]
