@@ -27,7 +27,7 @@ def test_raw_pcm_is_read_at_full_scale(sample_format, pcm):
 @pytest.fixture
 def pipe(monkeypatch):
     reading, writing = os.pipe()
-    with open(reading, "rb") as stdin, open(writing, "wb", buffering=0) as writer:
+    with os.fdopen(reading, "rb") as stdin, os.fdopen(writing, "wb", buffering=0) as writer:
         monkeypatch.setattr("sys.stdin", stdin)
         yield writer
 
