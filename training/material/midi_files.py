@@ -9,6 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 import numpy as np
+from mido import KeySignatureError
 
 from . import packages
 from .score import RENDER_SECONDS, Clip, Note, Part, bars_needed, drifting_periods, excerpt
@@ -78,7 +79,7 @@ def _wad_songs(wad: bytes) -> Iterator[tuple[str, bytes]]:
 def _longest_stretch(name: str, package: str, data: bytes) -> _Stretch | None:
     try:
         sequence = read_midi(data)
-    except (OSError, EOFError, ValueError):
+    except (OSError, EOFError, ValueError, KeySignatureError):
         return None
     end = max((note.start for part in sequence.parts for note in part.notes), default=0.0)
     signatures = [(0.0, 4, 4), *sequence.signatures]
