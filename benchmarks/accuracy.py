@@ -5,6 +5,7 @@ python -m benchmarks.accuracy FOLDER    # annotated as for `stratum-live evaluat
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from stratum_live.library.annotations import find_truth
@@ -12,7 +13,7 @@ from stratum_live.library.evaluation import LiveOptions, Trial, evaluate
 from stratum_live.library.scoring import summarize
 from stratum_live.library.workers import check_jobs
 from stratum_live.options import KEY_PROFILES, TEMPO_METHODS, Options
-from stratum_live.settings import LEAD, METHODS
+from stratum_live.settings import JUMP_BACKS, LEAD, METHODS, NOVELTIES, TEMPOGRAMS
 
 RHYTHM = {
     "beat_f": "Beat F",
@@ -25,15 +26,32 @@ KEY = {"key_exact": "Key", "key_weighted": "Key, weighted"}
 COLUMNS = RHYTHM | KEY
 
 
-def plan(lead: float) -> list[tuple[str, Trial, dict[str, str]]]:
-    """Each row's label, its trial, and the columns that it can change."""
-    rows: list[tuple[str, Trial, dict[str, str]]] = [("**Live**", LiveOptions(lead=lead), RHYTHM)]
-    rows += [(f"`--method {m}`", LiveOptions(lead=lead, method=m), RHYTHM) for m in METHODS[1:]]
-    rows += [("**Whole file**", Options(), COLUMNS)]
-    rows += [(f"`--method {m}`", Options(method=m), RHYTHM) for m in METHODS[1:]]
-    rows += [(f"`--tempo-method {m}`", Options(tempo_method=m), RHYTHM) for m in TEMPO_METHODS[1:]]
-    rows += [(f"`--key-profile {p}`", Options(key_profile=p), KEY) for p in KEY_PROFILES[1:]]
-    return rows
+# A label, a trial, and the columns that it can change.
+Row = tuple[str, Trial, dict[str, str]]
+
+
+def plan(lead: float) -> list[Row]:
+    live, whole = LiveOptions(lead=lead), Options()
+    return [
+        ("**Live**", live, RHYTHM),
+        *variations(live, "method", METHODS, RHYTHM),
+        *variations(live, "tempogram", TEMPOGRAMS, RHYTHM),
+        *variations(live, "novelty", NOVELTIES, RHYTHM),
+        *variations(live, "jump_back", JUMP_BACKS, RHYTHM),
+        ("**Whole file**", whole, COLUMNS),
+        *variations(whole, "method", METHODS, RHYTHM),
+        *variations(whole, "tempo_method", TEMPO_METHODS, RHYTHM),
+        *variations(whole, "key_profile", KEY_PROFILES, KEY),
+    ]
+
+
+def variations(
+    default: Trial, option: str, choices: tuple[str, ...], shown: dict[str, str]
+) -> list[Row]:
+    return [
+        (f"`--{option.replace('_', '-')} {choice}`", replace(default, **{option: choice}), shown)
+        for choice in choices[1:]
+    ]
 
 
 def main() -> None:

@@ -72,7 +72,7 @@ def test_silence_of_any_length_has_no_beat_key_or_level(frames):
     ("call", "error", "cause"),
     [
         (lambda: analyze(CLICKS.T, RATE), AudioError, "transpose"),
-        (lambda: analyze("song.wav", RATE), AudioError, "PCM"),
+        (lambda: analyze("song.wav", RATE), AudioError, "samples must be"),
         (lambda: analyze(np.broadcast_to(0.0, 13 * 3600 * 8000), 8000), AudioError, "12 hours"),
         (lambda: analyze_blocks([CLICKS, CLICKS[:, 0]], RATE), AudioError, "channels"),
         (lambda: analyze(CLICKS, 0), SettingError, "sample_rate"),

@@ -7,8 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from stratum_live.cli.text import printable
-from stratum_live.cli.tracks import add_analysis_flags, chosen_options, note, progress_bar
-from stratum_live.settings import LEAD, check_number
+from stratum_live.cli.tracks import (
+    add_analysis_flags,
+    add_choice,
+    chosen_options,
+    note,
+    progress_bar,
+)
+from stratum_live.settings import JUMP_BACKS, LEAD, NOVELTIES, TEMPOGRAMS, check_number
 
 _MODES = {"live": "Live", "offline": "Whole file"}
 _MEASURES = {
@@ -45,6 +51,10 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     )
     parser.add_argument("--worst", type=int, default=5, metavar="N", help="tracks to list (5)")
     add_analysis_flags(parser)
+    live = parser.add_argument_group("live analysis")
+    add_choice(live, "--tempogram", TEMPOGRAMS, "what finds the tempo")
+    add_choice(live, "--novelty", NOVELTIES, "what marks a change in the sound")
+    add_choice(live, "--jump-back", JUMP_BACKS, "how the beat filter learns its period")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -56,10 +66,13 @@ def run(arguments: argparse.Namespace) -> int:
     options, jobs = chosen_options(arguments), check_jobs(arguments.jobs)
     check_number("--worst", arguments.worst, 0, 1e6, "tracks")
     live = LiveOptions(
-        lead=check_number("--lead", arguments.lead, 0, 1, "seconds"),
+        lead=check_number("--lead", arguments.lead, 0, 2, "seconds"),
         min_bpm=options.min_bpm,
         max_bpm=options.max_bpm,
         method=options.method,
+        tempogram=arguments.tempogram,
+        novelty=arguments.novelty,
+        jump_back=arguments.jump_back,
     )
     trials: dict[str, Trial] = {"live": live, "offline": options}
     if arguments.mode:

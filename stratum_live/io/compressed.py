@@ -62,8 +62,7 @@ class CompressedFile:
         padded = self._container.format.name.startswith(("mov", "ogg"))
         position = 0
         for frame in self._as_floats():
-            block = np.frombuffer(frame.planes[0], np.float32, frame.samples * self.channels)
-            block = block.reshape(-1, self.channels).copy()
+            block = np.array(frame.to_ndarray(), np.float32).reshape(-1, self.channels)
             excess = position + len(block) - stated
             if padded and 0 < excess <= min(_MAX_PADDING_FRAMES, len(block)):
                 block = block[:-excess]
@@ -94,7 +93,7 @@ class CompressedFile:
                 lost_seconds += float((packet.duration or 0) * (self._stream.time_base or 0))
                 continue
             for frame in frames:
-                start = (due or 0.0) if frame.pts is None else frame.time
+                start = (due or 0.0) if frame.time is None else frame.time
                 # Bad packets before or after all the audio are only stray tags.
                 if due is not None and (lost_seconds or start - due > _TIMESTAMP_JITTER):
                     if DAMAGED not in self.warnings:

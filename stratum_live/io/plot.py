@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.errors import SettingError
+from stratum_live.errors import AudioError, SettingError
 from stratum_live.extras import require_extra
 from stratum_live.io.atomic import replacing
 from stratum_live.io.exports.annotations import key_spans
@@ -47,6 +47,8 @@ def save_plot(
     suffix = check_choice("the picture's extension", Path(target).suffix.lower(), PICTURE_SUFFIXES)
     if analysis.curves is None:
         raise SettingError("this analysis has nothing to draw: make it with curves=True")
+    if not analysis.duration:
+        raise AudioError("there are no samples to draw")
     require_extra("plot")
     from matplotlib import rc_context
     from matplotlib.figure import Figure

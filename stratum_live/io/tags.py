@@ -6,7 +6,7 @@ import stat
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from stratum_live.errors import OutputError
 from stratum_live.extras import require_extra
@@ -17,7 +17,7 @@ from stratum_live.results import Analysis
 from stratum_live.settings import check_choice
 
 # Where each kind of tag keeps a value. The first name is written; others are in use elsewhere.
-_NAMES = {
+_NAMES: dict[str, dict[str, tuple[str, ...]]] = {
     "id3": {"bpm": ("TBPM",), "key": ("TKEY",)},
     "vorbis": {"bpm": ("BPM", "TEMPO"), "key": ("INITIALKEY", "KEY")},
     "mp4": {
@@ -86,13 +86,13 @@ def _load(file: BinaryIO) -> Any:
 
     # Seen through its descriptor, the file has no extension that could mislead.
     with os.fdopen(file.fileno(), "rb", closefd=False) as nameless:
-        tagged = mutagen.File(nameless)
+        tagged: Any = mutagen.File(nameless)
         if type(tagged).__name__ not in _KINDS:
             raise OutputError("this kind of file has no place for them")
         if tagged.tags is None:
             tagged.add_tags()
             if _kind(tagged) == "id3":
-                tagged.tags.version = (2, 3, 0)  # the one that every player reads
+                cast(Any, tagged.tags).version = (2, 3, 0)  # the one that every player reads
         elif _kind(tagged) == "id3" and tagged.tags.version >= (2, 3):
             # Again, without the conversion to version 2.4 that rewrites and drops frames.
             nameless.seek(0)
@@ -121,7 +121,7 @@ def _set(tagged: Any, field: str, text: str, overwrite: bool) -> bool:
         text = str(round(float(text)))  # these formats define it as a whole number
     for name in held or names[:1]:
         if kind == "id3":
-            tagged[name] = id3.Frames[name](encoding=id3.Encoding.LATIN1, text=text)
+            tagged[name] = getattr(id3, name)(encoding=id3.Encoding.LATIN1, text=text)
         elif kind == "mp4":
             tagged[name] = [int(text) if field == "bpm" else mp4.MP4FreeForm(text.encode())]
         else:

@@ -18,7 +18,7 @@ from stratum_live.library.batch import cause_of, open_track
 from stratum_live.library.scoring import Answer, Scored, score
 from stratum_live.library.workers import run_each, worker_pool
 from stratum_live.options import Options
-from stratum_live.settings import LEAD, MAX_BPM, METHODS, MIN_BPM
+from stratum_live.settings import JUMP_BACKS, LEAD, MAX_BPM, METHODS, MIN_BPM, NOVELTIES, TEMPOGRAMS
 
 _LIVE_BLOCK = 256  # frames, as a soundcard would deliver
 
@@ -29,6 +29,9 @@ class LiveOptions:
     min_bpm: float = MIN_BPM
     max_bpm: float = MAX_BPM
     method: str = METHODS[0]
+    tempogram: str = TEMPOGRAMS[0]
+    novelty: str = NOVELTIES[0]
+    jump_back: str = JUMP_BACKS[0]
 
     def analyzer(self, sample_rate: int) -> stream.StreamAnalyzer:
         return stream.StreamAnalyzer(sample_rate, **asdict(self))

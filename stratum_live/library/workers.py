@@ -108,7 +108,8 @@ def run_each(
     task: Callable[[Item], Result], items: Sequence[Item], executor: Executor
 ) -> Generator[tuple[int, Result | StratumError], None, None]:
     """Yield each item's index, with its result or what went wrong, as they finish."""
-    waiting, running = enumerate(items), {}
+    waiting = enumerate(items)
+    running: dict[Future[Result], int] = {}
     finished: SimpleQueue[Future[Result]] = SimpleQueue()
     try:
         while True:
@@ -174,7 +175,7 @@ def serve() -> None:
         while True:
             function, args, kwargs = pickle.load(sys.stdin.buffer)
             try:
-                answer = function(*args, **kwargs), None
+                answer: tuple[Any, Exception | None] = function(*args, **kwargs), None
             except Exception as error:
                 answer = None, error
             pickle.dump(answer, pipe)

@@ -16,7 +16,7 @@ def test_the_picture_names_the_track_and_its_tempo(tmp_path):
     assert "124.00 BPM" in drawing
 
 
-@pytest.mark.parametrize("frames", [0, 30_000])
+@pytest.mark.parametrize("frames", [1, 30_000])
 def test_silence_can_be_drawn(frames, tmp_path):
     save_plot(analyze(np.zeros(frames), 8000, curves=True), tmp_path / "a.png")
     assert imread(tmp_path / "a.png").shape[:2] == (900, 1440)

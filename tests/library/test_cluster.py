@@ -16,7 +16,7 @@ from stratum_live.errors import DeviceError
 from stratum_live.library.cluster import cluster_executor
 from tests import tracks
 
-TEMPI = range(100, 140, 4)
+TEMPI = range(100, 140)
 # A bare worker: the `dask worker` command would add a nanny that restarts it.
 WORKER = """
 import asyncio, sys
@@ -58,15 +58,20 @@ def busy_workers(dask_scheduler):
     return [worker.name for worker in dask_scheduler.workers.values() if worker.processing]
 
 
+def has_a_result(journal):
+    return journal.exists() and b"bpm" in journal.read_bytes()
+
+
 def test_a_batch_survives_a_worker_killed_midway(scheduler, workers, tmp_path, capsys):
     for bpm in TEMPI:
         tracks.write(tmp_path / f"{bpm}.wav", tracks.click_track(bpm, 20, 8000)[0], 8000)
     (tmp_path / "empty.wav").touch()
+    journal = tmp_path / "journal"
     with Client(scheduler) as client, ThreadPoolExecutor(1) as background:
         client.wait_for_workers(2, timeout=120)
         command = ["analyze", str(tmp_path), "--json", "--scheduler", scheduler]
-        status = background.submit(main, [*command, "--resume", str(tmp_path / "journal")])
-        while not (busy := client.run_on_scheduler(busy_workers)):
+        status = background.submit(main, [*command, "--resume", str(journal)])
+        while not (has_a_result(journal) and (busy := client.run_on_scheduler(busy_workers))):
             assert not status.done()
             time.sleep(0.01)
         workers[busy[0]].kill()
