@@ -31,7 +31,7 @@ def compose(status: Status, position: Position | None, width: int, height: int) 
     inner = max(width - 2, 20)
     rig, legend = _meters(status, inner) + _rig(status, inner), _legend(inner)
     spare = height - len(rig) - len(legend) - 5
-    scale = min(inner // _TEMPO_COLUMNS, 2 * (spare - 3) // digits.HEIGHT)
+    scale = min(inner // _TEMPO_COLUMNS, 2 * (spare - 2) // digits.HEIGHT)
     tempo = _tempo(status, scale, inner)
     bar = [_bar(status, position, inner)] * min(max(spare - len(tempo), 1), height // 5 or 1)
     gap: list[Row] = [[]] if scale > 0 else []

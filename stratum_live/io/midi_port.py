@@ -1,7 +1,5 @@
 """A MIDI port, held by a helper process that sends each message at its deadline."""
 
-import ctypes
-import ctypes.util
 import os
 import sys
 import threading
@@ -11,13 +9,13 @@ from typing import Any
 
 from stratum_live.errors import DeviceError, MissingExtraError
 from stratum_live.io.helper import Channel, Helper, ask
+from stratum_live.io.jack_witness import JackWitness
 
 _WATCH_INTERVAL = 0.5
 # A helper that has not reported for this long is stuck in its driver.
 _LONGEST_SILENCE = 5.0
 # Lets the driver pass on the final Stop before the port goes.
 _DRAIN_SECONDS = 0.06
-_JACK_NO_START_SERVER = 1
 _JACK_BACKEND = "mido.backends.rtmidi/UNIX_JACK"
 
 
@@ -74,12 +72,13 @@ def choose_port(names: Sequence[str], wanted: str) -> str | None:
 
 
 def send_ports(channel: Channel) -> None:
-    channel.send(_load_backend()[0].get_output_names())
+    backend, _jack = _load_backend()
+    channel.send(backend.get_output_names())
 
 
 def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
     """Send the name of the port opened ("" if virtual), then play what arrives."""
-    backend, server_died = _load_backend()
+    backend, jack = _load_backend()
     from mido import Message
 
     names = backend.get_output_names()
@@ -94,8 +93,8 @@ def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
     list_names = port._rt.get_ports if hasattr(port, "_rt") else backend.get_output_names
 
     def find_fault() -> str | None:
-        if server_died.is_set():
-            return "the JACK server is gone"
+        if jack and (fault := jack.find_fault(name)):
+            return fault
         if name:
             return None if name in list_names() else "the port is gone"
         has_appeared = virtual is None and wanted.casefold() in "\n".join(list_names()).casefold()
@@ -108,19 +107,21 @@ def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
             time.sleep(wait)
         port.send(parsed)
     time.sleep(_DRAIN_SECONDS)
-    if not server_died.is_set():
+    if not (jack and jack.has_server_died):
         port.close()
 
 
 def _watch(channel: Channel, find_fault: Callable[[], str | None]) -> None:
-    while not (fault := find_fault()):
+    fault = None
+    while not fault:
         channel.send(True)
         time.sleep(_WATCH_INTERVAL)
+        fault = find_fault()
     channel.send(DeviceError(fault))
 
 
-def _load_backend() -> tuple[Any, threading.Event]:
-    """mido's backend, or JACK's where Linux has no sequencer; and an event for JACK's death."""
+def _load_backend() -> tuple[Any, JackWitness | None]:
+    """mido's backend, or JACK's where Linux has no sequencer."""
     import mido
 
     try:
@@ -138,21 +139,4 @@ def _load_backend() -> tuple[Any, threading.Event]:
             backend.get_output_names()
         except Exception:  # RtMidi's errors share no base with anything that mido exports.
             backend = mido.Backend(_JACK_BACKEND, load=True)
-    return backend, _watch_jack() if backend.api == "UNIX_JACK" else threading.Event()
-
-
-def _watch_jack() -> threading.Event:
-    """RtMidi raises nothing when JACK is absent or dies, so ask JACK itself."""
-    died: Any = threading.Event()
-    client = None
-    if library := ctypes.util.find_library("jack"):
-        jack = ctypes.CDLL(library)
-        jack.jack_client_open.restype = ctypes.c_void_p
-        client = jack.jack_client_open(b"stratum-live", _JACK_NO_START_SERVER, None)
-    if not client:
-        raise DeviceError("there is no MIDI system: run `sudo modprobe snd-seq`, or start JACK")
-    # The event keeps the callback alive for as long as anybody can look at it.
-    died.callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: died.set())
-    jack.jack_on_shutdown(ctypes.c_void_p(client), died.callback, None)
-    jack.jack_activate(ctypes.c_void_p(client))
-    return died
+    return backend, JackWitness() if backend.api == "UNIX_JACK" else None

@@ -15,7 +15,7 @@ from stratum_live.live.sources import Source
 _POLL_SECONDS = 0.015
 # How long before an output needs it a beat is asked of the analyzer. It has to cover a block
 # and the driver's delay; more costs accuracy.
-_LEAD = 0.06
+_LEAD = 0.05
 _LONGEST_LEAD = 1.0
 # What the outputs get for their farewells, so that a stuck one cannot hold up the exit.
 _CLOSING_SECONDS = 0.8

@@ -14,6 +14,8 @@ _PATIENCE = 1.0
 # Coasting stays this far behind the clock, to leave room for the audio of a device that returns.
 _ROOM_TO_RETURN = 0.02
 _LEVELS_INTERVAL = 1 / 30
+# More seconds than the mapping to the clock moves between two cues.
+_JUST_AFTER = 0.02
 # Every input starts with no signal. It is news only if that lasts.
 _SILENT_START = 1.0
 
@@ -109,7 +111,11 @@ class Follower:
 
     def _cue(self, event: Event, *, confirmed: bool = False) -> Cue:
         assert self._clock
-        return Cue(event, self._clock.clock_time(event.time), self._clock.stretch, confirmed)
+        time = event.time
+        if isinstance(event, StateChange) and self._last_beat:
+            # A beat is never taken back, so word that the beats have stopped must follow it.
+            time = max(time, self._last_beat.time + _JUST_AFTER)
+        return Cue(event, self._clock.clock_time(time), self._clock.stretch, confirmed)
 
     def _cues(self, events: list[Event]) -> list[Cue]:
         now = self.analyzer.time

@@ -57,7 +57,12 @@ def test_no_signal_names_the_device_and_lights_no_lamp():
     assert "  ".join(["·" * 17] * 4) in text
 
 
-@given(st.integers(0, 300), st.integers(1, 90), st.text(max_size=200), st.sampled_from(State))
+@given(
+    st.integers(0, 300),
+    st.integers(1, 90),
+    st.text("a \t\x1b\x9b音", max_size=200),
+    st.sampled_from(State),
+)
 def test_any_size_is_filled_and_no_name_can_steer_the_terminal(width, height, name, state):
     status = replace(STATUS, source=f"\x1b[2J\n{name}", state=state)
     text = drawn(status, None, width, height)

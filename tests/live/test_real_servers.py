@@ -102,7 +102,9 @@ def test_jack_may_be_killed_and_restarted_and_killed_again(jack):
         since = survive_a_restart(jack, show)
         show.wait_for_notice("MIDI clock_in is down")
         show.wait_for_notice("MIDI clock_in is up (mixer:clock_in)", since)
-        show.wait_for_beats(2)
+        show.wait_for_beats(4)
+        show.wait_until(lambda: " is up" in [n for n in show.notices if "MIDI" in n][-1], "MIDI")
+        show.wait_for_beats(4)
         assert TICK in [message for _, message in jack.recording()[1]]
         jack.kill()
         assert show.end(signal.SIGTERM) == 0

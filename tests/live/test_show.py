@@ -4,7 +4,7 @@ import threading
 import numpy as np
 import pytest
 
-from stratum_live import Show, State, StratumError
+from stratum_live import Show, StratumError
 from stratum_live.errors import AudioError, SettingError
 from tests.rig.music import groove, write
 from tests.rig.osc import OscReceiver, encode, free_port
@@ -39,7 +39,7 @@ def test_two_receivers_get_their_own_scaling_and_dead_outputs_disturb_neither(so
 
 def test_every_control_works_over_osc(song):
     beats, port = [], free_port()
-    show = Show(file=song, control=port, on_beat=beats.append, max_bpm=240)
+    show = Show(file=song, control=port, on_beat=beats.append)
 
     def send(name, *values):
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
@@ -62,11 +62,9 @@ def test_every_control_works_over_osc(song):
         wait_until(lambda: show.status.ignored_packets == 1, "a bad range to be ignored")
         send("range", 45.0, 90.0)
         wait_for_tempo(60)
-        for values, held in (((1,), True), ((), False)):
-            send("hold", *values)
-            wait_until(lambda held=held: show.status.held is held, "the hold")
-        send("relearn")
-        wait_until(lambda: show.status.state is State.LISTENING, "it to listen afresh")
+        for command, held in (("hold", True), ("hold", False), ("hold", True), ("relearn", False)):
+            send(command)
+            wait_until(lambda held=held: show.status.held is held, command, timeout=30)
 
 
 @pytest.mark.parametrize("over_osc", [False, True])

@@ -42,7 +42,7 @@ class Listening:
             threading.Thread(target=lines.extend, args=(map(parse, stream),), daemon=True)
             for lines, parse, stream in (
                 (self.events, json.loads, self.process.stdout),
-                (self.notices, bytes.decode, self.process.stderr),
+                (self.notices, lambda line: line.decode().rstrip(), self.process.stderr),
             )
         ]
         for reader in self._readers:
