@@ -1,6 +1,6 @@
 """From a kick in JACK to a message at a receiver, with the display on.
 
-python -m benchmarks.loopback [--seconds 60] [--period 256]
+python -m benchmarks.loopback [--seconds 60] [--period 512]
 """
 
 import argparse
@@ -50,7 +50,7 @@ def report(name, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--period", type=int, default=256, help="JACK's period in frames")
+    parser.add_argument("--period", type=int, default=512, help="JACK's period in frames")
     arguments = parser.parse_args()
     if Jack.MISSING:
         sys.exit(Jack.MISSING)
@@ -66,6 +66,7 @@ def main():
     report("kick to OSC beat", off_grid(np.interp(beats, cycles, music_times))[SETTLING_BEATS:])
     report("kick to every 24th tick, in JACK", off_grid(ticks[::24])[SETTLING_BEATS:])
     report("tick sent after its deadline", np.array(sent) - np.array(due))
+    print("JACK delivers MIDI at the start of its next cycle, which adds up to one period")
     print(f"ticks due {len(due)}, received {len(ticks)}, over {len(beats)} beats")
     slowed = (cycles[-1] - cycles[0]) / music_times[-1] - 1
     print(f"JACK's dummy clock ran {slowed:.2%} slow; on a quiet machine that is near 0")

@@ -22,6 +22,7 @@ _COLOURS = {
 _FAINT, _ALARM = "bright_black", "bold bright_red"
 _METER_RANGE_DB, _HOT_DB = 60, -6
 _LABEL_COLUMNS = 12
+_GAP_ROWS, _TALL_ROWS = 4, 30
 # The width of "000.0" at the smallest scale, and a margin.
 _TEMPO_COLUMNS = 18
 
@@ -30,22 +31,24 @@ def compose(status: Status, position: Position | None, width: int, height: int) 
     """Exactly `height` rows. What is least important goes first when they are too few."""
     inner = max(width - 2, 20)
     rig, legend = _meters(status, inner) + _rig(status, inner), _legend(inner)
-    spare = height - len(rig) - len(legend) - 5
+    banner = _banner(status, inner, tall=height >= _TALL_ROWS)
+    spare = height - len(banner) - len(rig) - len(legend) - _GAP_ROWS
     scale = min(inner // _TEMPO_COLUMNS, 2 * (spare - 2) // digits.HEIGHT)
     tempo = _tempo(status, scale, inner)
     bar = [_bar(status, position, inner)] * min(max(spare - len(tempo), 1), height // 5 or 1)
     gap: list[Row] = [[]] if scale > 0 else []
-    rows = [_banner(status, inner), *gap, *tempo, *gap, *bar, *gap, *rig]
+    rows = [*banner, *gap, *tempo, *gap, *bar, *gap, *rig]
     if len(rows) + len(legend) <= height:
         rows += [[]] * (height - len(rows) - len(legend)) + legend
     return ([[(" ", ""), *row] for row in rows] + [[]] * height)[:height]
 
 
-def _banner(status: Status, width: int) -> Row:
+def _banner(status: Status, width: int, *, tall: bool) -> list[Row]:
     state = " ".join(status.state.replace("_", " ").upper())
     if status.held:
         state += "   ·   H O L D"
-    return [(state.center(width), f"bold reverse {_COLOURS[status.state]}")]
+    style = f"bold reverse {_COLOURS[status.state]}"
+    return [[(line.center(width), style)] for line in (("", state, "") if tall else (state,))]
 
 
 def _tempo(status: Status, scale: int, width: int) -> list[Row]:

@@ -21,6 +21,7 @@ _BUFFER_SECONDS = 0.02
 _RING_BLOCKS = 256
 # A driver that claims more delay than this has a broken clock.
 _LONGEST_CREDIBLE_DELAY = 0.25
+_LONGEST_JACK_PERIOD = 0.1
 # ALSA's card number, and Windows' count of like devices, change when a cable is plugged in again.
 _PLUG_NUMBER = re.compile(r" \(hw:\d+,|(?<=\()\d+- ")
 
@@ -38,6 +39,10 @@ class AudioInput:
     @property
     def full_name(self) -> str:
         return f"{self.name}, {self.system}"
+
+    @property
+    def is_jack(self) -> bool:
+        return self.system.startswith("JACK")
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,10 +84,16 @@ def choose_input(inputs: Sequence[AudioInput], wanted: AudioInput | str | None) 
     return min(matches, key=lambda each: each.latency)
 
 
-def capture_time(now: float, duration: float, driver_now: float, driver_start: float) -> float:
-    """When a block's last sample was captured, using the driver's times only if they are sane."""
+def capture_time(
+    now: float, duration: float, driver_now: float, driver_start: float, *, is_jack: bool = False
+) -> float:
+    """When a block's last sample sounds, using the driver's times only if they are sane.
+
+    Only in JACK can that be in the future: a program's output is handed on before it is played.
+    """
     delay = driver_now - driver_start - duration
-    return now - delay if driver_start and 0 < delay < _LONGEST_CREDIBLE_DELAY else now
+    shortest = -_LONGEST_JACK_PERIOD if is_jack else 0
+    return now - delay if driver_start and shortest < delay < _LONGEST_CREDIBLE_DELAY else now
 
 
 def send_inputs(channel: Channel) -> None:
@@ -98,7 +109,11 @@ def record(
 
     def on_audio(pcm: bytes, frames: int, times: Any, status: Any) -> None:
         stamp = capture_time(
-            time.perf_counter(), frames / rate, times.currentTime, times.inputBufferAdcTime
+            time.perf_counter(),
+            frames / rate,
+            times.currentTime,
+            times.inputBufferAdcTime,
+            is_jack=device.is_jack,
         )
         ring.write(pcm, stamp, status.input_overflow)
 

@@ -69,7 +69,7 @@ class DeviceSource(Source):
         samples = np.frombuffer(bytearray(message.pcm), np.float32)
         chosen = self._chosen(samples.reshape(-1, self._opened.channels))
         rate = self._opened.sample_rate
-        loss = _SHORTEST_LOSS_IN_JACK if "JACK" in self._opened.device.system else SHORTEST_LOSS
+        loss = _SHORTEST_LOSS_IN_JACK if self._opened.device.is_jack else SHORTEST_LOSS
         return Block(chosen, rate, message.stamp, message.after_overrun, is_first, loss)
 
     def _start_recorder(self) -> Helper:

@@ -89,4 +89,6 @@ class SampleClock:
         """Clock seconds to a second of audio. The median keeps a single jump out of it."""
         slips = [(b.origin - a.origin) / (b.end - a.end) for a, b in pairwise(self._each_second)]
         slip = statistics.median(slips + [0.0] * (_SLIP_SECONDS - len(slips)))
-        self.stretch = 1 + slip if _LEAST_SLIP < abs(slip) < _MOST_SLIP else 1.0
+        self.stretch = (
+            1 + min(max(slip, -_MOST_SLIP), _MOST_SLIP) if abs(slip) > _LEAST_SLIP else 1.0
+        )

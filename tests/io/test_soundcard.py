@@ -51,6 +51,11 @@ def test_a_sane_driver_delay_is_taken_off():
     assert capture_time(50.0, 0.01, 7.03, 7.0) == pytest.approx(49.98)
 
 
+def test_only_a_jack_clients_block_may_be_yet_to_sound():
+    assert capture_time(50.0, 0.01, 7.0, 7.0) == 50.0
+    assert capture_time(50.0, 0.01, 7.0, 7.0, is_jack=True) == pytest.approx(50.01)
+
+
 @given(st.floats(), st.floats())
 def test_no_driver_time_moves_a_stamp_far_or_into_the_future(driver_now, driver_start):
     assert 49.75 <= capture_time(50.0, 0.01, driver_now, driver_start) <= 50.0
