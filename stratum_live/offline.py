@@ -85,6 +85,8 @@ def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> 
 def interpret(recording: Recording, options: Options) -> Analysis:
     features, loudness = recording.features, recording.loudness
     gain_db = loudness.gain_db(options.normalization)
+    # Too short or faint for a loudness, it still has a peak.
+    silence_gain_db = loudness.gain_db("peak") if gain_db is None else gain_db
     tonality = find_key(features.pitch, profile=options.key_profile)
     rhythm = find_rhythm(
         features,
@@ -113,7 +115,7 @@ def interpret(recording: Recording, options: Options) -> Analysis:
         rms_db=loudness.rms_db,
         peak_db=loudness.peak_db,
         gain_db=gain_db,
-        silences=find_silences(loudness.powers, gain_db or 0.0, features.duration),
+        silences=find_silences(loudness.powers, silence_gain_db or 0.0, features.duration),
         onsets=_onsets(features) if options.onsets else None,
         warnings=tuple(warnings),
     )

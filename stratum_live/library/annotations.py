@@ -29,6 +29,10 @@ _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp850", "cp932", "gbk
 _LOWEST_BPM, _HIGHEST_BPM = 10, 500
 
 
+class _NoHeaderError(FormatError):
+    pass
+
+
 @dataclass(frozen=True, slots=True)
 class Truth:
     beats: tuple[float, ...] = ()
@@ -48,7 +52,12 @@ def find_truth(folder: Path, sheet: Path | None = None) -> tuple[dict[Path, Trut
     names = TrackNames(tracks, folder)
     truths, notes = _beats_by_track(folder, names)
     for path in [sheet] if sheet else _files(folder, "*.[cCtT][sS][vV]"):
-        rows, left_out = read_sheet(path, names)
+        try:
+            rows, left_out = read_sheet(path, names)
+        except _NoHeaderError as error:
+            if sheet:
+                raise
+            rows, left_out = {}, [str(error)]  # a table of something else
         notes += left_out
         for track, row in rows.items():
             known = truths.get(track, Truth())
@@ -175,7 +184,7 @@ def _rows(text: str, path: Path) -> dict[int, dict[str, str]]:
                 for number, cells in table
                 if cells[columns["file"]] and not _columns(cells)
             }
-    raise FormatError(f"{path}: no header was found: it needs a column 'file', and 'bpm' or 'key'")
+    raise _NoHeaderError(f"{path}: no header names a column 'file', and 'bpm' or 'key'")
 
 
 def _columns(cells: list[str]) -> dict[str, int]:

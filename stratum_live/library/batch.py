@@ -14,7 +14,7 @@ from stratum_live.errors import AudioError, SettingError, StratumError
 from stratum_live.io.decode import AudioFile, open_audio
 from stratum_live.library.journal import Journal, Stamp, stamp_of
 from stratum_live.library.search import find_audio
-from stratum_live.library.workers import check_jobs, run_each, worker_pool
+from stratum_live.library.workers import InlineExecutor, check_jobs, run_each, worker_pool
 from stratum_live.options import OptionKeywords, Options
 from stratum_live.results import Analysis
 from stratum_live.settings import check_sample_rate
@@ -63,6 +63,8 @@ def run_batch(
     journal: Journal | None,
     on_progress: Callable[[], None] = lambda: None,
 ) -> Generator[Outcome, None, None]:
+    if executor is None and len(tracks) == 1:
+        executor = InlineExecutor()  # a worker would take longer to start than to finish
     # A journal holds no curves.
     held = [bool(journal and not options.curves and journal.holds(track)) for track in tracks]
     fresh = [track for track, known in zip(tracks, held, strict=True) if not known]
@@ -103,9 +105,10 @@ def _as_finished(
 ) -> Generator[tuple[Outcome, Stamp], None, None]:
     task = partial(_stamp_and_analyze, options=options)
     with ExitStack() as stack:
+        runs_here = executor is None or isinstance(executor, InlineExecutor)
+        if runs_here and not offline.kernels_ready():
+            offline.warm_up()  # once, and not in every worker
         if executor is None:
-            if not offline.kernels_ready():
-                offline.warm_up()  # once, and not in every worker
             executor = stack.enter_context(worker_pool(jobs))
         # Workers elsewhere have other working folders.
         results = run_each(task, [track.absolute() for track in tracks], executor)

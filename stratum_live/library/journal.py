@@ -54,7 +54,9 @@ class Journal:
         entry = {"path": os.path.realpath(track), "stamp": stamp, "recipe": self._recipe}
         try:
             with self._path.open("ab") as file:
-                file.write(json.dumps(entry | to_document(analysis)).encode() + b"\n")
+                file.write(
+                    json.dumps(entry | to_document(analysis), default=float).encode() + b"\n"
+                )
         except OSError as error:
             raise OutputError(f"{self._path}: cannot be written: {error.strerror}") from error
 

@@ -75,6 +75,15 @@ def test_cues_and_all_other_frames_stay_and_only_the_missing_value_is_added(vers
     assert path.read_bytes().endswith(old_tag)
 
 
+def test_a_title_held_only_in_the_old_tag_is_not_hidden_by_the_new(tmp_path):
+    path = tracks.write(tmp_path / "a.mp3", CLICKS, codec="mp3", options={"id3v2_version": "0"})
+    old_tag = b"TAG" + b"Old title".ljust(125, b"\0")
+    path.write_bytes(path.read_bytes() + old_tag)
+    write_tags(path, FIRST)
+    assert (id3.ID3(path, load_v1=False)["TIT2"], stored(path)) == ("Old title", (128, "F#m"))
+    assert path.read_bytes().endswith(old_tag)
+
+
 def test_a_tempo_of_zero_counts_as_missing_and_a_key_under_another_name_does_not(tmp_path):
     path = tracks.write(tmp_path / "a.flac", CLICKS, codec="flac")
     tagged = mutagen.File(path)

@@ -77,6 +77,14 @@ def test_bad_beats_are_refused_by_line(tmp_path, text):
         read_beats(tmp_path / "a.beats")
 
 
+def test_a_table_of_something_else_stops_nothing_unless_it_was_named(folder):
+    (folder / "truth.csv").write_text(SHEET, "utf-8")
+    (folder / "gigs.csv").write_text("date,fee\n")
+    assert "gigs.csv: no header" in find_truth(folder)[1][0]
+    with pytest.raises(FormatError, match="no header"):
+        find_truth(folder, folder / "gigs.csv")
+
+
 def test_the_beats_beside_a_track_outrank_those_elsewhere(folder):
     (folder / "Jóga.beats").write_text("1\n2")
     (folder / "b/Jóga.beats").write_text("1\n1.5")
