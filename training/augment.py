@@ -9,15 +9,14 @@ from scipy.signal import lfilter
 
 from stratum_live.dsp.compiled import Doubles, Floats, allocate
 from stratum_live.dsp.network_layout import INPUTS, InputStage, gather_all_inputs
-from stratum_live.dsp.pitch import PITCH_EVERY, PITCH_FPS, PITCH_START
+from stratum_live.dsp.pitch import PITCH_EVERY
 from stratum_live.dsp.spectrum import BAND_HZ, BANDS
 from stratum_live.dsp.timebase import DELAY, FPS
-from training.clips import STEPS, Clip
+from training.clips import Clip, play
 from training.targets import Targets, no_beats, targets_for
 
 FRAMES = 800
 _TIMES = (np.arange(FRAMES) + 1) / FPS - DELAY
-_PITCH_TIMES = np.arange(FRAMES // PITCH_EVERY) / PITCH_FPS + PITCH_START
 _OCTAVES = np.log2(BAND_HZ)
 _REGISTER_BANDS = np.searchsorted(BAND_HZ, [90, 350, 1200])
 
@@ -54,20 +53,11 @@ def _decibels(gain: Doubles | float) -> Doubles:
     return np.power(10, gain / 20)
 
 
-def _read(roots: np.ndarray, rows: Doubles) -> Floats:
-    rows = np.clip(rows, 0, len(roots) - 1.001)
-    below = rows.astype(int)
-    share = (rows - below).astype(np.float32).reshape(-1, *[1] * (roots.ndim - 1))
-    low, high = roots[below].astype(np.float32), roots[below + 1].astype(np.float32)
-    return np.square(low + share * (high - low))
-
-
 def crop(clip: Clip, rng: Generator, stretch: float = 0.2) -> Example:
     """A random stretch of the clip, played up to `stretch` faster or slower, at unit level."""
     speed = np.exp(rng.triangular(-1, 0, 1) * stretch)
-    start = max(0, rng.uniform(-1, max(0, clip.duration - speed * FRAMES / FPS)))
-    bands = _read(clip.root_bands, (start + speed * _TIMES + DELAY) * FPS * STEPS - 1)
-    chroma = _read(clip.root_chroma, (start + speed * _PITCH_TIMES - PITCH_START) * PITCH_FPS)
+    start = max(0, rng.uniform(-1, max(0, clip.roots.duration - speed * FRAMES / FPS)))
+    bands, chroma = play(clip.roots, start, speed, FRAMES)
     targets = targets_for(_TIMES, (clip.beats - start) / speed, clip.beat_in_bar)
     example = Example(bands, chroma, targets)
     example.scale(1 / (bands.mean() + 1e-7))

@@ -1,6 +1,6 @@
 """The material as the network sees it: the product's front end run over each clip, and its truth.
 
-    python -m training.clips WORK
+python -m training.clips WORK
 """
 
 import argparse
@@ -8,6 +8,7 @@ import json
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
@@ -16,29 +17,51 @@ from numpy.typing import NDArray
 from stratum_live.dsp.compiled import Doubles, Floats, Ints, allocate, kernel
 from stratum_live.dsp.frontend import Frontend, analyse_hop, prepare_frontend
 from stratum_live.dsp.harmony import REGISTERS, fold_registers
-from stratum_live.dsp.pitch import PITCH_EVERY
+from stratum_live.dsp.pitch import PITCH_EVERY, PITCH_FPS, PITCH_START
 from stratum_live.dsp.resampler import samples_wanted
 from stratum_live.dsp.spectrum import BANDS
-from stratum_live.dsp.timebase import FPS
+from stratum_live.dsp.timebase import DELAY, FPS
 
 # Spectra kept for each frame. With two, a stretched clip's onsets stay as sharp as real ones.
 STEPS = 2
 _HELD_OUT_ONE_IN = 25
 
 
+class Roots(NamedTuple):
+    """Square roots of magnitudes, which half precision can hold."""
+
+    bands: NDArray[np.float16]
+    chroma: NDArray[np.float16]
+
+    @property
+    def duration(self) -> float:
+        return len(self.bands) / STEPS / FPS
+
+
 @dataclass(frozen=True)
 class Clip:
     source: str
     held_out: bool
-    # Square roots of magnitudes, which half precision can hold.
-    root_bands: NDArray[np.float16]
-    root_chroma: NDArray[np.float16]
+    roots: Roots
     beats: Doubles
     beat_in_bar: Ints | None
 
-    @property
-    def duration(self) -> float:
-        return len(self.root_bands) / STEPS / FPS
+
+def _read(roots: NDArray[np.float16], rows: Doubles) -> Floats:
+    rows = np.clip(rows, 0, len(roots) - 1.001)
+    below = rows.astype(int)
+    share = (rows - below).astype(np.float32).reshape(-1, *[1] * (roots.ndim - 1))
+    low, high = roots[below].astype(np.float32), roots[below + 1].astype(np.float32)
+    return np.square(low + share * (high - low))
+
+
+def play(roots: Roots, start: float, speed: float, frames: int = 0) -> tuple[Floats, Floats]:
+    """Bands and chroma as if played from `start` at `speed`, for `frames` or to the end."""
+    frames = frames or int((roots.duration - start) / speed * FPS)
+    times = start + speed * ((np.arange(frames) + 1) / FPS - DELAY)
+    pitched = start + speed * (np.arange(0, frames, PITCH_EVERY) / FPS + PITCH_START)
+    bands = _read(roots.bands, (times + DELAY) * FPS * STEPS - 1)
+    return bands, _read(roots.chroma, (pitched - PITCH_START) * PITCH_FPS)
 
 
 @kernel
@@ -78,6 +101,11 @@ def beside(truth: Path, folder: str, suffix: str) -> Path:
     return truth.parents[2] / folder / truth.parent.name / (truth.stem + suffix)
 
 
+def read_roots(features: Path) -> Roots:
+    with np.load(features) as arrays:
+        return Roots(*arrays.values())
+
+
 def read_clip(truth: Path) -> Clip | None:
     """None if the clip has no features yet, or no beats from either its maker or the model."""
     features, labels = beside(truth, "features", ".npz"), beside(truth, "labels", ".json")
@@ -86,11 +114,9 @@ def read_clip(truth: Path) -> Clip | None:
         facts |= json.loads(labels.read_text())
     if facts["beats"] is None or not features.exists():
         return None
-    with np.load(features) as arrays:
-        bands, chroma = arrays.values()
     held_out = zlib.crc32(str(facts["group"]).encode()) % _HELD_OUT_ONE_IN == 0
     places = np.array(facts["beat_in_bar"]) if facts["beat_in_bar"] else None
-    return Clip(truth.parent.name, held_out, bands, chroma, np.array(facts["beats"]), places)
+    return Clip(truth.parent.name, held_out, read_roots(features), np.array(facts["beats"]), places)
 
 
 def truth_files(work: Path) -> list[Path]:

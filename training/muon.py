@@ -39,6 +39,8 @@ class Muon(torch.optim.Optimizer):
         for shape, members in by_shape.items():
             matrices, directions = zip(*members, strict=True)
             size = 0.2 * max(shape) ** 0.5  # that of an Adam step, so one rate serves both
-            for matrix, update in zip(matrices, orthogonalise(torch.stack(directions)), strict=True):
+            for matrix, update in zip(
+                matrices, orthogonalise(torch.stack(directions)), strict=True
+            ):
                 matrix.mul_(1 - group["lr"] * group["weight_decay"])
                 matrix.sub_(update, alpha=group["lr"] * size)

@@ -1,6 +1,6 @@
 """Train the beat network up to a given step, carrying on from WORK/checkpoint.pt if it is there.
 
-    python -m training.train WORK --until 20000 --cool-from 10000
+python -m training.train WORK --until 20000 --cool-from 10000
 """
 
 import argparse
@@ -72,7 +72,9 @@ class Material:
         self._sources = [source for source in _SHARES if source in self.clips]
         self._shares = np.array([_SHARES[source] for source in self._sources])
         for source, clips in self.clips.items():
-            print(f"{source}: {sum(clip.duration for clip in clips) / 3600:.1f} h", flush=True)
+            print(
+                f"{source}: {sum(clip.roots.duration for clip in clips) / 3600:.1f} h", flush=True
+            )
 
     def example(self, rng: Generator) -> Example:
         def draw(source: str) -> Clip:
@@ -146,8 +148,13 @@ def main() -> None:
         recent.append(trainer.learn(material, _RATE * share))
         if trainer.step % _SAVE_EVERY == 0 or trainer.step == args.until:
             trainer.save()
-            trained, held_out = torch.stack(recent).mean(0), evaluate(trainer.average, material.held_out)
-            print(time.strftime("%X"), trainer.step, trained[0].numpy(), *held_out.numpy(), flush=True)
+            trained, held_out = (
+                torch.stack(recent).mean(0),
+                evaluate(trainer.average, material.held_out),
+            )
+            print(
+                time.strftime("%X"), trainer.step, trained[0].numpy(), *held_out.numpy(), flush=True
+            )
             recent.clear()
 
 

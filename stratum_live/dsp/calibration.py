@@ -1,12 +1,23 @@
 """Logistic models that turn an analysis's own signs into the chance that it is right."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from stratum_live.dsp.compiled import Doubles
 from stratum_live.dsp.weights import load_weights
 
 
-def chance_of_being_right(model: str, signs: Doubles) -> float:
+class Signs(NamedTuple):
+    tempo_lead: float  # over the runners-up
+    tempo_agreement: float  # the network's chance of the tempo
+    periodicity: float
+    beat_strength: float
+    stability: float
+    bar_certainty: float
+    octaves_from_usual: float
+
+
+def chance_of_being_right(model: str, signs: Signs) -> float:
     """A model holds a weight for each sign, then a bias."""
     weights = load_weights("confidence")[model]
-    return round(float(1 / (1 + np.exp(-(signs @ weights[:-1] + weights[-1])))), 3)
+    return round(float(1 / (1 + np.exp(-(np.dot(signs, weights[:-1]) + weights[-1])))), 3)

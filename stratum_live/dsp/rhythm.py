@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratum_live.dsp.bars import Bars, find_bars
-from stratum_live.dsp.calibration import chance_of_being_right
-from stratum_live.dsp.compiled import Doubles, Floats
+from stratum_live.dsp.calibration import Signs, chance_of_being_right
+from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.evidence import Evidence, gather_evidence
 from stratum_live.dsp.features import Features
 from stratum_live.dsp.grid import Grid, fit_grid
 from stratum_live.dsp.hindsight import WholeNetwork
 from stratum_live.dsp.periodicity import measure_periodicity
-from stratum_live.dsp.tempo_path import TempoPath, find_tempo_path
+from stratum_live.dsp.tempo_path import find_tempo_path
 from stratum_live.dsp.tempogram import BIN_BPM
 from stratum_live.dsp.timebase import FPS, frame_time
 from stratum_live.dsp.viterbi import decode_beats, sharpen
@@ -44,7 +44,7 @@ class Rhythm:
     warnings: tuple[str, ...]
     tempogram: Floats
     tempogram_bpm: Floats
-    signs: Doubles  # what the confidences are made from
+    signs: Signs
 
 
 def find_rhythm(
@@ -75,7 +75,15 @@ def decode_rhythm(
 
     grid = fit_grid(beats[inside], strengths[inside], start, end)
     bars = find_bars(evidence, features.coarse, grid.beats)
-    signs = _signs(evidence, path, strengths[inside], grid, bars)
+    signs = Signs(
+        tempo_lead=path.candidates[0].strength,
+        tempo_agreement=float(path.agreement.mean()),
+        periodicity=path.strength,
+        beat_strength=float(np.median(strengths[inside])),
+        stability=grid.stability,
+        bar_certainty=bars.certainty,
+        octaves_from_usual=abs(float(np.log2(grid.bpm / 115))),
+    )
     family = "network" if evidence.networked else "signal"
     bpm_confidence = chance_of_being_right(f"{family}.tempo", signs)
     grid_confidence = chance_of_being_right(f"{family}.grid", signs)
@@ -106,22 +114,6 @@ def _sounding_span(features: Features) -> tuple[float, float]:
     # A window hears a sound a frame before its middle reaches it.
     start = frame_time(loud[0] + 1.0) - _SLACK_SECONDS if loud[0] else -_SLACK_SECONDS
     return start, min(frame_time(float(loud[-1])), features.duration - _SLACK_SECONDS)
-
-
-def _signs(
-    evidence: Evidence, path: TempoPath, strengths: Doubles, grid: Grid, bars: Bars
-) -> Doubles:
-    return np.array(
-        [
-            path.candidates[0].strength,
-            np.average(path.agreement, weights=evidence.tempo.sum(axis=1)),
-            path.strength,
-            np.median(strengths),
-            grid.stability,
-            bars.certainty,
-            abs(np.log2(grid.bpm / 115)),
-        ]
-    )
 
 
 def _exact_candidates(rough: tuple[TempoCandidate, ...], bpm: float) -> tuple[TempoCandidate, ...]:

@@ -1,0 +1,99 @@
+"""Label the recordings with our own whole-file decoder, keeping only what it is sure of.
+
+    python -m training.label WORK
+
+Each clip is decoded twice, slowed down and sped up. Its beats are kept if both decodings agree
+and the network hears them clearly, and its bars if those agree too. The weights are WORK's own.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stratum_live.dsp.compiled import Floats, allocate, kernel
+from stratum_live.dsp.compression import Compressor, compress_frame
+from stratum_live.dsp.evidence import gather_evidence
+from stratum_live.dsp.features import Features
+from stratum_live.dsp.hindsight import WholeNetwork
+from stratum_live.dsp.novelty import Novelty, follow_novelty, prepare_novelty
+from stratum_live.dsp.pitch import LOWEST_NOTE, PITCH_BINS
+from stratum_live.dsp.rhythm import Rhythm, decode_rhythm
+from stratum_live.dsp.timebase import FPS
+from stratum_live.settings import MAX_BPM, MIN_BPM
+from training.clips import beside, play, read_roots, truth_files
+
+_SPEEDS = (0.94, 1.06)
+_AGREEMENT_SECONDS, _AGREEING_SHARE = 0.04, 0.93
+_LEAST_BEAT_STRENGTH = 0.22
+_LEAST_BAR_CERTAINTY = 0.5
+# Only chroma is stored: each register's goes back on one of its octaves.
+_REGISTER_BINS = 3 * (np.array([36, 60, 84])[:, None] + np.arange(12) - LOWEST_NOTE) + 1
+
+
+@kernel
+def _novelty(compressor: Compressor, novelty: Novelty, bands: Floats, curve: Floats) -> None:
+    for frame in range(len(bands)):
+        compress_frame(compressor, bands[frame])
+        follow_novelty(novelty, bands[frame : frame + 1], compressor.level)
+        curve[frame] = novelty.values[0]
+
+
+def _decode(bands: Floats, chroma: Floats, network: WholeNetwork) -> Rhythm | None:
+    pitch = np.zeros((len(chroma), PITCH_BINS), np.float32)
+    pitch[:, _REGISTER_BINS] = chroma
+    novelty, curve = allocate(Novelty), np.empty(len(bands), np.float32)
+    prepare_novelty(novelty, 1, "combined")
+    _novelty(allocate(Compressor), novelty, bands, curve)
+    nothing = np.zeros(1, np.float32)
+    features = Features(len(bands) / FPS, bands, pitch, nothing, nothing, nothing, curve)
+    return decode_rhythm(features, gather_evidence(features, network), MIN_BPM, MAX_BPM, "coarse")
+
+
+def label(features: Path, network: WholeNetwork) -> dict[str, Any]:
+    roots = read_roots(features)
+    slow, fast = (_decode(*play(roots, 0, speed), network) for speed in _SPEEDS)
+    if slow is None or fast is None or slow.signs.beat_strength < _LEAST_BEAT_STRENGTH:
+        return {"beats": None}
+    beats, others = np.array(slow.beats) * _SPEEDS[0], np.array(fast.beats) * _SPEEDS[1]
+    nearest = np.abs(beats[:, None] - others).argmin(axis=1)
+    agreed = np.abs(beats - others[nearest]) < _AGREEMENT_SECONDS
+    if agreed.sum() < _AGREEING_SHARE * max(len(beats), len(others)):
+        return {"beats": None}
+    same_place = np.array(slow.beat_in_bar) == np.array(fast.beat_in_bar)[nearest]
+    bars = same_place.mean() > _AGREEING_SHARE and slow.signs.bar_certainty > _LEAST_BAR_CERTAINTY
+    return {
+        "beats": np.where(agreed, (beats + others[nearest]) / 2, beats).round(4).tolist(),
+        "beat_in_bar": slow.beat_in_bar if bars else None,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Label the recordings that lack a label.")
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--again", action="store_true", help="also those that were refused before")
+    args = parser.parse_args()
+    with np.load(args.work / "beats.npz") as arrays:
+        network = WholeNetwork({name: arrays[name].astype(np.float32) for name in arrays})
+    tried = kept = with_bars = 0
+    for truth in truth_files(args.work):
+        features, target = beside(truth, "features", ".npz"), beside(truth, "labels", ".json")
+        if json.loads(truth.read_text())["beats"] is not None or not features.exists():
+            continue
+        if target.exists() and (
+            not args.again or json.loads(target.read_text()).get("beat_in_bar")
+        ):
+            continue
+        found = label(features, network)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.with_suffix(".partial").write_text(json.dumps(found))
+        target.with_suffix(".partial").replace(target)
+        tried, kept = tried + 1, kept + bool(found["beats"])
+        with_bars += bool(found.get("beat_in_bar"))
+    print(f"{kept} of {tried} clips labelled, {with_bars} with bars")
+
+
+if __name__ == "__main__":
+    main()
