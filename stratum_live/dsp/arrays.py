@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Shorts, kernel
+from stratum_live.dsp.compiled import Floats, Shorts, subkernel
 
 
-@kernel
+@subkernel
 def copy_into(target: Floats, source: Floats) -> None:
     for i in range(min(len(target), len(source))):
         target[i] = source[i]
 
 
-@kernel
+@subkernel
 def scale(values: Floats, factor: float) -> None:
     for i in range(len(values)):
         values[i] *= np.float32(factor)
 
 
-@kernel
+@subkernel
 def normalise(values: Floats) -> None:
     total = np.float32(1e-30)
     for i in range(len(values)):
@@ -25,7 +25,7 @@ def normalise(values: Floats) -> None:
     scale(values, 1 / total)
 
 
-@kernel
+@subkernel
 def peak_index(values: Floats) -> int:
     best = 0
     for i in range(len(values)):
@@ -34,7 +34,7 @@ def peak_index(values: Floats) -> int:
     return best
 
 
-@kernel
+@subkernel
 def softmax(logits: Floats, sharpness: float, chances: Floats) -> None:
     top = logits[peak_index(logits)]
     for i in range(len(logits)):
@@ -42,12 +42,12 @@ def softmax(logits: Floats, sharpness: float, chances: Floats) -> None:
     normalise(chances)
 
 
-@kernel
+@subkernel
 def sigmoid(logit: float) -> float:
     return 1 / (1 + np.exp(min(-logit, 30.0)))
 
 
-@kernel
+@subkernel
 def between(values: Floats, place: float) -> float:
     """Linear interpolation, and 0 outside."""
     below = int(place)
@@ -56,20 +56,20 @@ def between(values: Floats, place: float) -> float:
     return values[below] + (place - below) * (values[below + 1] - values[below])
 
 
-@kernel
+@subkernel
 def vertex(left: float, top: float, right: float) -> float:
     """How far from the middle one of three values their parabola peaks."""
     bend = left - 2 * top + right
     return 0.0 if bend >= 0 else min(max(0.5 * (left - right) / bend, -0.5), 0.5)
 
 
-@kernel
+@subkernel
 def wrapped(offset: float, period: float) -> float:
     """`offset` less the nearest whole number of periods."""
     return offset - period * np.floor(offset / period + 0.5)
 
 
-@kernel
+@subkernel
 def spread_scores(scores: Floats, sources: Shorts, cost: float) -> None:
     """Let each state take over a better one's score and source, at `cost` for each state between."""
     for k in range(1, len(scores)):

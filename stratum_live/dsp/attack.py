@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
 from stratum_live.dsp.timebase import HOP, RATE
 
 ATTACK_RATE = 1000
@@ -24,7 +24,7 @@ class Attacks(Record):
     rises: Annotated[Floats, ATTACKS_PER_FRAME]
 
 
-@kernel
+@subkernel
 def follow_attacks(attacks: Attacks, samples: Floats) -> None:
     """For each millisecond of the last hop, the share of the envelope's height that is new."""
     envelope = attacks.envelope

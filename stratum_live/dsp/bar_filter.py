@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.arrays import normalise, peak_index, scale
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.jump_back import move_on
 from stratum_live.dsp.network_layout import PLACES
 
@@ -28,7 +28,7 @@ class BarFilter(Record):
     weights: Annotated[Floats, 4]  # all 0: a line jumps back only from its last state
 
 
-@kernel
+@subkernel
 def place_evidence(place_chances: Floats, state: int) -> float:
     """The log chance of a state by the network's classes, where a bar of 2 is half a bar of 4."""
     chance = place_chances[PLACES - BAR_STATES + state]
@@ -37,7 +37,7 @@ def place_evidence(place_chances: Floats, state: int) -> float:
     return _PLACE_WEIGHT * np.log(chance + _PLACE_DOUBT)
 
 
-@kernel
+@subkernel
 def weigh_beat(state: BarFilter, place_chances: Floats, downbeat_evidence: float) -> None:
     """Correct the belief about the last beat."""
     for s in range(BAR_STATES):
@@ -48,7 +48,7 @@ def weigh_beat(state: BarFilter, place_chances: Floats, downbeat_evidence: float
     normalise(state.belief[:])
 
 
-@kernel
+@subkernel
 def next_beat(state: BarFilter) -> None:
     leak = np.exp(_LOG_LEAK)
     move_on(state.belief[:3], state.weights[:], leak)
@@ -57,7 +57,7 @@ def next_beat(state: BarFilter) -> None:
     normalise(state.belief[:])
 
 
-@kernel
+@subkernel
 def likeliest_place(state: BarFilter) -> tuple[int, int, float]:
     """The last beat's place from 0, the meter, and the chance of both."""
     best = peak_index(state.belief[:])

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.arrays import between, copy_into, normalise, peak_index, softmax, wrapped
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.jump_back import move_on, weights_for_period
 from stratum_live.dsp.network_layout import PHASES
 
@@ -39,14 +39,14 @@ class BeatFilter(Record):
     phase_chances: Annotated[Floats, PHASES + 2]  # once round, and on to the start
 
 
-@kernel
+@subkernel
 def set_period(state: BeatFilter, period: float) -> None:
     state.period = period
     weights_for_period(period, max(_GAP_SPREAD * period, _LEAST_SPREAD), state.prior_weights[:])
     copy_into(state.weights[:], state.prior_weights[:])
 
 
-@kernel
+@subkernel
 def _reward(state: BeatFilter, likelihood: float) -> None:
     """On a beat, reward the states that should have jumped; otherwise punish those that did."""
     for s in range(STATES - 1):
@@ -60,7 +60,7 @@ def _reward(state: BeatFilter, likelihood: float) -> None:
         state.weights[s] = min(state.prior_weights[s] * factor, 1.0)
 
 
-@kernel
+@subkernel
 def follow_beat(state: BeatFilter, likelihood: float, phase_logits: Floats, trust: float) -> None:
     """One frame. `likelihood` is that of a beat now, against none; `trust` is in the logits."""
     belief, chances = state.belief[:], state.phase_chances[:]
@@ -89,7 +89,7 @@ def follow_beat(state: BeatFilter, likelihood: float, phase_logits: Floats, trus
     state.elapsed, state.certainty = peak + moment / mass, mass
 
 
-@kernel
+@subkernel
 def favour_phase(state: BeatFilter, elapsed: float, others: float) -> None:
     """Scale by `others` every state that is not about `elapsed` frames after a beat."""
     for s in range(STATES):

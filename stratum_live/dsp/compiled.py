@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 import numba
 import numpy as np
 import platformdirs
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
@@ -23,6 +24,7 @@ Layout = TypeVar("Layout", bound="Record")
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SCALARS = {float: np.float64, int: np.int64, bool: np.int64}
 _ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64, Shorts: np.int16}
 
@@ -51,12 +53,17 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
-        compile_ = numba.njit(
-            cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
-        )
-        return cast(Function, compile_(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = theirs
+
+
+def subkernel(function: Function) -> Function:
+    """A part of a kernel: compiled into the kernels that call it, and plain when Python calls it.
+
+    It has no entry point of its own and may not allocate, which shortens compiling a good deal.
+    """
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 class Record:

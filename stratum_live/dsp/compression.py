@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.spectrum import BANDS
 from stratum_live.dsp.timebase import FPS
 
@@ -27,14 +27,14 @@ class Compressor(Record):
     views: Annotated[Floats, BANDS, VIEWS]
 
 
-@kernel
+@subkernel
 def compress(bands: Floats, level: float, logs: Floats) -> None:
     gain = np.float32(_GAIN / level)
     for band in range(BANDS):
         logs[band] = np.log(np.float32(1) + gain * bands[band])
 
 
-@kernel
+@subkernel
 def compress_frame(compressor: Compressor, bands: Floats) -> None:
     mean = 0.0
     for band in range(BANDS):

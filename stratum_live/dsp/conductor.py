@@ -5,7 +5,7 @@ import numpy as np
 from stratum_live.dsp.arrays import sigmoid
 from stratum_live.dsp.bar_filter import likeliest_place
 from stratum_live.dsp.beat_filter import favour_phase
-from stratum_live.dsp.compiled import Record, kernel
+from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.flywheel import Flywheel, steer, turn
 from stratum_live.dsp.gate import Support, support_collapsed
 from stratum_live.dsp.percept import Percept
@@ -47,7 +47,7 @@ class Conductor(Record):
     nudge: float
 
 
-@kernel
+@subkernel
 def begin_anew(conductor: Conductor) -> None:
     forget_song(conductor.tracker)
     conductor.phase_imposed = conductor.count_imposed = False
@@ -55,7 +55,7 @@ def begin_anew(conductor: Conductor) -> None:
     conductor.new_song = True
 
 
-@kernel
+@subkernel
 def _start(conductor: Conductor, earliest: float) -> None:
     wheel = conductor.wheel
     beat, wheel.period = best_grid(conductor.tracker)
@@ -64,7 +64,7 @@ def _start(conductor: Conductor, earliest: float) -> None:
     conductor.state, conductor.locked_beats = LOCKED, 0
 
 
-@kernel
+@subkernel
 def _change_state(conductor: Conductor, earliest: float) -> None:
     gate = conductor.tracker.gate
     if conductor.state == LOCKED and gate.open_frames == 0:
@@ -83,7 +83,7 @@ def _change_state(conductor: Conductor, earliest: float) -> None:
             _start(conductor, earliest)
 
 
-@kernel
+@subkernel
 def _follow_music(conductor: Conductor, now: float) -> None:
     tracker, wheel = conductor.tracker, conductor.wheel
     if conductor.state == COASTING or conductor.phase_imposed:
@@ -97,7 +97,7 @@ def _follow_music(conductor: Conductor, now: float) -> None:
         steer(wheel, beat, period, tracker.beats.certainty)
 
 
-@kernel
+@subkernel
 def _count(conductor: Conductor) -> None:
     """Take the bar filter's word for the beat just announced, if it is sure enough."""
     wheel, heard = conductor.wheel, conductor.tracker.heard
@@ -107,13 +107,13 @@ def _count(conductor: Conductor) -> None:
         wheel.place, wheel.meter = (place + ahead) % meter, meter
 
 
-@kernel
+@subkernel
 def _judge(conductor: Conductor) -> float:
     tracker = conductor.tracker
     return sigmoid(4 * tracker.beats.certainty + 5 * conductor.support.recent - 4)
 
 
-@kernel
+@subkernel
 def conduct(conductor: Conductor, percept: Percept) -> bool:
     """One frame. True if a beat is to be announced, at `announced`."""
     tracker, wheel = conductor.tracker, conductor.wheel

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from stratum_live.dsp.compiled import Floats, Record, Shorts, kernel
+from stratum_live.dsp.compiled import Floats, Record, Shorts, subkernel
 from stratum_live.dsp.network_layout import CHANNELS, EMBEDDED
 
 
@@ -30,7 +30,7 @@ def prepare_dense(layer: Dense, weights: Floats, bias: Floats | float) -> None:
     layer.bias[:outputs] = bias
 
 
-@kernel
+@subkernel
 def apply_dense(layer: Dense, inputs: Floats, least: float) -> None:
     """`output = max(inputs @ weights + bias, least)`: a `least` of 0 is a rectifier."""
     _multiply(inputs, layer.weights, layer.output)

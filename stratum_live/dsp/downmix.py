@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Doubles, Floats, Record, kernel
+from stratum_live.dsp.compiled import Doubles, Floats, Record, subkernel
 from stratum_live.dsp.pcm import LOUDEST_SAMPLE, MAX_CHANNELS
 
 _KEEP = 0.99  # of the sums, each frame
@@ -19,7 +19,7 @@ class Downmix(Record):
     power: Annotated[Doubles, MAX_CHANNELS]
 
 
-@kernel
+@subkernel
 def mix_down(state: Downmix, block: Floats, mono: Floats) -> None:
     """A sample that is not a number counts as silence."""
     frames, state.channels = block.shape
@@ -39,7 +39,7 @@ def mix_down(state: Downmix, block: Floats, mono: Floats) -> None:
         state.power[channel] += power
 
 
-@kernel
+@subkernel
 def review_polarity(state: Downmix) -> None:
     """Once a frame, so that the mix does not depend on how the input is cut into blocks."""
     for channel in range(1, state.channels):

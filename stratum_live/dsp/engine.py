@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
 from stratum_live.dsp.conductor import Conductor, conduct
 from stratum_live.dsp.downmix import Downmix, mix_down, review_polarity
 from stratum_live.dsp.frontend import Frontend, analyse_hop
@@ -40,7 +40,7 @@ class Engine(Record):
     senses: Senses
 
 
-@kernel
+@subkernel
 def _report(engine: Engine, time: float, subject: int, strength: float) -> Report:
     report = engine.reports[engine.waiting]
     report.time, report.subject, report.strength = time, subject, strength
@@ -48,7 +48,7 @@ def _report(engine: Engine, time: float, subject: int, strength: float) -> Repor
     return report
 
 
-@kernel
+@subkernel
 def _report_frame(engine: Engine, beat_is_due: bool) -> None:
     conductor, key, frames = engine.conductor, engine.running_key, engine.frontend.frames
     if conductor.state != engine.reported_state:

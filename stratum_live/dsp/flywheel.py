@@ -3,7 +3,7 @@
 import numpy as np
 
 from stratum_live.dsp.arrays import wrapped
-from stratum_live.dsp.compiled import Record, kernel
+from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.timebase import FPS
 
 # The most that one gap is stretched or squeezed, as a share of the period.
@@ -28,7 +28,7 @@ class Flywheel(Record):
     meter: int
 
 
-@kernel
+@subkernel
 def steer(wheel: Flywheel, beat: float, period: float, certainty: float) -> None:
     """One frame: aim the next beat at the grid that has this `period` and passes through `beat`."""
     wheel.period = period
@@ -44,7 +44,7 @@ def steer(wheel: Flywheel, beat: float, period: float, certainty: float) -> None
     wheel.due = expected + error
 
 
-@kernel
+@subkernel
 def turn(wheel: Flywheel) -> None:
     """The beat that was due has been announced."""
     wheel.anchor, wheel.due = wheel.due, wheel.due + wheel.period

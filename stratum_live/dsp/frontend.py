@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.attack import Attacks, follow_attacks
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.pitch import PITCH_BINS, PITCH_EVERY, pitch_peaks
 from stratum_live.dsp.resampler import Resampler, prepare_resampler, resample_hop
 from stratum_live.dsp.spectrum import BANDS, LONGEST_WINDOW, Transform, band_magnitudes
@@ -34,7 +34,7 @@ def prepare_frontend(frontend: Frontend, rate: int, steps: int) -> None:
     frontend.steps = steps
 
 
-@kernel
+@subkernel
 def analyse_hop(frontend: Frontend) -> None:
     """Make the next frame, once the resampler wants no more samples for it."""
     start = frontend.frames * HOP % _RING

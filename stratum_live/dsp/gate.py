@@ -3,7 +3,7 @@
 import numpy as np
 
 from stratum_live.dsp.arrays import wrapped
-from stratum_live.dsp.compiled import Record, kernel
+from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.timebase import FPS
 
 # The chance of music at which the gate opens and closes, and how long it is smoothed over.
@@ -33,7 +33,7 @@ class Support(Record):
     usual: float
 
 
-@kernel
+@subkernel
 def follow_gate(gate: Gate, chance: float, silent: bool, period_frames: float) -> None:
     gate.silent_frames = gate.silent_frames + 1 if silent else 0
     gate.chance += (chance - gate.chance) / (_SMOOTHING_SECONDS * FPS)
@@ -43,7 +43,7 @@ def follow_gate(gate: Gate, chance: float, silent: bool, period_frames: float) -
     gate.open_frames = gate.open_frames + 1 if is_open else 0
 
 
-@kernel
+@subkernel
 def support_collapsed(support: Support, activation: float, since: float, period: float) -> bool:
     """One frame, `since` seconds after one of our beats. True once for each collapse."""
     near = np.exp(-0.5 * (wrapped(since, period) / _SUPPORT_WIDTH) ** 2)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
 from stratum_live.dsp.pitch import LOWEST_NOTE, NOTES, PITCH_FPS
 
 REGISTERS = 3
@@ -36,7 +36,7 @@ def fold_registers(pitch: Floats, chroma: Floats) -> None:
             folded[register, note % 12] += peaks[3 * i] + peaks[3 * i + 1] + peaks[3 * i + 2]
 
 
-@kernel
+@subkernel
 def follow_harmony(harmony: Harmony, chroma: Floats, level: float) -> None:
     now = harmony.chroma
     for register in range(REGISTERS):

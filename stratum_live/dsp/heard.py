@@ -7,7 +7,7 @@ import numpy as np
 from stratum_live.dsp.arrays import scale, sigmoid, softmax, vertex
 from stratum_live.dsp.attack import ATTACKS_PER_FRAME, snap_to_attack
 from stratum_live.dsp.bar_filter import BarFilter, next_beat, weigh_beat
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.line_fit import LineFit, add_beat
 from stratum_live.dsp.network_layout import DOWNBEAT, PLACE, PLACES, TEMPO
 from stratum_live.dsp.percept import Percept
@@ -51,7 +51,7 @@ class Heard(Record):
     usual_change: Standardiser
 
 
-@kernel
+@subkernel
 def _standardised(usual: Standardiser, value: float) -> float:
     usual.count = min(usual.count + 1, _CUE_BEATS)
     usual.mean += (value - usual.mean) / usual.count
@@ -59,7 +59,7 @@ def _standardised(usual: Standardiser, value: float) -> float:
     return (value - usual.mean) / np.sqrt(usual.variance + 0.01)
 
 
-@kernel
+@subkernel
 def remember_frame(heard: Heard, percept: Percept, activation: float, period: float) -> None:
     slot = heard.frames % _RECENT
     heard.activations[slot], heard.accents[slot] = activation, percept.accent
@@ -75,7 +75,7 @@ def remember_frame(heard: Heard, percept: Percept, activation: float, period: fl
     heard.frames += 1
 
 
-@kernel
+@subkernel
 def _close_last_beat(heard: Heard, plain_say: float) -> None:
     if heard.gathered_frames:
         scale(heard.place_chances[:], 1 / heard.gathered_frames)
@@ -85,7 +85,7 @@ def _close_last_beat(heard: Heard, plain_say: float) -> None:
     heard.gathered_frames, heard.harmonic_change = 0, -np.inf
 
 
-@kernel
+@subkernel
 def hear_beat(heard: Heard, elapsed: float, period: float, plain_say: float) -> None:
     """Measure the beat of about `elapsed` frames ago. `plain_say` scales the plain bar cues."""
     about = heard.frames - 1 - elapsed

@@ -6,10 +6,10 @@ returns to state 0. After Heydari, McCallum, Ehmann and Duan (ICASSP 2022).
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, kernel
+from stratum_live.dsp.compiled import Floats, subkernel
 
 
-@kernel
+@subkernel
 def move_on(belief: Floats, weights: Floats, leak: float) -> None:
     """The motion step. A `leak` into every state lets the filter change its mind."""
     jumped = belief[-1]
@@ -19,7 +19,7 @@ def move_on(belief: Floats, weights: Floats, leak: float) -> None:
     belief[0] = jumped + leak
 
 
-@kernel
+@subkernel
 def weights_for_period(period: float, width: float, weights: Floats) -> None:
     """Jump-back weights that make gaps fall in a bell about `period` steps."""
     remaining = 0.0

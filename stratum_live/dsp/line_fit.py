@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Doubles, Record, kernel
+from stratum_live.dsp.compiled import Doubles, Record, subkernel
 
 _KEPT = 256
 _SPANS = np.array([6, 10, 16, 26, 42, 68, 110, 170, _KEPT])
@@ -31,7 +31,7 @@ class LineFit(Record):
     weights: Annotated[Doubles, _KEPT]
 
 
-@kernel
+@subkernel
 def _fit(line: LineFit, span: int, time: float, period: float, reach: float) -> tuple[float, float]:
     """Weighted least squares over the newest beats, where those far off the given line count less."""
     newest = line.numbers[(line.count - 1) % _KEPT]
@@ -51,7 +51,7 @@ def _fit(line: LineFit, span: int, time: float, period: float, reach: float) -> 
     return time + (sum_y - slope * sum_x) / total, period + slope
 
 
-@kernel
+@subkernel
 def _refit(line: LineFit, time: float) -> None:
     period, earliest, latest = line.period, -np.inf, np.inf
     for span in _SPANS:
@@ -67,7 +67,7 @@ def _refit(line: LineFit, time: float) -> None:
             break
 
 
-@kernel
+@subkernel
 def add_beat(line: LineFit, time: float, weight: float, period: float) -> None:
     """`period` is the tempogram's, from which a new line starts."""
     if np.abs(np.log(line.period / period)) > 0.07:

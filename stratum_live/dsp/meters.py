@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.spectrum import BAND_HZ
 from stratum_live.dsp.timebase import FPS
 
@@ -32,7 +32,7 @@ class Meters(Record):
     bands: Annotated[list[Meter], METERS]
 
 
-@kernel
+@subkernel
 def follow_meters(meters: Meters, bands: Floats, power: float) -> None:
     meters.power += (power + 1e-14 - meters.power) / (0.15 * FPS)
     least = max(_LEAST_SHARE * np.sqrt(meters.power), _LEAST_PEAK)

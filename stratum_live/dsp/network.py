@@ -6,7 +6,7 @@ import numpy as np
 
 from stratum_live.dsp import network_layout as layout
 from stratum_live.dsp.arrays import copy_into
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.dense import Dense, apply_dense, prepare_dense
 from stratum_live.dsp.network_layout import (
     CHANNELS,
@@ -65,7 +65,7 @@ def prepare_network(network: Network, weights: dict[str, Floats]) -> None:
             prepare(layer.mix, f"{name}.{i}.mix")
 
 
-@kernel
+@subkernel
 def _apply_residual(layer: Residual, x: Floats, gathered: Floats) -> None:
     copy_into(layer.past[layer.steps % _PAST], x)
     for tap in range(TAPS):
@@ -78,7 +78,7 @@ def _apply_residual(layer: Residual, x: Floats, gathered: Floats) -> None:
         x[i] += layer.mix.output[i]
 
 
-@kernel
+@subkernel
 def run_network(network: Network, inputs: Floats) -> None:
     """Leave this frame's logits in `network.head.output`."""
     patches, gathered = network.patches[:], network.gathered[:]

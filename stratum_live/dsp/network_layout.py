@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
 from stratum_live.dsp.compression import VIEWS, Compressor, compress_frame
 from stratum_live.dsp.harmony import HARMONY_CUES, Harmony, follow_harmony
 from stratum_live.dsp.pitch import PITCH_EVERY
@@ -50,7 +50,7 @@ class InputStage(Record):
     harmony: Harmony
 
 
-@kernel
+@subkernel
 def gather_inputs(stage: InputStage, bands: Floats, chroma: Floats, inputs: Floats) -> None:
     """One frame's inputs. `chroma` is read only on the frames that have a new one."""
     compress_frame(stage.compressor, bands)

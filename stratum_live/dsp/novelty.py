@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Doubles, Floats, Record, kernel
+from stratum_live.dsp.compiled import Doubles, Floats, Record, subkernel
 from stratum_live.dsp.compression import compress
 from stratum_live.dsp.spectrum import BAND_HZ, BANDS
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
@@ -44,7 +44,7 @@ def prepare_novelty(novelty: Novelty, steps: int, kind: str) -> None:
     novelty.weights[:] = NOVELTY_WEIGHTS[kind]
 
 
-@kernel
+@subkernel
 def _measure_rises(novelty: Novelty, bands: Floats, level: float) -> None:
     compress(bands, level, novelty.logs)
     flux, energy, brightness = np.float32(0), np.float32(0), np.float32(0)
@@ -62,7 +62,7 @@ def _measure_rises(novelty: Novelty, bands: Floats, level: float) -> None:
     novelty.energy, novelty.brightness = log_energy, log_brightness
 
 
-@kernel
+@subkernel
 def follow_novelty(novelty: Novelty, spectra: Floats, level: float) -> None:
     """Take this resolution's share of a frame's evenly spaced `spectra`."""
     rate = FPS * novelty.steps

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, kernel
+from stratum_live.dsp.compiled import Floats, subkernel
 from stratum_live.dsp.spectrum import LONGEST_WINDOW, Transform, hann, power_spectrum
 from stratum_live.dsp.timebase import FPS, HOP, RATE
 
@@ -23,7 +23,7 @@ _LAST_BIN = int(_LOWEST_HZ * 2 ** (NOTES / 12) / _BIN_HZ)
 _SURROUND = 8
 
 
-@kernel
+@subkernel
 def pitch_peaks(transform: Transform, samples: Floats, pitch: Floats) -> None:
     """Each peak's magnitude above its surroundings, shared between the two nearest bins."""
     power_spectrum(transform, samples, _WINDOW)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.timebase import FPS, HOP, RATE
 from stratum_live.settings import HIGHEST_RATE
 
@@ -54,14 +54,14 @@ def change_rate(resampler: Resampler, rate: int) -> None:
     resampler.filled += round(seconds * rate)
 
 
-@kernel
+@subkernel
 def samples_wanted(resampler: Resampler) -> int:
     """How many more input samples complete the next hop."""
     reach = (resampler.offset + HOP * resampler.rate) // RATE + resampler.taps
     return reach - resampler.filled
 
 
-@kernel
+@subkernel
 def resample_hop(resampler: Resampler, hop: Floats) -> None:
     taps, position = np.uint64(resampler.taps), np.uint64(resampler.offset)
     for n in range(HOP):

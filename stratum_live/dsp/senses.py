@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.arrays import copy_into
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend import Frontend
 from stratum_live.dsp.harmony import REGISTERS, fold_registers
 from stratum_live.dsp.network import Network, prepare_network, run_network
@@ -37,7 +37,7 @@ def prepare_senses(senses: Senses, networked: bool, tempogram: str, novelty: str
         prepare_novelty(resolution, steps, novelty)
 
 
-@kernel
+@subkernel
 def perceive(senses: Senses, frontend: Frontend) -> None:
     percept, spectra, inputs = senses.percept, frontend.bands[: frontend.steps], senses.inputs[:]
     if (frontend.frames - 1) % PITCH_EVERY == 0:

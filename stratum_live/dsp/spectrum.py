@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from rocket_fft import r2c
 
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.timebase import RATE, WINDOW
 
 BANDS = 64
@@ -36,7 +36,7 @@ class Transform(Record):
     power: Annotated[Floats, LONGEST_WINDOW // 2 + 1]
 
 
-@kernel
+@subkernel
 def power_spectrum(transform: Transform, samples: Floats, window: Floats) -> None:
     """Fill `transform.power` from the end of `samples`."""
     size = len(window)
@@ -48,7 +48,7 @@ def power_spectrum(transform: Transform, samples: Floats, window: Floats) -> Non
         transform.power[k] = pairs[2 * k] * pairs[2 * k] + pairs[2 * k + 1] * pairs[2 * k + 1]
 
 
-@kernel
+@subkernel
 def band_magnitudes(transform: Transform, samples: Floats, bands: Floats) -> None:
     power_spectrum(transform, samples, _WINDOW)
     below = np.float32(0)

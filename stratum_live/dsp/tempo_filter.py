@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.arrays import between, peak_index, vertex
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.network_layout import TEMPI, TEMPO_CLASS_BPM
 from stratum_live.dsp.tempogram import BIN_BPM, BINS_PER_OCTAVE, LOWEST_BPM, TEMPO_BINS, tempo_bin
 
@@ -51,7 +51,7 @@ def prepare_tempo_filter(state: TempoFilter, min_bpm: float, max_bpm: float) -> 
     state.imposed = False
 
 
-@kernel
+@subkernel
 def weigh_tempi(state: TempoFilter, strength: Floats, tempo_chances: Floats) -> None:
     """Fill `evidence` from the tempogram, the prior and the network's tempo classes."""
     for i in range(TEMPI):
@@ -61,7 +61,7 @@ def weigh_tempi(state: TempoFilter, strength: Floats, tempo_chances: Floats) -> 
         state.evidence[k] = TEMPO_PRIOR[k] * strength[k] + opinion
 
 
-@kernel
+@subkernel
 def follow_tempo(state: TempoFilter) -> bool:
     """Take one step on `evidence`. True if the tempo jumped."""
     scores, was = state.scores, state.best
@@ -96,7 +96,7 @@ def impose_tempo(state: TempoFilter, bpm: float) -> None:
     state.scores[state.best] = 0
 
 
-@kernel
+@subkernel
 def tempo_chance(state: TempoFilter, tempo_chances: Floats) -> float:
     """What the network's classes give to about the present tempo."""
     below = int(CLASS_OF_BIN[state.best])

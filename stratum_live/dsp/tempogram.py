@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.arrays import scale
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
 from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
 
@@ -67,12 +67,12 @@ def prepare_tempogram(tempogram: Tempogram, kind: str) -> None:
         resolution.turn[:] = np.cos(angle), np.sin(angle)
 
 
-@kernel
+@subkernel
 def tempo_bin(bpm: float) -> float:
     return BINS_PER_OCTAVE * np.log2(bpm / LOWEST_BPM)
 
 
-@kernel
+@subkernel
 def add_frame(tempogram: Tempogram, pulses: Floats) -> None:
     """`pulses` has a row for each resolution, holding this frame's values."""
     for row in range(tempogram.used):
@@ -95,7 +95,7 @@ def add_frame(tempogram: Tempogram, pulses: Floats) -> None:
                     spectrum[1, k] = real * turn[1, k] + imaginary * turn[0, k] + np.float32(1e-15)
 
 
-@kernel
+@subkernel
 def read_strength(tempogram: Tempogram) -> None:
     """Fuse the views into `strength`: their mean, with a bonus for what all of them show."""
     share = tempogram.fourier_share
@@ -122,7 +122,7 @@ def read_strength(tempogram: Tempogram) -> None:
         tempogram.strength[k] = mean_share * tempogram.strength[k] + agreed
 
 
-@kernel
+@subkernel
 def forget_pulse(tempogram: Tempogram, keep: float) -> None:
     """Let all that was heard so far count for only `keep` of what it did."""
     for row in range(tempogram.used):

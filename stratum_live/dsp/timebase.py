@@ -1,6 +1,6 @@
 """The rate and frame clock that every kernel after the resampler works in."""
 
-from stratum_live.dsp.compiled import kernel
+from stratum_live.dsp.compiled import subkernel
 
 RATE = 16_000
 FPS = 50
@@ -12,11 +12,11 @@ FINE_STEPS = 4
 DELAY = WINDOW / 2 / RATE
 
 
-@kernel
+@subkernel
 def frame_time(frame: float) -> float:
     return (frame + 1) / FPS - DELAY
 
 
-@kernel
+@subkernel
 def frame_at(time: float) -> float:
     return (time + DELAY) * FPS - 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from stratum_live.dsp.arrays import scale, sigmoid, softmax, wrapped
 from stratum_live.dsp.beat_filter import BeatFilter, follow_beat, set_period
-from stratum_live.dsp.compiled import Floats, Record, kernel
+from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.gate import Gate, follow_gate
 from stratum_live.dsp.heard import SETTLE_FRAMES, Heard, hear_beat, remember_frame
 from stratum_live.dsp.network_layout import BEAT, OUTPUTS, PHASE, PLACE, PRESENCE, TEMPI, TEMPO
@@ -71,7 +71,7 @@ def prepare_tracker(
     tracker.heard.bars.belief[:] = 1
 
 
-@kernel
+@subkernel
 def _take_pulse(tracker: Tracker, percept: Percept) -> float:
     """Feed the tempogram, and return the likelihood of a beat in this frame."""
     last = tracker.tempogram.used - 1
@@ -102,7 +102,7 @@ def _take_pulse(tracker: Tracker, percept: Percept) -> float:
     return np.exp(music * min(log_likelihood, 5.0))
 
 
-@kernel
+@subkernel
 def _step_tempo(tracker: Tracker, percept: Percept, frozen: bool) -> None:
     read_strength(tracker.tempogram)
     if not frozen:
@@ -115,7 +115,7 @@ def _step_tempo(tracker: Tracker, percept: Percept, frozen: bool) -> None:
     set_period(tracker.beats, 60 * FPS / tracker.tempo.bpm)
 
 
-@kernel
+@subkernel
 def _chance_of_music(tracker: Tracker, percept: Percept) -> float:
     if tracker.networked:
         return sigmoid(float(percept.logits[PRESENCE]))
@@ -124,7 +124,7 @@ def _chance_of_music(tracker: Tracker, percept: Percept) -> float:
     return sigmoid(50 * (tracker.tempogram.strength[tracker.tempo.best] - needed))
 
 
-@kernel
+@subkernel
 def track(tracker: Tracker, percept: Percept, coasting: bool) -> None:
     heard, beats = tracker.heard, tracker.beats
     likelihood = _take_pulse(tracker, percept)
@@ -142,12 +142,12 @@ def track(tracker: Tracker, percept: Percept, coasting: bool) -> None:
         hear_beat(heard, beats.elapsed, period, 1.0 if tracker.networked else _PLAIN_BAR_SAY)
 
 
-@kernel
+@subkernel
 def last_beat(tracker: Tracker) -> float:
     return frame_time(tracker.heard.frames - 1 - tracker.beats.elapsed)
 
 
-@kernel
+@subkernel
 def best_grid(tracker: Tracker) -> tuple[float, float]:
     """A recent beat and the period: by the line where that holds, else by the filters."""
     beat, period, line = last_beat(tracker), 60 / tracker.tempo.bpm, tracker.heard.line
@@ -157,7 +157,7 @@ def best_grid(tracker: Tracker) -> tuple[float, float]:
     return beat + error * (np.abs(error) < _LINE_AGREEMENT * period), line.period
 
 
-@kernel
+@subkernel
 def forget_song(tracker: Tracker) -> None:
     forget_pulse(tracker.tempogram, _KEPT_PULSE)
     scale(tracker.tempo.scores[:], 0.3)
