@@ -16,6 +16,7 @@ import psutil
 from stratum_live.cli.demo_song import render_song
 from stratum_live.io.midi import MidiMessages, MidiOutput
 from stratum_live.io.midi_clock import TICK, TICKS_PER_BEAT
+from tests import signals
 from tests.rig.music import RATE, off_grid
 from tests.rig.simulated_show import SimulatedShow
 from tests.rig.simulation import Clock, RecordingPort
@@ -27,6 +28,14 @@ SPEED, JITTER, BLOCK = 1.0001, 0.002, 1024
 TOLERANCE = 0.07
 # By this time the MIDI clock has caught up with a new song.
 SETTLED_SECONDS = 30
+
+
+def render_loops():
+    """House and a band, by turns."""
+    for number, bpm in enumerate(TEMPI):
+        beats = np.arange(BEATS_PER_LOOP) * 60 / bpm
+        seconds = BEATS_PER_LOOP * 60 / bpm
+        yield render_song(bpm) if number % 2 else signals.song(beats, seconds, RATE).astype("f4")
 
 
 def play_song(show, loop, random):
@@ -68,7 +77,7 @@ def main():
     hours = parser.parse_args().hours
     clock, port, random = Clock(), RecordingPort(), np.random.default_rng(0)
     show = SimulatedShow(clock, RATE, [MidiOutput(port, MidiMessages(), clock=clock)])
-    loops, began = [render_song(bpm) for bpm in TEMPI], time.perf_counter()
+    loops, began = list(render_loops()), time.perf_counter()
     print("hour  beat F  late ms  ticks sent  24 x beats  overruns  memory MB")
     for hour in range(1, hours + 1):
         total, lateness = Counter(), []

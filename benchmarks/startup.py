@@ -52,6 +52,12 @@ def read_only_install(folder, song, env):
     return f"{result.stdout.count('beat ')} beats in 8 s"
 
 
+def resident_megabytes(process):
+    """Less the JACK server's shared memory, about 100 MB that every client of it maps."""
+    maps = process.memory_maps()
+    return sum(each.rss for each in maps if not each.path.startswith("/dev/shm/jack")) / 1e6
+
+
 def running_cost(jack, env, seconds):
     """Of the show and its helper processes together, with the display, OSC and MIDI clock on."""
     with OscReceiver() as osc:
@@ -67,7 +73,7 @@ def running_cost(jack, env, seconds):
             before = cpu_seconds()
             time.sleep(seconds)
             share = (cpu_seconds() - before) / seconds
-            memory = [each.memory_info().rss / 1e6 for each in processes]
+            memory = [resident_megabytes(each) for each in processes]
             jack.kill()
             terminal.process.send_signal(signal.SIGTERM)
             ending = timed(terminal.process.wait)

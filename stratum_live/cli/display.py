@@ -81,12 +81,15 @@ def _meters(status: Status, width: int) -> list[Row]:
     key = f"{status.key} ({status.key.wheel})" if status.key else "no key"
     tempo = f"{status.bpm:.2f} BPM" if status.bpm else "no tempo"
     slowest, fastest = status.tempo_range
+    music = [tempo, key, f"range {slowest:g} to {fastest:g}"]
+    if milliseconds := round(1000 * status.nudge):
+        music.insert(1, f"nudge {milliseconds:+} ms")
     confidence = _meter(status.confidence, length, _COLOURS[status.state])
     return [
         [_label("confidence"), *confidence, (f" {100 * status.confidence:4.0f} %", "")],
         [_label("level"), *_meter(loudness, length, level_style), (f" {decibels}", "")],
         bands,
-        [_label("music"), (f"{tempo}  ·  {key}  ·  range {slowest:g} to {fastest:g}", "")],
+        [_label("music"), (" · ".join(music), "")],
     ]
 
 

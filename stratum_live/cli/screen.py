@@ -5,7 +5,8 @@ from typing import Self
 
 from rich.console import Console
 from rich.control import Control
-from rich.text import Text
+from rich.segment import Segment, Segments
+from rich.style import Style
 
 from stratum_live.cli.display import Row, compose
 from stratum_live.cli.lines import overrun_count
@@ -43,19 +44,20 @@ class Screen:
         width, height = size = self._console.size
         # The last column stays empty, as writing there makes some terminals scroll.
         rows = compose(self._show.status, self._show.position, width - 1, height)
-        with contextlib.suppress(OSError), self._console:
-            if size != self._size:
-                self._size, self._drawn = size, [None] * height
-                self._console.clear()
-            for number, row in enumerate(rows):
-                if row != self._drawn[number]:
-                    self._drawn[number] = row
-                    self._draw_row(number, row, width - 1)
+        segments = []
+        if size != self._size:
+            self._size, self._drawn = size, [None] * height
+            segments.append(Control.clear().segment)
+        for number, row in enumerate(rows):
+            if row != self._drawn[number]:
+                self._drawn[number] = row
+                segments += [Control.move_to(0, number).segment, *self._segments(row, width - 1)]
+        with contextlib.suppress(OSError):
+            self._console.print(Segments(segments), crop=False)
 
-    def _draw_row(self, number: int, row: Row, width: int) -> None:
-        if not self._has_blocks:
-            row = [(words.translate(_ASCII), style) for words, style in row]
-        text = Text.assemble(*row)
-        text.truncate(width, overflow="crop", pad=True)
-        self._console.control(Control.move_to(0, number))
-        self._console.print(text, end="", soft_wrap=True)
+    def _segments(self, row: Row, width: int) -> list[Segment]:
+        line = [
+            Segment(words if self._has_blocks else words.translate(_ASCII), Style.parse(style))
+            for words, style in row
+        ]
+        return Segment.adjust_line_length(line, width)

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 # From a signal until the program is ended, whatever it is stuck in.
 _GRACE_SECONDS = 1.4
-_FRAME_SECONDS = 0.05
+# For the meters. A beat redraws the screen at once.
+_FRAME_SECONDS = 0.08
 # How long an output may have to wait for the GIL while the screen is drawn.
 _SWITCH_INTERVAL = 0.0005
 

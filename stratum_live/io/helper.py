@@ -5,6 +5,7 @@ GIL, and PortAudio sees new devices only in a new process. So neither is loaded 
 """
 
 import contextlib
+import faulthandler
 import os
 import pickle
 import queue
@@ -17,7 +18,8 @@ from typing import IO, Any, cast
 from stratum_live.errors import DeviceError, StratumError
 
 # Long enough for a loaded machine to start Python and scan its devices.
-START_TIMEOUT = 15.0
+START_TIMEOUT = 20.0
+_CLEAN_UP_SECONDS = 2.0
 _CHILD = "from stratum_live.io.helper import serve; serve()"
 
 
@@ -43,7 +45,10 @@ class Channel:
 
 
 class Helper:
-    """Calls `function(channel, *arguments)` in a new process."""
+    """Calls `function(channel, *arguments)` in a new process.
+
+    The function leaves the closing of drivers to `atexit`, where a hang does no harm.
+    """
 
     def __init__(self, function: Callable[..., None], *arguments: object) -> None:
         # Ctrl-C must reach the show alone, which then winds its helpers down in order.
@@ -61,6 +66,7 @@ class Helper:
             cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)
         )
         self._received: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._is_leaving = False
         threading.Thread(target=self._collect, name="stratum-helper", daemon=True).start()
         self.send((function, arguments))
 
@@ -85,16 +91,20 @@ class Helper:
         return message
 
     def close(self, grace: float = 0.4) -> None:
-        """Ask the child to end, and kill it if it has not within `grace` seconds."""
+        """Ask the child to end, and kill it if it is not on its way within `grace` seconds."""
         self._channel.close()
         try:
             self._process.wait(grace)
         except subprocess.TimeoutExpired:
-            self._process.kill()
+            # Killing a JACK client that could have said goodbye makes the whole server stumble.
+            if not self._is_leaving:
+                self._process.kill()
 
     def _collect(self) -> None:
         for message in self._channel.messages():
+            self._is_leaving = isinstance(message, StratumError)
             self._received.put(message)
+        self._is_leaving = True
         self._received.put(DeviceError("the driver stopped"))
         self._process.wait()
 
@@ -107,16 +117,21 @@ def ask(function: Callable[[Channel], None]) -> Any:
 
 def serve() -> None:
     """The child's main function."""
+    # Not sys.stdin, as a thread that waits in its buffer keeps Python from exiting.
+    incoming = os.fdopen(os.dup(0), "rb")
+    channel = Channel(incoming, os.fdopen(os.dup(1), "wb"))
     # Drivers print to stdout, which must carry nothing but messages.
-    channel = Channel(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)
-    function, arguments = pickle.load(sys.stdin.buffer)
+    function, arguments = pickle.load(incoming)
+    failure = None
     try:
         function(channel, *arguments)
     except StratumError as error:
-        channel.send(error)
+        failure = error
     except Exception as error:  # Nobody reads this process's stderr, so pass the cause on.
-        channel.send(DeviceError(str(error) or type(error).__name__))
-    finally:
-        # An orderly exit would run the drivers' clean-up, which is what hangs.
-        os._exit(0)
+        failure = DeviceError(str(error) or type(error).__name__)
+    # This watchdog needs no GIL, so it ends even a clean-up that hangs holding it.
+    faulthandler.dump_traceback_later(_CLEAN_UP_SECONDS, exit=True)
+    if failure:
+        channel.send(failure)
+    channel.close()

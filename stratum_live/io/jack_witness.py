@@ -1,5 +1,6 @@
 """Asks JACK what RtMidi does not tell: it raises nothing when the server or a connection dies."""
 
+import atexit
 import ctypes
 import ctypes.util
 
@@ -12,7 +13,7 @@ class JackWitness:
     """A JACK client with no ports. It lasts as long as its process."""
 
     def __init__(self) -> None:
-        self.has_server_died = False
+        self._has_server_died = False
         client = None
         if library := ctypes.util.find_library("jack"):
             self._jack = ctypes.CDLL(library)
@@ -25,9 +26,10 @@ class JackWitness:
         self._callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._on_shutdown)
         self._jack.jack_on_shutdown(self._client, self._callback, None)
         self._jack.jack_activate(self._client)
+        atexit.register(self._leave)
 
     def find_fault(self, port_name: str | None) -> str | None:
-        if self.has_server_died:
+        if self._has_server_died:
             return "the JACK server is gone"
         if port_name is None:
             return None
@@ -37,4 +39,7 @@ class JackWitness:
         return None
 
     def _on_shutdown(self, _: object) -> None:
-        self.has_server_died = True
+        self._has_server_died = True
+
+    def _leave(self) -> None:
+        self._jack.jack_client_close(self._client)

@@ -1,5 +1,6 @@
 """A MIDI port, held by a helper process that sends each message at its deadline."""
 
+import atexit
 import os
 import sys
 import threading
@@ -46,7 +47,9 @@ class MidiPort:
             self._helper.send((at, message))
 
     def check(self) -> None:
-        while self._helper and self._helper.receive(0):
+        while self._helper and (fault := self._helper.receive(0)) is not None:
+            if fault:
+                raise DeviceError(fault)
             self._heard_at = time.perf_counter()
         if time.perf_counter() - self._heard_at > _LONGEST_SILENCE:
             raise DeviceError("the MIDI driver does not answer")
@@ -72,8 +75,7 @@ def choose_port(names: Sequence[str], wanted: str) -> str | None:
 
 
 def send_ports(channel: Channel) -> None:
-    backend, _jack = _load_backend()
-    channel.send(backend.get_output_names())
+    channel.send(_load_backend()[0].get_output_names())
 
 
 def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
@@ -88,6 +90,7 @@ def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
         there = "; ".join(names) or "none"
         raise DeviceError(f"no MIDI port is called {wanted!r}; there are: {there}{hint}")
     port = backend.open_output(name or wanted, virtual=name is None)
+    atexit.register(port.close)
     channel.send(name or "")
     # Listing through the open port is quick. The backend would connect anew each time.
     list_names = port._rt.get_ports if hasattr(port, "_rt") else backend.get_output_names
@@ -100,24 +103,23 @@ def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
         has_appeared = virtual is None and wanted.casefold() in "\n".join(list_names()).casefold()
         return "moving to the port that has appeared" if has_appeared else None
 
-    threading.Thread(target=_watch, args=(channel, find_fault), daemon=True).start()
+    done = threading.Event()
+    watcher = threading.Thread(target=_watch, args=(channel, find_fault, done), daemon=True)
+    watcher.start()
     for at, message in channel.messages():
         parsed = Message.from_bytes(message)
         if (wait := at - time.perf_counter()) > 0:
             time.sleep(wait)
         port.send(parsed)
+    done.set()
+    watcher.join()
     time.sleep(_DRAIN_SECONDS)
-    if not (jack and jack.has_server_died):
-        port.close()
 
 
-def _watch(channel: Channel, find_fault: Callable[[], str | None]) -> None:
-    fault = None
-    while not fault:
-        channel.send(True)
-        time.sleep(_WATCH_INTERVAL)
-        fault = find_fault()
-    channel.send(DeviceError(fault))
+def _watch(channel: Channel, find_fault: Callable[[], str | None], done: threading.Event) -> None:
+    """Report regularly what is wrong, or "" if nothing is."""
+    while not done.wait(_WATCH_INTERVAL):
+        channel.send(find_fault() or "")
 
 
 def _load_backend() -> tuple[Any, JackWitness | None]:

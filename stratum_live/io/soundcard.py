@@ -1,5 +1,6 @@
 """Finding and recording an audio input. `record` and `send_inputs` run in a helper process."""
 
+import atexit
 import re
 import sys
 import threading
@@ -118,6 +119,7 @@ def record(
         ring.write(pcm, stamp, status.input_overflow)
 
     stream = _open_stream(portaudio, device, sample_rate, channels, on_audio)
+    atexit.register(stream.close)
     rate = round(stream.samplerate)
     ring = Ring(_RING_BLOCKS, stream.blocksize * stream.channels * stream.samplesize)
     show_is_there = threading.Thread(target=list, args=(channel.messages(),), daemon=True)
@@ -129,9 +131,6 @@ def record(
             channel.send(recorded)
         elif not stream.active:
             raise DeviceError("the device is gone")
-    closing = threading.Thread(target=stream.close, daemon=True)
-    closing.start()
-    closing.join(0.3)
 
 
 def _load_portaudio() -> Any:

@@ -1,5 +1,6 @@
 """`Show`: what `stratum-live listen` does, from Python."""
 
+import atexit
 import inspect
 import math
 import os
@@ -15,7 +16,7 @@ from stratum_live.io.address import parse_address
 from stratum_live.live.control import BUTTONS, Command, ControlPort
 from stratum_live.live.engine import Engine, notice_and_lead
 from stratum_live.live.follower import Follower
-from stratum_live.live.inputs import SOURCE_KEYS, build_source
+from stratum_live.live.inputs import build_source, overridden
 from stratum_live.live.position import Position
 from stratum_live.live.scheduler import CallbackOutput
 from stratum_live.live.show_file import read_show_file
@@ -80,6 +81,7 @@ class Show:
         self._control_address = None if control is None else parse_address("control", control)
         self._control: ControlPort | None = None
         self._has_started = False
+        self._nudge = 0.0
         notice, lead = notice_and_lead(outputs, offset)
         analyzer = StreamAnalyzer(
             _ASSUMED_RATE,
@@ -97,10 +99,7 @@ class Show:
         """The show in a show file. An argument of `Show` that is given here replaces the file's."""
         keys = [key for key in inspect.signature(cls).parameters if not key.startswith("on_")]
         try:
-            settings = read_show_file(Path(path), keys)
-            if any(key in overrides for key in SOURCE_KEYS):
-                settings = {key: settings[key] for key in settings if key not in SOURCE_KEYS}
-            return cls(**{**settings, **overrides})
+            return cls(**overridden(read_show_file(Path(path), keys), overrides))
         except SettingError as error:
             if any(str(error).startswith(key) for key in overrides):
                 raise
@@ -119,6 +118,8 @@ class Show:
             self._follower.set_sample_rate(self._engine.source.open())
             on_failure.pop_all()
         self._has_started = True
+        # A program that just ends must still leave its sequencers stopped.
+        atexit.register(self.stop)
         self._engine.start(self._follower)
         if self._control:
             self._control.start()
@@ -138,6 +139,7 @@ class Show:
 
     def stop(self) -> None:
         """Stop the outputs and close the source. It returns promptly even if they are stuck."""
+        atexit.unregister(self.stop)
         self._engine.stop()
         if self._control:
             self._control.close()
@@ -175,6 +177,7 @@ class Show:
                 key=analyzer.key,
                 levels=analyzer.levels,
                 held=analyzer.held,
+                nudge=self._nudge,
                 tempo_range=analyzer.tempo_range,
                 source=source.name,
                 source_problem=source.problem or starved,
@@ -203,9 +206,10 @@ class Show:
             return analyzer.halve()
 
     def nudge(self, seconds: float) -> None:
-        """Move the beats later, or earlier if `seconds` is negative. Nudges add up."""
+        """Move the beats later, or earlier if `seconds` is negative. They add up, to a second."""
         with self._analyzer() as analyzer:
             analyzer.nudge(seconds)
+            self._nudge = min(max(self._nudge + seconds, -1), 1)
 
     def hold(self, on: bool = True) -> None:
         """Run on at the present tempo whatever is heard, or follow the music again."""
@@ -216,6 +220,7 @@ class Show:
         """Forget the song so far, and listen afresh."""
         with self._analyzer() as analyzer:
             analyzer.relearn()
+            self._nudge = 0.0
 
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
         with self._analyzer() as analyzer:

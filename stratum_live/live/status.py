@@ -27,6 +27,7 @@ class Status:
     key: Key | None
     levels: Levels
     held: bool
+    nudge: float
     tempo_range: tuple[float, float]
     source: str
     source_problem: str | None

@@ -22,6 +22,7 @@ STATUS = Status(
     key=Key(9, "minor"),
     levels=Levels(60, -14, 0.9, 0.5, 0.2),
     held=False,
+    nudge=-0.015,
     tempo_range=(55, 215),
     source="DJM-900",
     source_problem=None,
@@ -45,7 +46,15 @@ def test_an_ordinary_terminal_shows_everything_with_the_tempo_large():
     text = drawn()
     assert all(row in text for row in big("128.0", 3))
     assert f"{'·' * 17}  {'·' * 17}  {'█' * 17}  {'·' * 17}" in text
-    for words in ("L O C K E D", "127.96 BPM", "87 %", "-14 dB", "A minor (8A)", "Q quit"):
+    for words in (
+        "L O C K E D",
+        "127.96 BPM",
+        "nudge -15 ms",
+        "87 %",
+        "-14 dB",
+        "A minor (8A)",
+        "Q quit",
+    ):
         assert words in text
     for words in ("DJM-900  2 overruns", "up        OSC resolume", "DOWN      MIDI UM-ONE: the"):
         assert words in text

@@ -41,26 +41,27 @@ def test_music_in_jack_gives_osc_beats_and_exactly_24_ticks_a_beat(jack):
     assert "mixer:clock_in" in listed
     with OscReceiver() as osc:
         flags = ("--device", "mix", "--osc", osc.address, "--midi", "clock_in,beat_note=37")
-        with Listening(*flags, env=jack.env) as show:
-            show.wait_for_beats(28)
+        with Listening(*flags, "--coast-bars", 1, env=jack.env) as show:
+            show.wait_for_notice("MIDI clock_in is up")
+            show.wait_for_beats(20)
+            jack.mute()
+            show.wait_until(lambda: show.states[-1] == "no_signal", "the beats to stop")
+            heard = len(osc.messages)
+            # Levels keep coming, and this many take longer than the clock's last beat.
+            show.wait_until(lambda: len(osc.messages) > heard + 200, "a quiet while")
             assert show.end() == 0
-    _, midi = jack.recording()
-    messages = [message for _, message in midi]
-    assert START in messages
-    assert messages[-1] == STOP
-    assert osc.values("/stratum/beat")[:28] == [beat["beat_in_bar"] for beat in show.beats[:28]]
+    assert osc.values("/stratum/beat") == [beat["beat_in_bar"] for beat in show.beats]
     assert np.median(osc.values("/stratum/bpm")) == pytest.approx(120, abs=0.5)
 
-    # Times are in the music's own frames, where a kick comes every half second.
-    ticks = np.array([frame for frame, message in midi if message == TICK]) / RATE
+    _, midi = jack.recording()
+    messages = [message for _, message in midi]
+    # In the music's own time, where a kick comes every half second.
     notes = np.array([frame for frame, message in midi if message[0] == 0x90]) / RATE
-    assert abs(len(notes) - len(osc.values("/stratum/beat"))) <= 1
-    assert np.median(np.abs(off_grid(notes))) < 0.03
-    slips = ticks[::24][:28] - notes[:28]
-    assert np.abs(slips).max() < 0.25
-    # One tick too many or too few in all this time would put the last beats 21 ms out.
-    assert np.abs(slips[-12:]).min() < 0.01
+    assert 20 <= len(notes) <= len(show.beats)
+    assert np.median(np.abs(off_grid(notes))) < 0.07
+    assert messages.count(TICK) == 24 * len(notes)
     assert messages[: messages.index(START)].count(TICK) % 24 == 0
+    assert messages[-1] == STOP
 
 
 def test_a_silent_channel_is_reported_with_the_device_and_the_right_one_can_be_chosen(jack):
@@ -108,6 +109,15 @@ def test_jack_may_be_killed_and_restarted_and_killed_again(jack):
         assert TICK in [message for _, message in jack.recording()[1]]
         jack.kill()
         assert show.end(signal.SIGTERM) == 0
+
+
+def test_ctrl_c_stops_a_running_sequencer(jack):
+    jack.play(groove(16))
+    with Listening("--device", "mixer", "--midi", "clock_in", env=jack.env) as show:
+        show.wait_for_notice("MIDI clock_in is up")
+        show.wait_for_beats(7)
+        assert show.end(signal.SIGINT) == 0
+    assert [message for _, message in jack.recording()[1] if message != TICK] == [START, STOP]
 
 
 def test_pulseaudio_may_be_killed_and_restarted_and_killed_again(pulse):

@@ -5,6 +5,7 @@ import pytest
 
 from stratum_live import Show
 from stratum_live.errors import SettingError
+from tests.rig.music import groove, write
 from tests.rig.waiting import ROOT
 
 SHOW = """version = 1
@@ -78,6 +79,13 @@ def test_an_override_replaces_its_key_and_any_source_replaces_the_files(tmp_path
 def test_a_mistake_is_reported_with_the_file_the_key_and_the_choices(tmp_path, content, words):
     with pytest.raises(SettingError, match=f"show.toml: .*{words}"):
         load(tmp_path, content)
+
+
+def test_a_file_can_stand_in_for_a_device_whose_channels_it_lacks(tmp_path):
+    song = write(tmp_path / "mono.wav", groove(0.1))
+    show = load(tmp_path, "device = 'DJM'\nchannels = [3, 4]", file=song)
+    show.run()
+    assert show.status.time == pytest.approx(0.1, abs=0.01)
 
 
 def test_a_mistake_in_an_override_is_not_blamed_on_the_file(tmp_path):

@@ -1,4 +1,7 @@
-"""A JACK client that loops an array of samples and records MIDI, until its stdin closes."""
+"""A JACK client that loops an array of samples and records MIDI, until its stdin closes.
+
+A line on stdin mutes it.
+"""
 
 import json
 import os
@@ -28,7 +31,8 @@ def main(path):
 
     with client:
         print("ready", flush=True)
-        sys.stdin.read()
+        for _ in sys.stdin:
+            music[:] = 0
         time.sleep(0.1)
     print(json.dumps([cycles, midi]), flush=True)
     os._exit(0)

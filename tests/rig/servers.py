@@ -16,7 +16,6 @@ from tests.rig.music import RATE
 from tests.rig.waiting import ROOT, wait_until
 
 
-
 def missing(*, programs=(), modules=(), libraries=()):
     """Why a test cannot run here, or an empty string."""
     absent = [name for name in programs if not shutil.which(name)]
@@ -108,6 +107,9 @@ class Jack(Server):
         )
         self._players.append(player)
         assert player.stdout.readline(), "the mixer did not start"
+
+    def mute(self):
+        os.write(self._players[-1].stdin.fileno(), b"\n")
 
     def recording(self):
         """End the mixer. Returns each cycle's time, and MIDI as (frame of the music, bytes)."""

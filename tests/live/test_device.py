@@ -1,0 +1,43 @@
+"""The soundcard source and its helper process, over a driver with chosen faults."""
+
+import shutil
+import time
+from contextlib import closing
+
+import pytest
+
+from stratum_live.live.device import DeviceSource
+from tests.rig.waiting import ROOT, wait_until
+
+
+@pytest.fixture
+def plug(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "tests/rig/fussy_driver.py", tmp_path / "sounddevice.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "plug").write_text("1")
+    return tmp_path / "plug"
+
+
+def next_block(source):
+    return wait_until(lambda: source.read(0.5), "a block")
+
+
+def test_a_device_that_opens_only_as_48_khz_with_8_channels_needs_no_flags(plug):
+    before = time.perf_counter()
+    with closing(DeviceSource(None, [], None)) as source:
+        assert source.open() == 48000
+        blocks = [next_block(source) for _ in range(4)]
+    assert blocks[0].samples[0].tolist() == [1, 2, 3, 4, 5, 6, 7, 8]
+    assert [block.after_overrun for block in blocks] == [False, False, True, False]
+    assert before < blocks[0].stamp < blocks[3].stamp < time.perf_counter()
+
+
+def test_a_device_that_falls_silent_is_reopened_by_name_under_another_index(plug):
+    with closing(DeviceSource("djm", [3], None)) as source:
+        source.open()
+        assert next_block(source).samples[0].tolist() == [3]
+        plug.unlink()
+        wait_until(lambda: not source.read(0.5) and source.problem == "the device is gone", "loss")
+        plug.write_text("3")
+        block = next_block(source)
+    assert (source.name, source.problem, block.is_first) == ("DJM (hw:3,0)", None, True)
