@@ -1,25 +1,48 @@
 """Stratum Live: beat tracking for the stage, and tempo, grid and key for files."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
+
+from stratum_live.errors import StratumError
+from stratum_live.events import BandOnset, Beat, Event, KeyChange, Levels, State, StateChange
+from stratum_live.keys import Key
 
 __version__ = "0.1.0"
+__all__ = [
+    "Analysis",
+    "BandOnset",
+    "Beat",
+    "Event",
+    "Key",
+    "KeyChange",
+    "Levels",
+    "Show",
+    "State",
+    "StateChange",
+    "StratumError",
+    "StreamAnalyzer",
+    "analyze",
+    "analyze_file",
+]
 
-# Loaded on first use, so that `stratum-live --help` need not wait for numba.
-_PUBLIC = {
-    "errors": ("StratumError",),
-    "events": ("BandOnset", "Beat", "Event", "KeyChange", "Levels", "State", "StateChange"),
-    "keys": ("Key",),
-    "results": ("Analysis",),
-    "stream": ("StreamAnalyzer",),
-    "offline": ("analyze",),
-    "library": ("analyze_file",),
-    "live": ("Show",),
+# Loaded on first use, so that `stratum-live --help` need not wait for numpy and numba.
+_HOMES = {
+    "Analysis": "results",
+    "Show": "live",
+    "StreamAnalyzer": "stream",
+    "analyze": "offline",
+    "analyze_file": "library",
 }
 
+if TYPE_CHECKING:
+    from stratum_live.library import analyze_file
+    from stratum_live.live import Show
+    from stratum_live.offline import analyze
+    from stratum_live.results import Analysis
+    from stratum_live.stream import StreamAnalyzer
+else:
 
-def __getattr__(name: str) -> Any:
-    for module, names in _PUBLIC.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

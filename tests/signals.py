@@ -75,6 +75,12 @@ def four_on_the_floor(beats, seconds, rate=RATE):
     return mix(seconds, *parts, rate=rate)
 
 
+def drum_and_bass(beats, seconds):
+    eighths = subdivide(beats, 2)
+    kicks = np.r_[eighths[::8], eighths[5::8]]
+    return mix(seconds, (kick(), kicks), (snare(), beats[1::2]), (hat(), eighths))
+
+
 def harmony(beats, seconds, rate=RATE, meter=4):
     """Am F C G, a chord to each bar."""
     chords = ((45, 57, 60, 64), (41, 57, 60, 65), (48, 55, 60, 64), (43, 55, 59, 62))

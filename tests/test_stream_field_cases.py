@@ -126,18 +126,12 @@ def test_a_snare_roll_keeps_the_count(bpm, with_chords):
     assert places[0] == 1 or not with_chords
 
 
-def drum_and_bass(truth, seconds):
-    eighths = subdivide(truth, 2)
-    kicks = np.r_[eighths[::8], eighths[5::8]]
-    return mix(seconds, (kick(), kicks), (signals.snare(), truth[1::2]), (signals.hat(), eighths))
-
-
 @pytest.mark.parametrize(
     ("play", "bpm", "limits"),
     [
         (signals.backbeat, 75, (60, 100)),
         (signals.backbeat, 48, (40, 70)),
-        (drum_and_bass, 174, (150, 190)),
+        (signals.drum_and_bass, 174, (150, 190)),
         (signals.four_on_the_floor, 232, (160, 240)),
     ],
 )

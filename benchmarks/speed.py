@@ -1,0 +1,91 @@
+"""CPU time beside the peers, on the same audio in one run. Needs the `peers` extra.
+
+python -m benchmarks.speed [AUDIO...]    # a synthesised song if none is given
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import aubio
+import essentia.standard
+import librosa
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from stratum_live import StreamAnalyzer, analyze
+from stratum_live.dsp.compiled import Doubles, Floats
+from tests import signals
+
+RATE, BLOCK, SECONDS = 44_100, 512, 30
+ROUNDS = 7
+
+Listener = Callable[[], Callable[[Floats], Any]]
+LISTENERS: dict[str, Listener] = {
+    "aubio": lambda: aubio.tempo("default", 2 * BLOCK, BLOCK, RATE),
+    "Stratum Live": lambda: StreamAnalyzer(RATE).process,
+    "Stratum Live, signal": lambda: StreamAnalyzer(RATE, method="signal").process,
+    "Stratum Live, multi": lambda: StreamAnalyzer(RATE, tempogram="multi").process,
+}
+ANALYSES: dict[str, Callable[[Floats], Any]] = {
+    "essentia RhythmExtractor2013": lambda audio: essentia.standard.RhythmExtractor2013()(audio),
+    "librosa beat_track": lambda audio: librosa.beat.beat_track(y=audio, sr=RATE),
+    "Stratum Live": lambda audio: analyze(audio, RATE),
+}
+
+
+def blocks_of(audio: Floats) -> list[Floats]:
+    return list(audio[: len(audio) // BLOCK * BLOCK].reshape(-1, BLOCK))
+
+
+def listen(listener: Listener, audio: Floats) -> None:
+    process = listener()
+    for block in blocks_of(audio):
+        process(block)
+
+
+def block_times(listener: Listener, audio: Floats) -> Doubles:
+    process, stamps = listener(), []
+    for block in blocks_of(audio):
+        stamps.append(time.perf_counter())
+        process(block)
+    return np.diff(stamps)
+
+
+def compare(jobs: dict[str, Callable[[Floats], Any]], tracks: list[Floats]) -> None:
+    """Take turns, so that a busy moment hits all alike. The first job is the yardstick."""
+    spent = np.zeros((ROUNDS + 1, len(jobs)))
+    for row in spent:
+        for column, job in enumerate(jobs.values()):
+            began = time.process_time()
+            for track in tracks:
+                job(track)
+            row[column] = time.process_time() - began
+    medians, seconds = np.median(spent[1:], axis=0), sum(map(len, tracks)) / RATE
+    for name, median in zip(jobs, medians, strict=True):
+        print(f"  {name:30} {median / medians[0]:5.2f} of the time, {seconds / median:4.0f} x real")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("audio", type=Path, nargs="*")
+    tracks = [librosa.load(path, sr=RATE, duration=SECONDS)[0] for path in parser.parse_args().audio]
+    if not tracks:
+        song = signals.song(signals.grid(126, SECONDS), SECONDS, RATE)
+        tracks = [song + np.resize(signals.noise(SECONDS, 0.003), len(song))]
+    with threadpool_limits(1):
+        print(f"Live, {RATE} Hz in blocks of {BLOCK}")
+        compare({name: partial(listen, make) for name, make in LISTENERS.items()}, tracks)
+        ours = LISTENERS["Stratum Live"]
+        times = np.concatenate([block_times(ours, track) for track in tracks * ROUNDS])
+        share = np.percentile(times, 99.9) * RATE / BLOCK
+        print(f"  99.9th percentile of one block: {share:.3f} of its length")
+        print("Whole files")
+        compare(ANALYSES, tracks)
+
+
+if __name__ == "__main__":
+    main()

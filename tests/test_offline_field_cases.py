@@ -1,0 +1,130 @@
+"""What goes wrong with the grids of other analysers, each with a signal that shows it."""
+
+import numpy as np
+import pytest
+
+from stratum_live import analyze
+from stratum_live.options import TEMPO_METHODS
+from tests import signals
+from tests.signals import RATE, errors, grid, mix, subdivide
+
+
+def assert_grid(result, truth, within=0.01):
+    """The last beat's sound may ring on into one more."""
+    beats = np.array(result.beats)
+    assert beats[: len(truth)] == pytest.approx(truth, abs=within)
+    assert len(beats) <= len(truth) + 1
+
+
+@pytest.mark.parametrize(
+    ("bpm", "play"),
+    [
+        (174.0, signals.drum_and_bass),
+        (174.0, signals.song),
+        (141.8, signals.song),
+        (93.37, signals.backbeat),
+    ],
+)
+def test_five_minutes_give_the_exact_tempo_and_one_grid(bpm, play):
+    truth = grid(bpm, 300)
+    result = analyze(play(truth, 300), RATE)
+    assert result.bpm == bpm
+    assert len(result.segments) == 1
+    assert_grid(result, truth)
+
+
+@pytest.mark.parametrize("method", ["network", "signal"])
+@pytest.mark.parametrize("start", [0, 0.11, 3.3])
+@pytest.mark.parametrize("bpm", [100, 128])
+def test_the_first_beat_is_where_the_music_starts(start, bpm, method):
+    truth = grid(bpm, 30, start)
+    result = analyze(signals.song(truth, 30), RATE, method=method)
+    assert_grid(result, truth, within=0.003)
+    assert result.downbeats[0] == result.beats[0]
+
+
+def test_no_beats_run_on_into_the_silence_after_the_music():
+    truth = grid(120, 20)
+    assert_grid(analyze(signals.four_on_the_floor(truth, 30), RATE), truth)
+
+
+@pytest.mark.parametrize("tempo_method", TEMPO_METHODS)
+def test_each_tempo_method_finds_a_plain_song(tempo_method):
+    result = analyze(signals.song(grid(123.4, 20), 20), RATE, tempo_method=tempo_method)
+    assert result.bpm == 123.4
+    assert result.bpm_candidates[0].bpm == 123.4
+    assert len(result.bpm_candidates) > 1
+
+
+def test_a_tempo_is_not_rounded_where_that_would_drift():
+    assert analyze(signals.song(grid(127.97, 120), 120), RATE).bpm == 127.97
+
+
+def test_a_breakdown_does_not_break_the_grid():
+    truth = grid(126, 120)
+    samples = signals.song(truth, 120)
+    samples[40 * RATE : 70 * RATE] = signals.tremolo_pad(30, 8, 2)
+    result = analyze(samples, RATE)
+    assert_grid(result, truth)
+    assert result.downbeats == result.beats[::4]
+
+
+def test_a_mix_gets_a_segment_for_each_tempo():
+    first = 0.25 + np.arange(96) * 60 / 120
+    truth = np.r_[first, grid(132, 100, start=first[-1] + 0.5)]
+    result = analyze(signals.four_on_the_floor(truth, 100), RATE)
+    assert_grid(result, truth, within=0.015)
+    long = [segment for segment in result.segments if segment.beats > 8]
+    assert [segment.bpm for segment in long] == pytest.approx([120, 132], abs=0.05)
+    assert "the tempo is not constant" in result.warnings
+
+
+def test_a_drifting_drummer_is_followed_and_the_segments_are_the_beats():
+    gaps = 0.55 * (1 + 0.04 * np.sin(np.arange(100) / 9))
+    truth = np.cumsum(gaps)
+    result = analyze(signals.backbeat(truth, truth[-1] + 0.3), RATE)
+    assert_grid(result, truth, within=0.02)
+    rebuilt = [s.start + n * 60 / s.bpm for s in result.segments for n in range(s.beats)]
+    assert rebuilt == pytest.approx(result.beats, abs=0.001)
+    assert result.grid_stability < 0.8
+
+
+def test_a_waltz_is_in_three():
+    truth = grid(132, 30)
+    result = analyze(signals.waltz(truth, 30), RATE)
+    assert result.time_signature == "3/4"
+    assert np.abs(errors(result.downbeats[:-1], truth[::3])).max() < 0.01
+
+
+def test_a_jig_is_in_six_eight():
+    truth = grid(100, 30)
+    drums = signals.backbeat(truth, 30, hats=False)
+    eighths = mix(30, (signals.chord((76,), 0.15, decay=0.05), subdivide(truth, 3)))
+    result = analyze(drums + eighths + signals.harmony(truth, 30, meter=2), RATE)
+    assert (result.bpm, result.time_signature) == (100, "6/8")
+
+
+@pytest.mark.parametrize(("limits", "bpm"), [((150, 190), 174), ((70, 100), 87)])
+def test_a_range_chooses_the_octave(limits, bpm):
+    samples = signals.drum_and_bass(grid(174, 30), 30)
+    assert analyze(samples, RATE, min_bpm=limits[0], max_bpm=limits[1]).bpm == bpm
+
+
+@pytest.mark.parametrize("method", ["network", "signal"])
+def test_noise_and_a_held_chord_have_no_beat(method):
+    for samples in (signals.noise(20), signals.chord((57, 60, 64), 20)):
+        result = analyze(samples, RATE, method=method)
+        assert (result.bpm, result.beats, result.bpm_confidence) == (None, (), None)
+
+
+@pytest.mark.parametrize("seconds", [0.5, 1.1, 1.6, 2.2, 3, 4])
+def test_a_short_loop_gives_its_tempo_or_none(seconds):
+    result = analyze(signals.song(grid(128, seconds, 0), seconds), RATE)
+    assert result.bpm == pytest.approx(128, abs=0.5) or (result.bpm is None and seconds < 3)
+
+
+def test_a_clear_song_is_marked_surer_than_a_ragged_one():
+    ragged = np.cumsum(np.random.default_rng(0).uniform(0.35, 0.65, 60))
+    clear, vague = (analyze(signals.song(t, 30), RATE) for t in (grid(124, 30), ragged))
+    assert min(clear.bpm_confidence, clear.grid_confidence) > 0.85
+    assert vague.grid_confidence < 0.6

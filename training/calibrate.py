@@ -1,0 +1,58 @@
+"""Fit the confidences of tempo and grid on annotated audio, and print how well they hold.
+
+    python -m training.calibrate FOLDER    # annotated as for `stratum-live evaluate`
+
+A tempo is right within 4 %, at the annotated octave. A grid is right at a beat F of 80 or more.
+"""
+
+import argparse
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import stratum_live
+from stratum_live.dsp.compiled import Doubles
+from stratum_live.dsp.rhythm import find_rhythm
+from stratum_live.io.decode import open_audio
+from stratum_live.library.annotations import find_truth
+from stratum_live.library.scoring import Answer, score
+from stratum_live.offline import measure
+from stratum_live.options import TEMPO_METHODS, Options
+from stratum_live.settings import MAX_BPM, METHODS, MIN_BPM
+from training.logistic import cross_validated, fit_logistic, print_reliability
+
+_RIGHT_GRID = 80
+
+
+def gather(folder: Path) -> dict[str, Doubles]:
+    """For each model, rows of signs followed by whether the answer was right."""
+    rows = defaultdict(list)
+    for path, truth in find_truth(folder)[0].items():
+        with open_audio(path) as audio:
+            features = measure(audio.blocks(), audio.sample_rate, Options()).features
+        for method in METHODS:
+            found = find_rhythm(
+                features, min_bpm=MIN_BPM, max_bpm=MAX_BPM, method=method, tempo_method=TEMPO_METHODS[0]
+            )
+            if found and truth.beats:
+                scores = score(path, truth, Answer(found.beats, (), found.bpm, None)).scores
+                rows[f"{method}.tempo"].append([*found.signs, scores["tempo_acc1"] > 0])
+                rows[f"{method}.grid"].append([*found.signs, scores["beat_f"] >= _RIGHT_GRID])
+    return {model: np.array(table) for model, table in rows.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    models = {}
+    for model, table in gather(parser.parse_args().folder).items():
+        signs, right = table[:, :-1], table[:, -1]
+        models[model] = fit_logistic(signs, right).astype(np.float32)
+        print_reliability(model, cross_validated(signs, right), right)
+    target = Path(stratum_live.__file__).parent / "weights" / "confidence.npz"
+    np.savez(target, allow_pickle=False, **models)
+
+
+if __name__ == "__main__":
+    main()
