@@ -116,7 +116,7 @@ class StreamAnalyzer:
     def bpm(self) -> float | None:
         """The tempo of the beats being announced."""
         return (
-            (float(self._conductor.wheel.bpm) or None)
+            (round(float(self._conductor.wheel.bpm), 2) or None)
             if hands.is_running(self._conductor)
             else None
         )
@@ -187,7 +187,7 @@ def _event(kind: int, time: float, subject: int, strength: float, bpm: float, me
     if kind == engine.ONSET_REPORT:
         return BandOnset(time, _BANDS[subject], strength)
     if kind == engine.BEAT_REPORT:
-        return Beat(time, bpm, subject, meter, strength)
+        return Beat(time, round(bpm, 2), subject, meter, strength)
     if kind == engine.STATE_REPORT:
         return StateChange(time, _STATES[subject])
     return KeyChange(time, _KEYS[subject], strength)

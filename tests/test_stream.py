@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratum_live import BandOnset, State, StreamAnalyzer, StratumError, settings
+from stratum_live import BandOnset, State, StratumError, StreamAnalyzer, settings
 from tests import signals
 from tests.listening import assert_on, beats_in, listen, states_in, times_in
 from tests.signals import RATE, errors, grid, mix

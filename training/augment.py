@@ -122,6 +122,38 @@ def produce(clip: Clip, rng: Generator) -> Example:
     return example
 
 
+def _add_tremolo(example: Example, rng: Generator) -> None:
+    """A swell that repeats, as in a breakdown's pad, and yet is no beat."""
+    hertz = np.linspace(*rng.uniform(1, 9, 2), FRAMES)
+    hertz = np.maximum(hertz.mean() + (hertz - hertz.mean()) * rng.uniform(0.3, 1), 0.8)
+    swell = np.sin(2 * np.pi * (np.cumsum(hertz) / FPS + rng.random()))
+    example.scale((1 + rng.uniform(0.4, 0.98) * swell)[:, None])
+
+
+def _held_sound(example: Example, rng: Generator) -> None:
+    """One moment of music, frozen and often dulled: a pad with a real spectrum."""
+    moment = int(rng.integers(10, FRAMES - 10))
+    dulled = -np.maximum(0, _OCTAVES - np.log2(rng.uniform(400, 4000))) * rng.uniform(0, 40)
+    thinned = -np.maximum(0, np.log2(rng.uniform(40, 300)) - _OCTAVES) * 30
+    example.bands[:] = example.bands[moment : moment + 5].mean(axis=0) ** rng.uniform(1, 2)
+    example.chroma[:] = example.chroma[moment // PITCH_EVERY]
+    example.scale(_decibels(np.maximum(dulled + thinned, -80)))
+    beating = np.sin(np.outer(_TIMES, rng.uniform(10, 150, BANDS))) * rng.uniform(0, 0.3, BANDS)
+    example.bands *= (1 + rng.random() * beating).astype(np.float32)
+    example.bands /= example.bands.mean() + 1e-9
+
+
+def _gap(music: Callable[[], Clip], beatless: Callable[[], Clip], rng: Generator) -> Example:
+    if is_held := rng.random() < 0.35:
+        _held_sound(gap := produce(music(), rng), rng)
+    else:
+        gap = produce(beatless(), rng)
+    if rng.random() < (0.75 if is_held else 0.25):
+        _add_tremolo(gap, rng)
+    gap.targets = no_beats(FRAMES)
+    return gap
+
+
 def scene(music: Callable[[], Clip], beatless: Callable[[], Clip], rng: Generator) -> Example:
     """Mostly music; at times under noise, cut to another song, or broken by a beatless gap."""
     example, kind = produce(music(), rng), rng.random()
@@ -133,9 +165,8 @@ def scene(music: Callable[[], Clip], beatless: Callable[[], Clip], rng: Generato
         other = produce(music(), rng)
         other.scale(_decibels(rng.normal(0, 4)))
         example.replace(int(rng.integers(150, FRAMES - 150)), FRAMES, other)
-    elif kind < 0.24:
-        gap = produce(beatless(), rng)
-        gap.targets = no_beats(FRAMES)
+    elif kind < 0.26:
+        gap = _gap(music, beatless, rng)
         gap.scale(_decibels(rng.choice([rng.uniform(-15, 3), rng.uniform(-80, -10)], p=[0.7, 0.3])))
         start = max(0, int(rng.integers(-400, FRAMES - 150)))
         example.replace(start, start + int(rng.integers(100, 1100)), gap)

@@ -33,7 +33,11 @@ def gather(folder: Path) -> dict[str, Doubles]:
             features = measure(audio.blocks(), audio.sample_rate, Options()).features
         for method in METHODS:
             found = find_rhythm(
-                features, min_bpm=MIN_BPM, max_bpm=MAX_BPM, method=method, tempo_method=TEMPO_METHODS[0]
+                features,
+                min_bpm=MIN_BPM,
+                max_bpm=MAX_BPM,
+                method=method,
+                tempo_method=TEMPO_METHODS[0],
             )
             if found and truth.beats:
                 scores = score(path, truth, Answer(found.beats, (), found.bpm, None)).scores

@@ -29,7 +29,7 @@ _WARM_UP_STEPS = 100
 _SAVE_EVERY = 250
 _AVERAGE_OVER = 200  # steps; the exported weights are this running average
 # How often each source is drawn.
-_SHARES = {"styles": 32, "midi": 12, "classical": 7, "club": 17, "recordings": 28, "modules": 4}
+_SHARES = {"styles": 31, "midi": 11, "classical": 8, "club": 16, "recordings": 34}
 _LOGIT_WEIGHTS = torch.tensor([6.0, 6.0, 1.0])
 _CLASS_WEIGHTS = (
     (slice(layout.PHASE, layout.PLACE), 1.0),

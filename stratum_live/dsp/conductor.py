@@ -7,7 +7,7 @@ from stratum_live.dsp.bar_filter import likeliest_place
 from stratum_live.dsp.beat_filter import favour_phase
 from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.flywheel import Flywheel, steer, turn
-from stratum_live.dsp.gate import Support, support_collapsed
+from stratum_live.dsp.gate import Bass, Support, kick_is_out, support_collapsed
 from stratum_live.dsp.percept import Percept
 from stratum_live.dsp.timebase import DELAY, FPS, frame_time
 from stratum_live.dsp.tracker import Tracker, best_grid, forget_song, track
@@ -22,9 +22,14 @@ _LOCK_SECONDS = 1.6
 _RESUME_SECONDS = 0.4
 # A lock that has lasted fewer beats is not worth coasting on.
 _BEATS_TO_COAST = 8
+# From this many on, the phase is trusted through a break.
+_SETTLED_BEATS = 12
 # The count changes only for a place in the bar that is this likely.
 _RECOUNT_CHANCE = 0.55
-# Each frame's weight against phases other than ours, while coasting or told by the operator.
+# It must stay so for this share of the beats that the count has stood, up to a limit.
+_RECOUNT_PATIENCE = 0.15
+_MOST_PATIENCE = 12
+# Each frame's weight against phases other than ours, while coasting.
 _OTHER_PHASES = 0.8
 
 
@@ -32,11 +37,14 @@ class Conductor(Record):
     tracker: Tracker
     wheel: Flywheel
     support: Support
+    bass: Bass
     state: int
     lead: float
     coast_bars: float
     locked_beats: int
     coasted_beats: int
+    counted_beats: int  # since the count last changed
+    disputed_beats: int
     new_song: bool  # in this frame
     announced: float  # the last beat's time as it was given out
     confidence: float
@@ -51,7 +59,7 @@ class Conductor(Record):
 def begin_anew(conductor: Conductor) -> None:
     forget_song(conductor.tracker)
     conductor.phase_imposed = conductor.count_imposed = False
-    conductor.support.usual = 0.0
+    conductor.support.usual, conductor.bass.usual, conductor.counted_beats = 0.0, 0.0, 0
     conductor.new_song = True
 
 
@@ -61,7 +69,7 @@ def _start(conductor: Conductor, earliest: float) -> None:
     beat, wheel.period = best_grid(conductor.tracker)
     wheel.anchor = beat + np.floor((earliest - beat) / wheel.period) * wheel.period
     wheel.due = wheel.anchor + wheel.period
-    conductor.state, conductor.locked_beats = LOCKED, 0
+    conductor.state, conductor.locked_beats, conductor.counted_beats = LOCKED, 0, 0
 
 
 @subkernel
@@ -79,22 +87,32 @@ def _change_state(conductor: Conductor, earliest: float) -> None:
     if conductor.state <= LISTENING:
         quiet = gate.silent_frames >= min(_NO_SIGNAL_SECONDS * FPS, conductor.tracker.heard.frames)
         conductor.state = NO_SIGNAL if quiet else LISTENING
-        if gate.open_frames > _LOCK_SECONDS * FPS:
+        # The mere start of a held sound opens the gate for a moment, but brings no run of beats.
+        wait = _LOCK_SECONDS * (1 if conductor.tracker.heard.line.count >= 3 else 2)
+        if gate.open_frames > wait * FPS:
             _start(conductor, earliest)
 
 
 @subkernel
-def _follow_music(conductor: Conductor, now: float) -> None:
+def _follow_music(conductor: Conductor, percept: Percept, now: float) -> None:
     tracker, wheel = conductor.tracker, conductor.wheel
-    if conductor.state == COASTING or conductor.phase_imposed:
+    if conductor.state == COASTING:
         favour_phase(tracker.beats, (now - wheel.anchor) * FPS, _OTHER_PHASES)
-    if conductor.state == LOCKED and not conductor.held:
-        if support_collapsed(
-            conductor.support, tracker.activation, now - wheel.anchor, wheel.period
-        ):
+    elif not conductor.held:
+        # Hats without their kick sound like the beat, and the operator may have chosen the
+        # off-beat or every other beat. Either way, the nearest half beat is the one to follow.
+        breaking = kick_is_out(conductor.bass, percept.bass)
+        keep_side = conductor.phase_imposed or (
+            breaking and conductor.locked_beats > _SETTLED_BEATS
+        )
+        parts = 2 if keep_side else 1
+        since = now - wheel.anchor
+        if support_collapsed(conductor.support, tracker.activation, since, wheel.period / parts):
             begin_anew(conductor)
+        if tracker.tempo_jumped or wheel.disagreement > 0:
+            conductor.counted_beats = min(conductor.counted_beats, 4)
         beat, period = best_grid(tracker)
-        steer(wheel, beat, period, tracker.beats.certainty)
+        steer(wheel, beat, period, parts, tracker.beats.certainty)
 
 
 @subkernel
@@ -102,9 +120,16 @@ def _count(conductor: Conductor) -> None:
     """Take the bar filter's word for the beat just announced, if it is sure enough."""
     wheel, heard = conductor.wheel, conductor.tracker.heard
     place, meter, chance = likeliest_place(heard.bars)
-    if chance > _RECOUNT_CHANCE or conductor.locked_beats == 0:
-        ahead = int((wheel.anchor - heard.time) / wheel.period + 0.5)
-        wheel.place, wheel.meter = (place + ahead) % meter, meter
+    place = (place + int((wheel.anchor - heard.time) / wheel.period + 0.5)) % meter
+    if place == wheel.place and meter == wheel.meter:
+        conductor.counted_beats, conductor.disputed_beats = conductor.counted_beats + 1, 0
+    elif chance > _RECOUNT_CHANCE or conductor.counted_beats == 0:
+        conductor.disputed_beats += 1
+        if conductor.disputed_beats > min(
+            _RECOUNT_PATIENCE * conductor.counted_beats, _MOST_PATIENCE
+        ):
+            wheel.place, wheel.meter = place, meter
+            conductor.counted_beats, conductor.disputed_beats = 1, 0
 
 
 @subkernel
@@ -125,7 +150,7 @@ def conduct(conductor: Conductor, percept: Percept) -> bool:
     if conductor.state <= LISTENING:
         conductor.confidence = 0.0
         return False
-    _follow_music(conductor, now)
+    _follow_music(conductor, percept, now)
 
     time = wheel.due + conductor.nudge
     if time >= soonest + 1 / FPS:

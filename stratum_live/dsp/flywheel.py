@@ -29,11 +29,11 @@ class Flywheel(Record):
 
 
 @subkernel
-def steer(wheel: Flywheel, beat: float, period: float, certainty: float) -> None:
-    """One frame: aim the next beat at the grid that has this `period` and passes through `beat`."""
+def steer(wheel: Flywheel, beat: float, period: float, parts: int, certainty: float) -> None:
+    """One frame: aim the next beat at the grid through `beat`, with `parts` lines to a `period`."""
     wheel.period = period
     expected = wheel.anchor + period
-    error = wrapped(beat - expected, period)
+    error = wrapped(beat - expected, period / parts)
     if np.abs(error) > _JUMP_ERROR * period and certainty > _JUMP_CERTAINTY:
         wheel.disagreement += 1 / FPS
     else:
@@ -52,4 +52,4 @@ def turn(wheel: Flywheel) -> None:
     if wheel.disagreement >= _JUMP_SECONDS:
         wheel.disagreement = 0.0
     if np.abs(60 / wheel.period - wheel.bpm) > _TEMPO_PLAY:
-        wheel.bpm = np.floor(6000 / wheel.period + 0.5) / 100
+        wheel.bpm = 60 / wheel.period

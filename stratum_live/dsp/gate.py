@@ -20,6 +20,17 @@ _COLLAPSE = 0.3
 _FIRM_SUPPORT = 0.4
 
 
+# The kick is out once the bass, falling over the first time, is below this share of its usual peak,
+# which falls over the second.
+_BASS_SECONDS, _USUAL_BASS_SECONDS = 0.5, 8.0
+_BASS_GONE = 0.12
+
+
+class Bass(Record):
+    recent: float
+    usual: float
+
+
 class Gate(Record):
     chance: float
     silent_frames: int
@@ -41,6 +52,13 @@ def follow_gate(gate: Gate, chance: float, silent: bool, period_frames: float) -
         gate.chance = 0.0
     is_open = gate.chance > (_CLOSE if gate.open_frames else _OPEN)
     gate.open_frames = gate.open_frames + 1 if is_open else 0
+
+
+@subkernel
+def kick_is_out(bass: Bass, magnitude: float) -> bool:
+    bass.recent = max(magnitude + 1e-12, bass.recent * (1 - 1 / (_BASS_SECONDS * FPS)))
+    bass.usual = max(bass.recent, bass.usual * (1 - 1 / (_USUAL_BASS_SECONDS * FPS)))
+    return bass.recent < _BASS_GONE * bass.usual
 
 
 @subkernel

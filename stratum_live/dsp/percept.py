@@ -13,11 +13,14 @@ from stratum_live.dsp.spectrum import BAND_HZ
 from stratum_live.dsp.tempogram import RESOLUTIONS
 from stratum_live.dsp.timebase import FINE_STEPS
 
+BASS_BANDS = int((BAND_HZ < 110).sum())
+
 
 class Percept(Record):
     silent: bool
     accent: float  # a low onset, less a high one
     harmonic_change: float
+    bass: float  # the summed magnitude of BASS_BANDS
     novelty: Annotated[Floats, RESOLUTIONS, FINE_STEPS]  # a row for each of the tempogram's
     attacks: Annotated[Floats, ATTACKS_PER_FRAME]
     logits: Annotated[Floats, OUTPUTS]  # all 0 without the network

@@ -11,7 +11,7 @@ from stratum_live.dsp.harmony import REGISTERS, fold_registers
 from stratum_live.dsp.network import Network, prepare_network, run_network
 from stratum_live.dsp.network_layout import INPUTS, InputStage, gather_inputs
 from stratum_live.dsp.novelty import Novelty, follow_novelty, prepare_novelty
-from stratum_live.dsp.percept import ACCENT_WEIGHTS, CHANGE_WEIGHTS, Percept
+from stratum_live.dsp.percept import ACCENT_WEIGHTS, BASS_BANDS, CHANGE_WEIGHTS, Percept
 from stratum_live.dsp.pitch import PITCH_EVERY
 from stratum_live.dsp.tempogram import KINDS, RESOLUTIONS
 from stratum_live.dsp.weights import load_weights
@@ -54,5 +54,8 @@ def perceive(senses: Senses, frontend: Frontend) -> None:
         accent += ACCENT_WEIGHTS[i] * inputs[i]
         change += CHANGE_WEIGHTS[i] * inputs[i]
     percept.accent, percept.harmonic_change = accent, change
+    percept.bass = 0.0
+    for band in range(BASS_BANDS):
+        percept.bass += spectra[-1, band]
     percept.silent = frontend.power < _SILENT_POWER
     copy_into(percept.attacks[:], frontend.attacks.rises[:])

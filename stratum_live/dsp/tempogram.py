@@ -26,6 +26,8 @@ _MULTIPLE_WEIGHTS = np.array([0.3, 1, 1, 0.6, 1]) / 3.9
 _LAG_FRAMES = int(_MULTIPLES[-1] * 60 / LOWEST_BPM * FPS) + 2
 _LAGS = _LAG_FRAMES * FINE_STEPS
 _PERIOD_FRAMES = 60 * FPS / BIN_BPM
+# Added to the power of the curve, so that the faint ripple of a hum is no pulse.
+_RIPPLE_POWER = 20.0
 # The share of the fused strength that a tempo earns only where all the views agree.
 _AGREEMENT_BONUS = 0.25
 
@@ -102,7 +104,7 @@ def read_strength(tempogram: Tempogram) -> None:
     for row in range(tempogram.used):
         resolution = tempogram.resolutions[row]
         correlation, spectrum = resolution.correlation, resolution.spectrum
-        power = correlation[0] + 2.0 * resolution.steps  # a faint ripple is no pulse
+        power = correlation[0] + _RIPPLE_POWER * resolution.steps
         full_scale = power * _WINDOW_SECONDS * FPS * resolution.steps / 4
         for k in range(TEMPO_BINS):
             repeats = 0.0
