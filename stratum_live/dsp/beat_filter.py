@@ -12,11 +12,11 @@ from stratum_live.dsp.network_layout import PHASES
 STATES = 96  # frames: the slowest beat, and some over
 
 # How much one gap may differ from the period. Wider follows rubato, and wrong notes too.
-_GAP_SPREAD = 0.04
+_GAP_SPREAD = 0.07
 _LEAST_SPREAD = 0.5  # frames
-_LOG_LEAK = -11.0
+_LOG_LEAK = -15.0
 # What the network's phase counts for in each frame. Its frames are far from independent.
-_PHASE_WEIGHT = 0.06
+_PHASE_WEIGHT = 0.09
 # The half-width of a peak of the belief, as a share of the period.
 _PEAK_WIDTH = 0.12
 

@@ -25,9 +25,9 @@ _BEATS_TO_COAST = 8
 # From this many on, the phase is trusted through a break.
 _SETTLED_BEATS = 12
 # The count changes only for a place in the bar that is this likely.
-_RECOUNT_CHANCE = 0.55
+_RECOUNT_CHANCE = 0.5
 # It must stay so for this share of the beats that the count has stood, up to a limit.
-_RECOUNT_PATIENCE = 0.15
+_RECOUNT_PATIENCE = 0.12
 _MOST_PATIENCE = 12
 # Each frame's weight against phases other than ours, while coasting.
 _OTHER_PHASES = 0.8

@@ -7,11 +7,11 @@ from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.timebase import FPS
 
 # The most that one gap is stretched or squeezed, as a share of the period.
-_MOST_BEND = 0.1
+_MOST_BEND = 0.13
 # An error past this share of the period, with this certainty, for this long, is mended by a jump.
 _JUMP_ERROR = 0.3
 _JUMP_CERTAINTY = 0.6
-_JUMP_SECONDS = 0.4
+_JUMP_SECONDS = 0.25
 # Errors about this small, in seconds, are mended gently, so that gaps stay even.
 _FINE_ERROR = 0.004
 # The reported tempo stays put until the beats' own has left it by this many BPM.

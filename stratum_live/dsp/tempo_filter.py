@@ -17,6 +17,8 @@ TEMPO_PRIOR = np.exp(-0.5 * np.log2(BIN_BPM / _PRIOR_BPM) ** 2).astype(np.float3
 # What the network's opinion of the tempo counts for, and the least that it can give a tempo.
 _NETWORK_WEIGHT = 0.06
 _NETWORK_DOUBT = 0.01
+# The bonus for each octave faster: half tempo is the commoner mistake.
+_FAST_BONUS = 0.03
 # The lead that a distant tempo must gather to win, and the cost of drifting by one bin.
 _JUMP_COST = 1.5
 _DRIFT_COST = 0.06
@@ -58,7 +60,7 @@ def weigh_tempi(state: TempoFilter, strength: Floats, tempo_chances: Floats) -> 
         state.opinion[i] = _NETWORK_WEIGHT * np.log(tempo_chances[i] + np.float32(_NETWORK_DOUBT))
     for k in range(TEMPO_BINS):
         opinion = between(state.opinion[:], CLASS_OF_BIN[k])
-        state.evidence[k] = TEMPO_PRIOR[k] * strength[k] + opinion
+        state.evidence[k] = TEMPO_PRIOR[k] * strength[k] + opinion + _FAST_BONUS * k / BINS_PER_OCTAVE
 
 
 @subkernel

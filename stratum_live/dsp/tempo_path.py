@@ -15,6 +15,8 @@ from stratum_live.results import TempoCandidate
 # Log likelihoods are counted in tempogram strength, for each step of half a second.
 _NETWORK_WEIGHT = 0.1
 _NETWORK_DOUBT = 0.01
+# The bonus for each octave faster: half tempo is the commoner mistake.
+_FAST_BONUS = 0.03
 _DRIFT_COST = 0.12
 _JUMP_COST = 3.0
 # The handicap of other metrical levels than the recording's main one.
@@ -73,6 +75,7 @@ def find_tempo_path(
 ) -> TempoPath:
     opinion = np.log(evidence.tempo + _NETWORK_DOUBT) @ _SPREAD_CLASSES.astype(np.float32)
     likelihood = (TEMPO_PRIOR * strengths + _NETWORK_WEIGHT * opinion).astype(np.float32)
+    likelihood += _FAST_BONUS * np.log2(BIN_BPM)
     likelihood[:, (min_bpm > BIN_BPM * 1.005) | (max_bpm < BIN_BPM / 1.005)] = -1e3
     steps, path = np.arange(len(likelihood)), _decode(likelihood)
     votes = np.bincount(path, np.maximum(strengths[steps, path], 1e-3), TEMPO_BINS)

@@ -19,7 +19,7 @@ TEMPO_BINS = int(BINS_PER_OCTAVE * np.log2(FASTEST_BPM / LOWEST_BPM)) + 3
 BIN_BPM = LOWEST_BPM * 2 ** (np.arange(TEMPO_BINS) / BINS_PER_OCTAVE)
 
 # Longer is steadier, and slower to follow a change.
-_WINDOW_SECONDS = 6.0
+_WINDOW_SECONDS = 4.5
 # The autocorrelation is read at these multiples of a period, with these weights.
 _MULTIPLES = np.array([0.5, 1, 2, 3, 4])
 _MULTIPLE_WEIGHTS = np.array([0.3, 1, 1, 0.6, 1]) / 3.9

@@ -34,7 +34,7 @@ _NOVELTY_IN_PULSE = 0.4
 _ACTIVATION_GAIN = 5.0
 # The log likelihood of a beat, from the network's log odds and from the novelty.
 _ODDS_WEIGHT = 0.7
-_NOVELTY_WEIGHT = 0.1
+_NOVELTY_WEIGHT = 0.35
 _PLAIN_NOVELTY_WEIGHT = 0.7  # without the network
 _PLAIN_BAR_SAY = 2.0
 # Without the network, music is a tempogram strength above this.
@@ -44,6 +44,7 @@ _KEPT_PULSE = 0.1
 # The line through the beats heard leads while it rests on this many, and the filter agrees.
 _LEAST_SPAN = 6
 _LINE_AGREEMENT = 0.06  # of a period
+_LINE_JITTER = 0.006  # seconds; looser playing is followed better by the filter
 
 
 class Tracker(Record):
@@ -154,7 +155,8 @@ def best_grid(tracker: Tracker) -> tuple[float, float]:
     if min(line.count, line.span) < _LEAST_SPAN or np.abs(np.log(line.period / period)) > 0.05:
         return beat, period
     error = wrapped(line.time - beat, line.period)
-    return beat + error * (np.abs(error) < _LINE_AGREEMENT * period), line.period
+    leads = np.abs(error) < _LINE_AGREEMENT * period and line.jitter < _LINE_JITTER
+    return beat + error * leads, line.period
 
 
 @subkernel
