@@ -43,13 +43,27 @@ class Engine:
         self._offset, self._duration = offset, duration
         self._stopping = threading.Event()
 
-    def start(self, follower: Follower) -> None:
+    def open_outputs(self) -> None:
         for scheduler in self.schedulers:
             scheduler.start()
+
+    def start(self, follower: Follower) -> None:
+        """The source must be open. The engine closes everything when it ends."""
         threading.Thread(target=self._run, args=(follower,), name="stratum", daemon=True).start()
 
     def stop(self) -> None:
         self._stopping.set()
+
+    def close(self) -> None:
+        deadline = time.perf_counter() + _CLOSING_SECONDS
+        for scheduler in self.schedulers:
+            scheduler.stop()
+        try:
+            self.source.close()
+            for scheduler in self.schedulers:
+                scheduler.join(max(0.0, deadline - time.perf_counter()))
+        finally:
+            self.ended.set()
 
     def _run(self, follower: Follower) -> None:
         try:
@@ -59,7 +73,7 @@ class Engine:
         except Exception as error:  # Raised again in the thread that waits for the show.
             self.failure = error
         finally:
-            self._close()
+            self.close()
 
     def _follow(self, follower: Follower) -> None:
         started = time.perf_counter()
@@ -83,14 +97,3 @@ class Engine:
                 self.playhead.add(cue.at + self._offset, cue.event)
             for scheduler in self.schedulers:
                 scheduler.post(cue)
-
-    def _close(self) -> None:
-        deadline = time.perf_counter() + _CLOSING_SECONDS
-        for scheduler in self.schedulers:
-            scheduler.stop()
-        try:
-            self.source.close()
-            for scheduler in self.schedulers:
-                scheduler.join(max(0.0, deadline - time.perf_counter()))
-        finally:
-            self.ended.set()

@@ -109,15 +109,17 @@ class Show:
         """Load the kernels, open the source, and return with the show running."""
         if self._has_started:
             raise StratumError("this show has been started before: make a new one")
-        warm_up()
+        self._has_started = True
         with ExitStack() as on_failure:
+            on_failure.callback(self._engine.close)
             if self._control_address:
                 self._control = ControlPort(self._control_address, self._obey)
                 on_failure.callback(self._control.close)
-            on_failure.callback(self._engine.source.close)
+            # They connect while the kernels load, and so are ready for the first beat.
+            self._engine.open_outputs()
+            warm_up()
             self._follower.set_sample_rate(self._engine.source.open())
             on_failure.pop_all()
-        self._has_started = True
         # A program that just ends must still leave its sequencers stopped.
         atexit.register(self.stop)
         self._engine.start(self._follower)

@@ -6,6 +6,7 @@ from contextlib import closing
 
 import pytest
 
+from stratum_live.errors import DeviceError
 from stratum_live.live.device import DeviceSource
 from tests.rig.waiting import ROOT, wait_until
 
@@ -41,3 +42,17 @@ def test_a_device_that_falls_silent_is_reopened_by_name_under_another_index(plug
         plug.write_text("3")
         block = next_block(source)
     assert (source.name, source.problem, block.is_first) == ("DJM (hw:3,0)", None, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "words"),
+    [
+        ("djm", [9], "has no channel 9: it has 8"),
+        ("xone", [], "no audio input is called 'xone'.*Webcam.*DJM"),
+        ("webcam", [], r"cannot open Webcam \(Invalid sample rate"),
+    ],
+)
+def test_a_device_that_cannot_be_opened_says_why(plug, name, channels, words):
+    source = DeviceSource(name, channels, None)
+    with closing(source), pytest.raises(DeviceError, match=words):
+        source.open()

@@ -61,10 +61,12 @@ def test_a_driver_delay_longer_than_the_lead_leaves_beats_on_time(show):
     assert_on_time(show, 8, 20)
 
 
-def test_a_soundcard_100_ppm_fast_does_not_drift_in_an_hour(show):
-    loop = music(0, 16)
+def test_a_soundcard_100_ppm_fast_does_not_drift_in_an_hour():
+    # The cheaper method and a low rate, as it is the clocks that are on trial.
+    show = SimulatedShow(Clock(), RATE // 3, method="signal")
+    loop = music(0, 16)[::3].copy()
     for _ in range(225):
-        show.play(loop, size=2400, speed=1.0001)
+        show.play(loop, size=1600, speed=1.0001)
     errors = off_grid([cue.at - show.start for _, cue in show.beats], 0.5 / 1.0001)
     assert len(errors) > 7180
     assert np.abs(errors[32:]).max() < 0.01

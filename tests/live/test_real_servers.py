@@ -75,12 +75,6 @@ def test_a_silent_channel_is_reported_with_the_device_and_the_right_one_can_be_c
         right.wait_for_beats(2)
         assert silent.beats == []
         assert (silent.end(), right.end()) == (0, 0)
-    for flags, words in (
-        (("--device", "mixer", "--channels", "9"), "mixer has no channel 9: it has 8"),
-        (("--device", "xone"), "'mixer, JACK"),
-    ):
-        refused = run("listen", *flags, env=jack.env)
-        assert (refused.returncode, words in refused.stderr) == (1, True), refused.stderr
 
 
 def survive_a_restart(server, show):
