@@ -19,7 +19,7 @@ _LOG_LEAK = -6.0
 # The handicap, each beat, of the rarer meter.
 _TRIPLE_HANDICAP = 0.08
 # What the network's place in the bar counts for in each beat, and the least that it can give one.
-_PLACE_WEIGHT = 0.5
+_PLACE_WEIGHT = 0.8
 _PLACE_DOUBT = 0.03
 
 

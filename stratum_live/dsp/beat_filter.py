@@ -18,7 +18,7 @@ _LOG_LEAK = -15.0
 # What the network's phase counts for in each frame. Its frames are far from independent.
 _PHASE_WEIGHT = 0.09
 # The half-width of a peak of the belief, as a share of the period.
-_PEAK_WIDTH = 0.12
+_PEAK_WIDTH = 0.18
 
 # The reward update: its memory, the likelihood that counts as a beat, and its say.
 _REWARD_KEEP = 0.99

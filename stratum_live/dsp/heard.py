@@ -23,7 +23,7 @@ _LEAST_ACTIVATION = 0.08
 # What each cue for a downbeat counts for; the plain ones in standard deviations.
 _DOWNBEAT_WEIGHT = 0.5
 _ACCENT_WEIGHT = 0.1
-_HARMONY_WEIGHT = 0.2
+_HARMONY_WEIGHT = 0.4
 _CUE_BEATS = 24
 
 

@@ -21,9 +21,9 @@ _NETWORK_DOUBT = 0.01
 _FAST_BONUS = 0.03
 # The lead that a distant tempo must gather to win, and the cost of drifting by one bin.
 _JUMP_COST = 1.5
-_DRIFT_COST = 0.06
+_DRIFT_COST = 0.1
 # The handicap of half, double and other levels of the present tempo, once it has lasted.
-_LEVEL_HANDICAP = 0.15
+_LEVEL_HANDICAP = 0.12
 _SETTLING_SECONDS = 15.0
 
 _RELATED = np.array([1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 3, 3 / 2, 2, 3])

@@ -18,7 +18,7 @@ _NETWORK_DOUBT = 0.01
 # The bonus for each octave faster: half tempo is the commoner mistake.
 _FAST_BONUS = 0.03
 _DRIFT_COST = 0.12
-_JUMP_COST = 3.0
+_JUMP_COST = 6.0
 # The handicap of other metrical levels than the recording's main one.
 _LEVEL_HANDICAP = 0.25
 _CANDIDATES = 5

@@ -30,17 +30,17 @@ from stratum_live.dsp.tempogram import (
 from stratum_live.dsp.timebase import FINE_STEPS, FPS, frame_time
 
 # How much of the plain novelty joins the network's activation in the tempogram.
-_NOVELTY_IN_PULSE = 0.4
+_NOVELTY_IN_PULSE = 0.7
 _ACTIVATION_GAIN = 5.0
 # The log likelihood of a beat, from the network's log odds and from the novelty.
 _ODDS_WEIGHT = 0.7
-_NOVELTY_WEIGHT = 0.35
+_NOVELTY_WEIGHT = 0.55
 _PLAIN_NOVELTY_WEIGHT = 0.7  # without the network
 _PLAIN_BAR_SAY = 2.0
 # Without the network, music is a tempogram strength above this.
 _PLAIN_STRENGTH = 0.13
 # What is left of the old song's pulse when a new one begins.
-_KEPT_PULSE = 0.1
+_KEPT_PULSE = 0.02
 # The line through the beats heard leads while it rests on this many, and the filter agrees.
 _LEAST_SPAN = 6
 _LINE_AGREEMENT = 0.06  # of a period

@@ -19,12 +19,12 @@ _RING = 256  # ticks; more than the longest gap
 
 # The costs of a gap that differs from the one before, and from the path's, by one ratio.
 _CHANGE_COST = 1.2
-_STRAY_COST = 0.015
+_STRAY_COST = 0.008
 _ACTIVATION_DOUBT = 0.03
-_NOVELTY_WEIGHT = 0.15
+_NOVELTY_WEIGHT = 0.45
 _PLAIN_NOVELTY_WEIGHT = 0.8
 # What the network's phase counts for at each quarter of a gap.
-_PHASE_WEIGHT = 0.4
+_PHASE_WEIGHT = 0.8
 _LEAST_ACTIVATION = 0.1
 
 
