@@ -15,7 +15,7 @@ TEMPO_METHODS = (
     "onset-autocorrelation",
     "comb",
 )
-KEY_PROFILES = ("fitted", "krumhansl")
+KEY_PROFILES = ("learned", "fitted", "krumhansl", "temperley")
 CHANNEL_MODES = ("mono", "mid-side", "dominant", "centre")
 NORMALIZATIONS = ("lufs", "peak", "rms")
 
