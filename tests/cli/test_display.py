@@ -11,6 +11,7 @@ from stratum_live.cli.keyboard import Keyboard
 from stratum_live.events import Levels, State
 from stratum_live.keys import Key
 from stratum_live.live import OutputStatus, Position, Status
+from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove, write
 from tests.rig.waiting import wait_until
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from stratum_live.cli import main
+from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import RATE, groove, off_grid, write
 from tests.rig.program import COMMAND, Listening, run, with_package
 
