@@ -1,5 +1,6 @@
 """Private JACK and PulseAudio servers with no hardware behind them."""
 
+import contextlib
 import ctypes.util
 import importlib.util
 import json
@@ -7,7 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
-import zlib
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ class Server:
         self._players = []
         self.env = {
             **os.environ,
-            "JACK_DEFAULT_SERVER": f"stratum-{os.getpid()}-{zlib.crc32(bytes(self.folder)):x}",
+            "JACK_DEFAULT_SERVER": "stratum-test-absent",
             "JACK_NO_START_SERVER": "1",
             "JACK_NO_AUDIO_RESERVATION": "1",
             "MIDO_BACKEND": "mido.backends.rtmidi/UNIX_JACK",
@@ -47,14 +48,10 @@ class Server:
         return self
 
     def __exit__(self, *_):
-        if self._process is None:
-            # JACK has room for eight servers, and frees a killed one's only when its name returns.
-            self.start()
-        self._end_players()
-        self._process.terminate()
-        try:
-            self._process.wait(10)
-        except subprocess.TimeoutExpired:
+        if self._process:
+            self._process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(10)
             self.kill()
 
     def kill(self):
@@ -68,10 +65,11 @@ class Server:
             with self._players.pop() as player:
                 player.kill()
 
-    def _launch(self, command, probe, **env):
+    def _launch(self, command, probe, held=(), **env):
         with (self.folder / "server.log").open("a") as log:
+            # The server inherits the claim to its name, in case it outlives this process.
             self._process = subprocess.Popen(
-                command, env={**self.env, **env}, stdout=log, stderr=log
+                command, env={**self.env, **env}, stdout=log, stderr=log, pass_fds=held
             )
         wait_until(
             lambda: subprocess.run(probe, env=self.env, capture_output=True).returncode == 0,
@@ -87,11 +85,33 @@ class Jack(Server):
     def __init__(self, folder, period=512):
         super().__init__(folder)
         self._period = period
+        self._claim = None
+
+    def __enter__(self):
+        """Reuse a few names: JACK has room for eight, and a killed server keeps its place."""
+        import fcntl
+
+        def claim_a_name():
+            for name in (f"stratum-test-{os.getuid()}-{number}" for number in range(4)):
+                self._claim = (Path(tempfile.gettempdir()) / f"{name}.lock").open("w")
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    return name
+                self._claim.close()
+
+        self.env["JACK_DEFAULT_SERVER"] = wait_until(claim_a_name, "a free name")
+        return super().__enter__()
+
+    def __exit__(self, *_):
+        with self._claim:
+            super().__exit__()
 
     def start(self):
         name = self.env["JACK_DEFAULT_SERVER"]
         options = f"--no-realtime --sync -d dummy --rate {RATE} --period {self._period}"
-        self._launch(["jackd", "--name", name, *options.split()], ["jack_lsp"])
+        self._launch(
+            ["jackd", "--name", name, *options.split()], ["jack_lsp"], [self._claim.fileno()]
+        )
 
     def play(self, samples):
         """Start a client called "mixer" that loops `samples`, and has a MIDI input."""
