@@ -78,3 +78,14 @@ def spread_scores(scores: Floats, sources: Shorts, cost: float) -> None:
     for k in range(len(scores) - 2, -1, -1):
         if scores[k + 1] - cost > scores[k]:
             scores[k], sources[k] = scores[k + 1] - cost, sources[k + 1]
+
+
+@subkernel
+def quick_log(x: np.float32) -> np.float32:
+    """The natural logarithm of a positive number to 2e-5. Unlike the library's, it vectorises."""
+    bits = np.float32(x).view(np.int32)
+    mantissa = np.int32(bits & 0x7FFFFF | 0x3F800000).view(np.float32)
+    s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    tail = np.float32(2 / 3) + s * s * (np.float32(2 / 5) + s * s * np.float32(2 / 7))
+    octaves = np.float32(np.int32(bits >> 23)) - np.float32(127)
+    return s * (np.float32(2) + s * s * tail) + octaves * np.float32(0.69314718)

@@ -75,6 +75,18 @@ class Record:
     """
 
 
+class _Fields(np.void):
+    """Fields as attributes, as in `np.record`, which is far slower."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except ValueError:
+            raise AttributeError(name) from None
+
+    __setattr__ = np.void.__setitem__  # type: ignore[assignment]
+
+
 @cache
 def dtype_of(layout: type[Record]) -> np.dtype[Any]:
     fields: list[Any] = []
@@ -85,7 +97,7 @@ def dtype_of(layout: type[Record]) -> np.dtype[Any]:
             fields.append((name, element, tuple(shape)))
         else:
             fields.append((name, _SCALARS.get(hint) or dtype_of(hint)))
-    return np.dtype((np.record, np.dtype(fields, align=True)), align=True)
+    return np.dtype((_Fields, np.dtype(fields, align=True)), align=True)
 
 
 def allocate(layout: type[Layout]) -> Layout:

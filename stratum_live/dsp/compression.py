@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
+from stratum_live.dsp.arrays import quick_log
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.spectrum import BANDS
 from stratum_live.dsp.timebase import FPS
@@ -31,7 +32,7 @@ class Compressor(Record):
 def compress(bands: Floats, level: float, logs: Floats) -> None:
     gain = np.float32(_GAIN / level)
     for band in range(BANDS):
-        logs[band] = np.log(np.float32(1) + gain * bands[band])
+        logs[band] = quick_log(np.float32(1) + gain * bands[band])
 
 
 @subkernel

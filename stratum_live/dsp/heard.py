@@ -29,7 +29,7 @@ _CUE_BEATS = 24
 
 class Standardiser(Record):
     count: int
-    mean: float
+    average: float
     variance: float
 
 
@@ -54,9 +54,9 @@ class Heard(Record):
 @subkernel
 def _standardised(usual: Standardiser, value: float) -> float:
     usual.count = min(usual.count + 1, _CUE_BEATS)
-    usual.mean += (value - usual.mean) / usual.count
-    usual.variance += ((value - usual.mean) ** 2 - usual.variance) / usual.count
-    return (value - usual.mean) / np.sqrt(usual.variance + 0.01)
+    usual.average += (value - usual.average) / usual.count
+    usual.variance += ((value - usual.average) ** 2 - usual.variance) / usual.count
+    return (value - usual.average) / np.sqrt(usual.variance + 0.01)
 
 
 @subkernel

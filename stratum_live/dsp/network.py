@@ -1,12 +1,13 @@
 """The causal beat network, one frame at a time."""
 
+from functools import cache
 from typing import Annotated
 
 import numpy as np
 
 from stratum_live.dsp import network_layout as layout
 from stratum_live.dsp.arrays import copy_into
-from stratum_live.dsp.compiled import Floats, Record, subkernel
+from stratum_live.dsp.compiled import Floats, Record, allocate, subkernel
 from stratum_live.dsp.dense import Dense, apply_dense, prepare_dense
 from stratum_live.dsp.network_layout import (
     CHANNELS,
@@ -18,6 +19,7 @@ from stratum_live.dsp.network_layout import (
     SPECTRUM_INPUTS,
     TAPS,
 )
+from stratum_live.dsp.weights import load_weights
 
 _PAST = 128  # steps; more than any layer reaches back
 _PATCH_INPUTS = SPECTRUM_INPUTS // PATCHES
@@ -48,7 +50,11 @@ class Network(Record):
     pair: Annotated[Floats, 2 * CHANNELS]
 
 
-def prepare_network(network: Network, weights: dict[str, Floats]) -> None:
+@cache
+def fresh_network() -> Network:
+    """The shipped weights with nothing heard yet. Copy it: every analyzer starts from this one."""
+    network, weights = allocate(Network), load_weights("beats")
+
     def prepare(layer: Dense, name: str) -> None:
         prepare_dense(layer, weights[f"{name}.weight"], weights.get(f"{name}.bias", 0.0))
 
@@ -63,6 +69,7 @@ def prepare_network(network: Network, weights: dict[str, Floats]) -> None:
             layer.dilation = dilation
             prepare(layer.taps, f"{name}.{i}.taps")
             prepare(layer.mix, f"{name}.{i}.mix")
+    return network
 
 
 @subkernel

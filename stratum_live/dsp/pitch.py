@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stratum_live.dsp.arrays import quick_log
 from stratum_live.dsp.compiled import Floats, subkernel
 from stratum_live.dsp.spectrum import LONGEST_WINDOW, Transform, hann, power_spectrum
 from stratum_live.dsp.timebase import FPS, HOP, RATE
@@ -43,7 +44,7 @@ def pitch_peaks(transform: Transform, samples: Floats, pitch: Floats) -> None:
         if height <= 0:
             continue
         shift = 2 * (right - left) / (left + 2 * top + right)  # exact for a Hann window
-        place = 36 * np.log2(np.float32((k + shift) * _BIN_HZ / _LOWEST_HZ))
+        place = 36 / np.log(2) * quick_log(np.float32((k + shift) * _BIN_HZ / _LOWEST_HZ))
         if 0 <= place < PITCH_BINS - 1:
             below = int(place)
             pitch[below] += height * (below + 1 - place)

@@ -8,13 +8,12 @@ from stratum_live.dsp.arrays import copy_into
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend import Frontend
 from stratum_live.dsp.harmony import REGISTERS, fold_registers
-from stratum_live.dsp.network import Network, prepare_network, run_network
+from stratum_live.dsp.network import Network, fresh_network, run_network
 from stratum_live.dsp.network_layout import INPUTS, InputStage, gather_inputs
 from stratum_live.dsp.novelty import Novelty, follow_novelty, prepare_novelty
 from stratum_live.dsp.percept import ACCENT_WEIGHTS, BASS_BANDS, CHANGE_WEIGHTS, Percept
 from stratum_live.dsp.pitch import PITCH_EVERY
 from stratum_live.dsp.tempogram import KINDS, RESOLUTIONS
-from stratum_live.dsp.weights import load_weights
 
 _SILENT_POWER = 10 ** (-76 / 10)
 
@@ -32,7 +31,7 @@ class Senses(Record):
 def prepare_senses(senses: Senses, networked: bool, tempogram: str, novelty: str) -> None:
     senses.networked = networked
     if networked:
-        prepare_network(senses.network, load_weights("beats"))
+        senses.network = fresh_network()
     for resolution, steps in zip(senses.novelty, KINDS[tempogram][0], strict=False):
         prepare_novelty(resolution, steps, novelty)
 

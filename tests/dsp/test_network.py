@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from stratum_live.dsp import network_layout as layout
 from stratum_live.dsp.compiled import allocate, kernel
 from stratum_live.dsp.hindsight import WholeNetwork
-from stratum_live.dsp.network import Network, prepare_network, run_network
+from stratum_live.dsp.network import run_network
+from stratum_live.dsp.senses import Senses, prepare_senses
 from stratum_live.dsp.weights import load_weights
 
 REFERENCE = WholeNetwork(load_weights("beats"))
@@ -26,10 +27,10 @@ def frame_by_frame(network, inputs, logits):
 
 
 def test_the_kernel_agrees_with_plain_matrix_products():
-    inputs, network = inputs_of(801), allocate(Network)
+    inputs, senses = inputs_of(801), allocate(Senses)
     logits = np.empty((len(inputs), layout.OUTPUTS), "f4")
-    prepare_network(network, load_weights("beats"))
-    frame_by_frame(network, inputs, logits)
+    prepare_senses(senses, True, "coarse", "combined")
+    frame_by_frame(senses.network, inputs, logits)
     assert np.ptp(logits) > 5
     np.testing.assert_allclose(logits, REFERENCE.causal(inputs), atol=0.01)
 
