@@ -72,7 +72,9 @@ def compare(jobs: dict[str, Callable[[Floats], Any]], tracks: list[Floats]) -> N
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("audio", type=Path, nargs="*")
-    tracks = [librosa.load(path, sr=RATE, duration=SECONDS)[0] for path in parser.parse_args().audio]
+    tracks = [
+        librosa.load(path, sr=RATE, duration=SECONDS)[0] for path in parser.parse_args().audio
+    ]
     if not tracks:
         song = signals.song(signals.grid(126, SECONDS), SECONDS, RATE)
         tracks = [song + np.resize(signals.noise(SECONDS, 0.003), len(song))]

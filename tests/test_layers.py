@@ -7,7 +7,13 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "stratum_live"
 # Any other module is one of the shared values, below them all.
-LAYERS = [("__init__", "__main__", "cli"), ("live", "library"), ("io",), ("stream", "offline"), ("dsp",)]
+LAYERS = [
+    ("__init__", "__main__", "cli"),
+    ("live", "library"),
+    ("io",),
+    ("stream", "offline"),
+    ("dsp",),
+]
 OUTSIDE_WORLD = {"threading", "time", "socket", "subprocess", "sounddevice", "soundfile", "mido"}
 
 
@@ -24,9 +30,11 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-@pytest.mark.parametrize("part", sorted(path.stem for path in PACKAGE.glob("[a-z]*.py")) + [
-    path.parent.name for path in PACKAGE.glob("*/__init__.py")
-])
+@pytest.mark.parametrize(
+    "part",
+    sorted(path.stem for path in PACKAGE.glob("[a-z]*.py"))
+    + [path.parent.name for path in PACKAGE.glob("*/__init__.py")],
+)
 def test_imports_point_down(part):
     for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
         for name in imports(path):

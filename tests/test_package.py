@@ -66,4 +66,6 @@ def test_every_public_name_loads_and_is_documented():
 
 def test_help_loads_nothing_heavy():
     program = "import sys, stratum_live.cli as c; c.build_parser(); print(*sys.modules)"
-    assert not {"numpy", "numba", "rich"} & set(run(sys.executable, "-c", program, cwd=ROOT).split())
+    assert not {"numpy", "numba", "rich"} & set(
+        run(sys.executable, "-c", program, cwd=ROOT).split()
+    )

@@ -43,7 +43,9 @@ def test_every_selectable_part_tracks_a_plain_beat(option, method):
     assert_on(listen(samples, method=method, **option), TRUTH, 10)
 
 
-@pytest.mark.parametrize(("dtype", "scale", "zero"), [("i2", 2**14, 0), ("i4", 2**30, 0), ("u1", 64, 128)])
+@pytest.mark.parametrize(
+    ("dtype", "scale", "zero"), [("i2", 2**14, 0), ("i4", 2**30, 0), ("u1", 64, 128)]
+)
 def test_integer_pcm_is_tracked(dtype, scale, zero):
     assert_on(listen((SONG * scale + zero).astype(dtype)), TRUTH, 6)
 

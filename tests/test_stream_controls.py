@@ -45,7 +45,10 @@ def test_half_keeps_the_downbeat():
 
 @pytest.mark.parametrize(
     ("play", "bpm", "limits", "move"),
-    [(signals.backbeat, 75, (120, 180), "halve"), (signals.drum_and_bass, 174, (70, 110), "double")],
+    [
+        (signals.backbeat, 75, (120, 180), "halve"),
+        (signals.drum_and_bass, 174, (70, 110), "double"),
+    ],
 )
 def test_the_wrong_octave_is_mended_even_past_the_range(play, bpm, limits, move):
     truth = grid(bpm, 50)

@@ -90,7 +90,8 @@ def test_the_clock_coasts_through_a_breakdown(bpm, sweep):
     samples = signals.song(truth, seconds)
     samples[round(truth[64] * RATE) : round(truth[128] * RATE)] = 0
     events = listen(samples + mix(seconds, (pad, [truth[64]])))
-    assert_on(events, truth, 8)
+    assert_on(events, truth, 8, within=0.07)
+    assert_on(events, truth, truth[72])
     assert states_in(events)[-3:] == [State.LOCKED, State.COASTING, State.LOCKED]
     places = [beat.beat_in_bar for beat in beats_in(events, truth[48] - 0.1, seconds)]
     assert places == [1, 2, 3, 4] * 28

@@ -20,6 +20,8 @@ _RECOUNT_COST = 14.0
 _TRIPLE_HANDICAP = 0.08
 # 6/8 needs both thirds of a beat to stand this far above its middle, in novelty.
 _COMPOUND_MARGIN = 0.3
+# What two bars of 6/8 get of the chance of one bar of four.
+_HALVED_BAR = 0.65
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +87,7 @@ def find_bars(evidence: Evidence, novelty: Floats, beats: Doubles) -> Bars:
     )
     chances = {"4/4": quadruple + np.tile(duple, 2) / 2, "3/4": triple}
     if _is_compound(novelty, beats):
-        chances["6/8"] = duple + (quadruple[:, :2] + quadruple[:, 2:]) / 4
+        chances["6/8"] = duple + (quadruple[:, :2] + quadruple[:, 2:]) * _HALVED_BAR
     found = {}
     for signature, chance in chances.items():
         meter = chance.shape[1]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stratum_live.dsp.arrays import sigmoid
+from stratum_live.dsp.arrays import sigmoid, wrapped
 from stratum_live.dsp.bar_filter import likeliest_place
 from stratum_live.dsp.beat_filter import favour_phase
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.flywheel import Flywheel, steer, turn
+from stratum_live.dsp.flywheel import Flywheel, offer_grid, steer, turn
 from stratum_live.dsp.gate import Bass, Support, kick_is_out, support_collapsed
 from stratum_live.dsp.percept import Percept
 from stratum_live.dsp.timebase import DELAY, FPS, frame_time
@@ -24,11 +24,15 @@ _RESUME_SECONDS = 0.4
 _BEATS_TO_COAST = 8
 # From this many on, the phase is trusted through a break.
 _SETTLED_BEATS = 12
+# Below this chance of music a steady grid runs on untouched, though the gate is still open.
+_SURE_MUSIC = 0.9
+_ON_LINE = 0.01  # seconds
 # The count changes only for a place in the bar that is this likely.
 _RECOUNT_CHANCE = 0.5
-# It must stay so for this share of the beats that the count has stood, up to a limit.
-_RECOUNT_PATIENCE = 0.12
-_MOST_PATIENCE = 12
+# It must stay so for one beat once the count has stood for this many, four at twice as many, and so
+# on up to a limit.
+_RECOUNT_PATIENCE = 9.0
+_MOST_PATIENCE = 28
 # Each frame's weight against phases other than ours, while coasting.
 _OTHER_PHASES = 0.8
 
@@ -53,13 +57,15 @@ class Conductor(Record):
     phase_imposed: bool
     count_imposed: bool
     nudge: float
+    free_until: float  # the filters need a moment to catch up with it
 
 
 @subkernel
 def begin_anew(conductor: Conductor) -> None:
     forget_song(conductor.tracker)
     conductor.phase_imposed = conductor.count_imposed = False
-    conductor.support.usual, conductor.bass.usual, conductor.counted_beats = 0.0, 0.0, 0
+    conductor.support.usual, conductor.counted_beats = 0.0, 0
+    conductor.bass.usual, conductor.bass.owed_frames = 0.0, 0
     conductor.new_song = True
 
 
@@ -69,6 +75,7 @@ def _start(conductor: Conductor, earliest: float) -> None:
     beat, wheel.period = best_grid(conductor.tracker)
     wheel.anchor = beat + np.floor((earliest - beat) / wheel.period) * wheel.period
     wheel.due = wheel.anchor + wheel.period
+    wheel.trusted.beat, wheel.trusted.period, wheel.trusted.span = beat, wheel.period, 0
     conductor.state, conductor.locked_beats, conductor.counted_beats = LOCKED, 0, 0
 
 
@@ -95,24 +102,28 @@ def _change_state(conductor: Conductor, earliest: float) -> None:
 
 @subkernel
 def _follow_music(conductor: Conductor, percept: Percept, now: float) -> None:
-    tracker, wheel = conductor.tracker, conductor.wheel
-    if conductor.state == COASTING:
-        favour_phase(tracker.beats, (now - wheel.anchor) * FPS, _OTHER_PHASES)
-    elif not conductor.held:
-        # Hats without their kick sound like the beat, and the operator may have chosen the
-        # off-beat or every other beat. Either way, the nearest half beat is the one to follow.
-        breaking = kick_is_out(conductor.bass, percept.bass)
-        keep_side = conductor.phase_imposed or (
-            breaking and conductor.locked_beats > _SETTLED_BEATS
-        )
-        parts = 2 if keep_side else 1
-        since = now - wheel.anchor
-        if support_collapsed(conductor.support, tracker.activation, since, wheel.period / parts):
-            begin_anew(conductor)
-        if tracker.tempo_jumped or wheel.disagreement > 0:
-            conductor.counted_beats = min(conductor.counted_beats, 4)
-        beat, period = best_grid(tracker)
-        steer(wheel, beat, period, parts, tracker.beats.certainty)
+    tracker, wheel, line = conductor.tracker, conductor.wheel, conductor.tracker.heard.line
+    # Hats without their kick sound like the beat, and the operator may have chosen the off-beat
+    # or every other beat. Either way, the nearest half beat is the one to follow.
+    breaking = kick_is_out(conductor.bass, percept.bass) and conductor.locked_beats > _SETTLED_BEATS
+    parts = 2 if conductor.phase_imposed or breaking else 1
+    since = now - wheel.anchor
+    fading = tracker.gate.chance < _SURE_MUSIC and wheel.trusted.span > _SETTLED_BEATS
+    if conductor.state == COASTING or fading or now < conductor.free_until:
+        favour_phase(tracker.beats, since * FPS, _OTHER_PHASES)
+        steer(wheel, wheel.trusted.beat, wheel.trusted.period, 1, 0.0)
+        return
+    if support_collapsed(conductor.support, tracker.activation, since, wheel.period / parts):
+        begin_anew(conductor)
+    if tracker.tempo_jumped or wheel.disagreement > 0:
+        conductor.counted_beats = min(conductor.counted_beats, 4)
+    beat, period = best_grid(tracker)
+    steer(wheel, beat, period, parts, tracker.beats.certainty)
+    on_line = period == line.period and np.abs(wrapped(wheel.due - line.time, period)) < _ON_LINE
+    if on_line:
+        offer_grid(wheel.trusted, line.time, period, line.span)
+    else:
+        offer_grid(wheel.trusted, wheel.anchor, period, 0)
 
 
 @subkernel
@@ -125,9 +136,8 @@ def _count(conductor: Conductor) -> None:
         conductor.counted_beats, conductor.disputed_beats = conductor.counted_beats + 1, 0
     elif chance > _RECOUNT_CHANCE or conductor.counted_beats == 0:
         conductor.disputed_beats += 1
-        if conductor.disputed_beats > min(
-            _RECOUNT_PATIENCE * conductor.counted_beats, _MOST_PATIENCE
-        ):
+        patience = min((conductor.counted_beats / _RECOUNT_PATIENCE) ** 2, _MOST_PATIENCE)
+        if conductor.disputed_beats > patience:
             wheel.place, wheel.meter = place, meter
             conductor.counted_beats, conductor.disputed_beats = 1, 0
 
@@ -150,7 +160,8 @@ def conduct(conductor: Conductor, percept: Percept) -> bool:
     if conductor.state <= LISTENING:
         conductor.confidence = 0.0
         return False
-    _follow_music(conductor, percept, now)
+    if not conductor.held:
+        _follow_music(conductor, percept, now)
 
     time = wheel.due + conductor.nudge
     if time >= soonest + 1 / FPS:

@@ -16,9 +16,20 @@ _JUMP_SECONDS = 0.25
 _FINE_ERROR = 0.004
 # The reported tempo stays put until the beats' own has left it by this many BPM.
 _TEMPO_PLAY = 0.02
+# A grid stays the trusted one for this long, unless one that rests on half as many beats comes.
+_TRUST_SECONDS = 6.0
+
+
+class TrustedGrid(Record):
+    """What to run on without music: the last beats before a break are often misheard."""
+
+    beat: float
+    period: float
+    span: int
 
 
 class Flywheel(Record):
+    trusted: TrustedGrid
     anchor: float  # the last beat
     period: float
     due: float  # the next beat
@@ -42,6 +53,12 @@ def steer(wheel: Flywheel, beat: float, period: float, parts: int, certainty: fl
         error *= 1 - 0.7 / (1 + (error / _FINE_ERROR) ** 2)
         error = min(max(error, -_MOST_BEND * period), _MOST_BEND * period)
     wheel.due = expected + error
+
+
+@subkernel
+def offer_grid(trusted: TrustedGrid, beat: float, period: float, span: int) -> None:
+    if 2 * span >= trusted.span or beat > trusted.beat + _TRUST_SECONDS:
+        trusted.beat, trusted.period, trusted.span = beat, period, span
 
 
 @subkernel

@@ -24,11 +24,13 @@ _FIRM_SUPPORT = 0.33
 # which falls over the second.
 _BASS_SECONDS, _USUAL_BASS_SECONDS = 0.5, 8.0
 _BASS_GONE = 0.12
+_MOST_OWED_FRAMES = 8 * FPS
 
 
 class Bass(Record):
     recent: float
     usual: float
+    owed_frames: int
 
 
 class Gate(Record):
@@ -56,9 +58,12 @@ def follow_gate(gate: Gate, chance: float, silent: bool, period_frames: float) -
 
 @subkernel
 def kick_is_out(bass: Bass, magnitude: float) -> bool:
+    """Stays true after a break for as long again, while the network still remembers the break."""
     bass.recent = max(magnitude + 1e-12, bass.recent * (1 - 1 / (_BASS_SECONDS * FPS)))
     bass.usual = max(bass.recent, bass.usual * (1 - 1 / (_USUAL_BASS_SECONDS * FPS)))
-    return bass.recent < _BASS_GONE * bass.usual
+    change = 1 if bass.recent < _BASS_GONE * bass.usual else -1
+    bass.owed_frames = min(max(bass.owed_frames + change, 0), _MOST_OWED_FRAMES)
+    return bass.owed_frames > 0
 
 
 @subkernel

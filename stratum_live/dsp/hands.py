@@ -15,6 +15,7 @@ _TAP_SLIP = 0.35
 # "Beat one" further than this share of a period from a beat moves the phase as well.
 _OFF_THE_BEAT = 0.3
 _TRUSTED_BEATS = 1000
+_FREE_BEATS = 2.5
 
 
 def is_running(conductor: Conductor) -> bool:
@@ -30,6 +31,8 @@ def impose_grid(conductor: Conductor, now: float, beat: float, period: float, pl
     passed = math.floor((soonest - conductor.nudge - beat) / period)
     wheel.anchor, wheel.period = beat + passed * period, period
     wheel.due, wheel.disagreement = wheel.anchor + period, 0.0
+    wheel.trusted.beat, wheel.trusted.period, wheel.trusted.span = wheel.anchor, period, 0
+    conductor.free_until = now + _FREE_BEATS * period
     wheel.place, wheel.bpm = (place + passed) % wheel.meter, round(60 / period, 2)
 
     impose_tempo(tracker.tempo, min(max(60 / period, SLOWEST_BPM), FASTEST_BPM))
@@ -95,6 +98,7 @@ def relearn(conductor: Conductor) -> None:
     tracker.beats.belief[:], tracker.heard.bars.belief[:], tracker.heard.line.count = 1, 1, 0
     conductor.held = conductor.phase_imposed = conductor.count_imposed = False
     conductor.nudge = conductor.support.usual = 0.0
+    conductor.counted_beats = 0
 
 
 def fold_into_range(conductor: Conductor, now: float, min_bpm: float, max_bpm: float) -> None:

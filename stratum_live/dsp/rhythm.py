@@ -20,9 +20,11 @@ from stratum_live.dsp.weights import load_weights
 from stratum_live.results import BEATS_PER_BAR, TempoCandidate, TempoSegment
 
 _FEWEST_BEATS = 4
-# There is a beat if the network hears one for this long, or failing it, the tempogram this strongly.
+# There is a beat if the network hears one for this long. Without it, the tempogram and the stronger
+# onsets must reach these, which noise and the ripple of a held chord do not.
 _LEAST_MUSIC_SECONDS = 1.2
 _LEAST_PLAIN_STRENGTH = 0.07
+_LEAST_PLAIN_ONSET = 0.08
 # The music lasts while it is above this share of its loud level (-46 dB), give or take the slack.
 _SILENCE = 0.005
 _SLACK_SECONDS = 0.03
@@ -68,9 +70,10 @@ def decode_rhythm(
     strengths = np.empty_like(beats)
     sharpen(beats, evidence.beat, features.attacks, strengths)
     inside = (beats >= start) & (beats <= end)
-    if inside.sum() < _FEWEST_BEATS or not (
-        evidence.networked or path.strength > _LEAST_PLAIN_STRENGTH
-    ):
+    if inside.sum() < _FEWEST_BEATS:
+        return None
+    is_faint = np.percentile(strengths[inside], 90) < _LEAST_PLAIN_ONSET
+    if not evidence.networked and (is_faint or path.strength < _LEAST_PLAIN_STRENGTH):
         return None
 
     grid = fit_grid(beats[inside], strengths[inside], start, end)

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.arrays import between, peak_index, vertex
-from stratum_live.dsp.compiled import Floats, Record, subkernel
+from stratum_live.dsp.compiled import Floats, Ints, Record, subkernel
 from stratum_live.dsp.network_layout import TEMPI, TEMPO_CLASS_BPM
 from stratum_live.dsp.tempogram import BIN_BPM, BINS_PER_OCTAVE, LOWEST_BPM, TEMPO_BINS, tempo_bin
 
@@ -42,25 +42,40 @@ class TempoFilter(Record):
     imposed: bool  # by the operator: it may only drift
     min_bpm: float
     max_bpm: float
+    homes: Annotated[Ints, TEMPI]
     opinion: Annotated[Floats, TEMPI]
     evidence: Annotated[Floats, TEMPO_BINS]
     scores: Annotated[Floats, TEMPO_BINS]
 
 
+def octave_homes(min_bpm: float, max_bpm: float) -> Ints:
+    """For each of the network's tempo classes, the class that stands for it within a range."""
+    below = np.ceil(np.log2(min_bpm / TEMPO_CLASS_BPM) - 0.05).clip(min=0)
+    above = np.ceil(np.log2(TEMPO_CLASS_BPM / max_bpm) - 0.05).clip(min=0)
+    octaves = np.log2(TEMPO_CLASS_BPM)
+    return np.abs((octaves + below - above)[:, None] - octaves).argmin(axis=1)
+
+
 def prepare_tempo_filter(state: TempoFilter, min_bpm: float, max_bpm: float) -> None:
     state.min_bpm, state.max_bpm = min_bpm, max_bpm
     state.bpm = min(max(state.bpm or _PRIOR_BPM, min_bpm), max_bpm)
-    state.imposed = False
+    state.homes[:], state.imposed = octave_homes(min_bpm, max_bpm), False
 
 
 @subkernel
 def weigh_tempi(state: TempoFilter, strength: Floats, tempo_chances: Floats) -> None:
     """Fill `evidence` from the tempogram, the prior and the network's tempo classes."""
     for i in range(TEMPI):
-        state.opinion[i] = _NETWORK_WEIGHT * np.log(tempo_chances[i] + np.float32(_NETWORK_DOUBT))
+        state.opinion[i] = _NETWORK_DOUBT + tempo_chances[i] * (state.homes[i] != i)
+    for i in range(TEMPI):
+        state.opinion[state.homes[i]] += tempo_chances[i]
+    for i in range(TEMPI):
+        state.opinion[i] = _NETWORK_WEIGHT * np.log(state.opinion[i])
     for k in range(TEMPO_BINS):
         opinion = between(state.opinion[:], CLASS_OF_BIN[k])
-        state.evidence[k] = TEMPO_PRIOR[k] * strength[k] + opinion + _FAST_BONUS * k / BINS_PER_OCTAVE
+        state.evidence[k] = (
+            TEMPO_PRIOR[k] * strength[k] + opinion + _FAST_BONUS * k / BINS_PER_OCTAVE
+        )
 
 
 @subkernel

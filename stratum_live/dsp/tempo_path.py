@@ -8,7 +8,7 @@ from stratum_live.dsp.arrays import peak_index, spread_scores
 from stratum_live.dsp.compiled import Doubles, Floats, Ints, Shorts, kernel
 from stratum_live.dsp.evidence import Evidence
 from stratum_live.dsp.network_layout import TEMPO_CLASS_BPM
-from stratum_live.dsp.tempo_filter import CLASS_OF_BIN, IS_OTHER_LEVEL, TEMPO_PRIOR
+from stratum_live.dsp.tempo_filter import CLASS_OF_BIN, IS_OTHER_LEVEL, TEMPO_PRIOR, octave_homes
 from stratum_live.dsp.tempogram import BIN_BPM, TEMPO_BINS
 from stratum_live.results import TempoCandidate
 
@@ -73,7 +73,9 @@ def _candidates(profile: Doubles, main: int) -> tuple[TempoCandidate, ...]:
 def find_tempo_path(
     strengths: Floats, evidence: Evidence, min_bpm: float, max_bpm: float
 ) -> TempoPath:
-    opinion = np.log(evidence.tempo + _NETWORK_DOUBT) @ _SPREAD_CLASSES.astype(np.float32)
+    same = np.eye(len(TEMPO_CLASS_BPM), dtype=np.float32)
+    folded = evidence.tempo @ np.maximum(same, same[octave_homes(min_bpm, max_bpm)])
+    opinion = np.log(folded + _NETWORK_DOUBT) @ _SPREAD_CLASSES.astype(np.float32)
     likelihood = (TEMPO_PRIOR * strengths + _NETWORK_WEIGHT * opinion).astype(np.float32)
     likelihood += _FAST_BONUS * np.log2(BIN_BPM)
     likelihood[:, (min_bpm > BIN_BPM * 1.005) | (max_bpm < BIN_BPM / 1.005)] = -1e3
