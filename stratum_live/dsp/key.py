@@ -13,8 +13,8 @@ from stratum_live.keys import ALL_KEYS, Key
 from stratum_live.results import KeyCandidate
 
 _CANDIDATES = 3
-# A recording has a key if some stretch of this many steps (5 s) sounds tonal.
-_TONAL_STEPS = 16
+# A recording has a key if some stretch of this many steps (10 s) sounds tonal.
+_TONAL_STEPS = 32
 # Keys change between blocks of this many steps (1 s).
 _BLOCK_STEPS = 3
 # What a change must gain, in log odds times seconds. Lower finds shorter passages, and takes more

@@ -20,7 +20,7 @@ CONTEXT_STEPS = 6
 # The outputs for each pitch class: a major key on it, a minor key, and any tonal content.
 OUTPUTS = 3
 # Mean log odds above which music is tonal. Lower gives fewer songs no key, and more drum solos one.
-TONAL_ODDS = -0.5
+TONAL_ODDS = 0.5
 
 
 def weigh_keys(notes: Floats, profile: str) -> tuple[Floats, Floats]:

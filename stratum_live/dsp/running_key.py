@@ -15,7 +15,7 @@ from stratum_live.dsp.chroma import (
     STEP_SECONDS,
     SUSTAIN_FRAMES,
 )
-from stratum_live.dsp.compiled import Doubles, Floats, Record, kernel
+from stratum_live.dsp.compiled import Doubles, Floats, Record, kernel, subkernel
 from stratum_live.dsp.key_model import (
     CHANNELS,
     CONTEXT_STEPS,
@@ -59,12 +59,13 @@ class RunningKey(Record):
     hidden: Annotated[Floats, 12, CHANNELS]
     outputs: Annotated[Floats, 12, OUTPUTS]
     matches: Annotated[Floats, 12, 2]
+    circle: Annotated[Floats, 24 * 2 * CHANNELS]
     network_share: float
-    # Each layer is (output, interval, input), and has a bias.
-    first: Annotated[Floats, CHANNELS, 12, OCTAVES]
-    second: Annotated[Floats, CHANNELS, 12, 2 * CHANNELS]
-    last: Annotated[Floats, OUTPUTS, 12, CHANNELS]
-    profiles: Annotated[Floats, 2, 12, OCTAVES]
+    # Each layer is (output, interval and input), and has a bias.
+    first: Annotated[Floats, CHANNELS, 12 * OCTAVES]
+    second: Annotated[Floats, CHANNELS, 12 * 2 * CHANNELS]
+    last: Annotated[Floats, OUTPUTS, 12 * CHANNELS]
+    profiles: Annotated[Floats, 2, 12 * OCTAVES]
     first_bias: Annotated[Floats, CHANNELS]
     second_bias: Annotated[Floats, CHANNELS]
     last_bias: Annotated[Floats, OUTPUTS]
@@ -74,14 +75,14 @@ class RunningKey(Record):
 def prepare_running_key(state: RunningKey) -> None:
     network, profiles = load_weights("key_network"), load_weights("key_profiles")
     for layer in ("first", "second", "last"):
-        getattr(state, layer)[:] = network[layer].transpose(2, 0, 1)
+        getattr(state, layer)[:] = network[layer].reshape(-1, network[layer].shape[2]).T
         getattr(state, f"{layer}_bias")[:] = network[f"{layer}_bias"]
-    state.profiles[:] = profiles["learned"].transpose(0, 2, 1)
+    state.profiles[:] = profiles["learned"].transpose(0, 2, 1).reshape(2, -1)
     state.network_share, state.mode_bias[1] = profiles["learned_mix"]
     state.key = -1
 
 
-_detuning = kernel(chroma.detuning)
+_detuning = subkernel(chroma.detuning)
 
 
 @kernel
@@ -100,7 +101,7 @@ def forget_key(state: RunningKey) -> None:
     _fade(state, _KEPT_AT_NEW_SONG)
 
 
-@kernel
+@subkernel
 def _fade(state: RunningKey, kept: float) -> None:
     # The tiny terms keep a long silence out of the slow denormal range.
     state.heard = state.heard * kept + 1e-30
@@ -110,7 +111,7 @@ def _fade(state: RunningKey, kept: float) -> None:
         state.thirds[third] = state.thirds[third] * kept + 1e-30
 
 
-@kernel
+@subkernel
 def _add_notes(state: RunningKey, pitch: Floats) -> None:
     for i in range(FIRST_TUNING_BIN, PITCH_BINS):
         state.thirds[i % 3] += pitch[i]
@@ -128,19 +129,24 @@ def _add_notes(state: RunningKey, pitch: Floats) -> None:
     state.loudest += loudest
 
 
-@kernel
-def _convolve(classes: Floats, weights: Floats, bias: Floats, least: float, out: Floats) -> None:
+@subkernel
+def _convolve(
+    state: RunningKey, classes: Floats, weights: Floats, bias: Floats, least: float, out: Floats
+) -> None:
+    width = classes.shape[1]
+    for row in range(24):  # twice round the circle, so that each sum runs over one piece
+        for i in range(width):
+            state.circle[row * width + i] = classes[row % 12, i]
     for root in range(12):
+        above = state.circle[root * width :]
         for channel in range(len(bias)):
             total = bias[channel]
-            for interval in range(12):
-                above = (root + interval) % 12
-                for i in range(weights.shape[2]):
-                    total += classes[above, i] * weights[channel, interval, i]
+            for i in range(weights.shape[1]):
+                total += above[i] * weights[channel, i]
             out[root, channel] = max(total, least)
 
 
-@kernel
+@subkernel
 def _run_model(state: RunningKey) -> None:
     notes, pair = state.notes[:], state.pair[:]
     for root in range(12):
@@ -148,8 +154,8 @@ def _run_model(state: RunningKey) -> None:
             notes[root, octave] = (
                 min(notes[root, octave] / (state.loudest + FLOOR), 1.0) ** COMPRESSION
             )
-    _convolve(notes, state.profiles[:], state.mode_bias[:], -np.inf, state.matches[:])
-    _convolve(notes, state.first[:], state.first_bias[:], 0.0, pair)
+    _convolve(state, notes, state.profiles[:], state.mode_bias[:], -np.inf, state.matches[:])
+    _convolve(state, notes, state.first[:], state.first_bias[:], 0.0, pair)
     oldest = state.frames // STEP_FRAMES % CONTEXT_STEPS
     for root in range(12):
         for channel in range(CHANNELS):
@@ -160,11 +166,11 @@ def _run_model(state: RunningKey) -> None:
             state.chords[oldest, root, channel] = pair[root, channel]
         for octave in range(OCTAVES):
             notes[root, octave] = 0
-    _convolve(pair, state.second[:], state.second_bias[:], 0.0, state.hidden[:])
-    _convolve(state.hidden[:], state.last[:], state.last_bias[:], -np.inf, state.outputs[:])
+    _convolve(state, pair, state.second[:], state.second_bias[:], 0.0, state.hidden[:])
+    _convolve(state, state.hidden[:], state.last[:], state.last_bias[:], -np.inf, state.outputs[:])
 
 
-@kernel
+@subkernel
 def _update_key(state: RunningKey) -> None:
     odds, weight = _SILENT_ODDS, 0.0
     if state.loudest > FLOOR:
