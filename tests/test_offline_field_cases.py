@@ -96,12 +96,13 @@ def test_a_waltz_is_in_three():
     assert np.abs(errors(result.downbeats[:-1], truth[::3])).max() < 0.01
 
 
-def test_a_jig_is_in_six_eight():
+@pytest.mark.parametrize(("beats_a_chord", "signature"), [(2, "6/8"), (4, "4/4")])
+def test_a_jig_is_in_six_eight_and_a_slow_blues_is_not(beats_a_chord, signature):
     truth = grid(100, 30)
     drums = signals.backbeat(truth, 30, hats=False)
     eighths = mix(30, (signals.chord((76,), 0.15, decay=0.05), subdivide(truth, 3)))
-    result = analyze(drums + eighths + signals.harmony(truth, 30, meter=2), RATE)
-    assert (result.bpm, result.time_signature) == (100, "6/8")
+    result = analyze(drums + eighths + signals.harmony(truth, 30, meter=beats_a_chord), RATE)
+    assert (result.bpm, result.time_signature) == (100, signature)
 
 
 @pytest.mark.parametrize(("limits", "bpm"), [((150, 190), 174), ((70, 100), 87)])

@@ -22,7 +22,7 @@ def normalise(values: Floats) -> None:
     total = np.float32(1e-30)
     for i in range(len(values)):
         total += values[i]
-    scale(values, 1 / total)
+    scale(values, 1 / float(total))
 
 
 @subkernel
@@ -71,7 +71,7 @@ def wrapped(offset: float, period: float) -> float:
 
 @subkernel
 def spread_scores(scores: Floats, sources: Shorts, cost: float) -> None:
-    """Let each state take over a better one's score and source, at `cost` for each state between."""
+    """Let each state take a better one's score and source, at `cost` for each state between."""
     for k in range(1, len(scores)):
         if scores[k - 1] - cost > scores[k]:
             scores[k], sources[k] = scores[k - 1] - cost, sources[k - 1]

@@ -46,7 +46,7 @@ def follow_attacks(attacks: Attacks, samples: Floats) -> None:
 
 @kernel
 def snap_to_attack(rises: Floats, count: int, time: float) -> float:
-    """The start of the strongest attack near `time`, or NaN. `rises` is a ring of `count` so far."""
+    """The start of the strongest attack near `time`, or NaN. `rises` is a ring of `count`."""
     first = max(int((time - _REACH) * ATTACK_RATE), 0)
     last = min(int((time + _REACH) * ATTACK_RATE), count - 1)
     best, best_score = -1, 0.0

@@ -20,8 +20,8 @@ _RECOUNT_COST = 14.0
 _TRIPLE_HANDICAP = 0.08
 # 6/8 needs both thirds of a beat to stand this far above its middle, in novelty.
 _COMPOUND_MARGIN = 0.3
-# What two bars of 6/8 get of the chance of one bar of four.
-_HALVED_BAR = 0.65
+# Four such beats are one bar, not two, if the harmony changes this much more on one than on three.
+_LONG_BAR_CHANGE = 0.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,9 +44,13 @@ def _standardised(values: Floats) -> Doubles:
     return (values - values.mean()) / np.sqrt(values.var() + 0.01)
 
 
+def _harmonic_change(evidence: Evidence, beats: Doubles) -> Floats:
+    return _around(evidence.harmonic_change, beats, 4, 14).max(axis=1)
+
+
 def _downbeat_evidence(evidence: Evidence, beats: Doubles) -> Doubles:
     accent = _standardised(_around(evidence.accent, beats, -2, 2).sum(axis=1))
-    change = _standardised(_around(evidence.harmonic_change, beats, 4, 14).max(axis=1))
+    change = _standardised(_harmonic_change(evidence, beats))
     plain = _ACCENT_WEIGHT * accent + _HARMONY_WEIGHT * change
     if not evidence.networked:
         return _PLAIN_SAY * plain
@@ -86,8 +90,6 @@ def find_bars(evidence: Evidence, novelty: Floats, beats: Doubles) -> Bars:
         evidence.place[_frames(inside, len(novelty))].mean(1), [2, 5]
     )
     chances = {"4/4": quadruple + np.tile(duple, 2) / 2, "3/4": triple}
-    if _is_compound(novelty, beats):
-        chances["6/8"] = duple + (quadruple[:, :2] + quadruple[:, 2:]) * _HALVED_BAR
     found = {}
     for signature, chance in chances.items():
         meter = chance.shape[1]
@@ -97,4 +99,8 @@ def find_bars(evidence: Evidence, novelty: Floats, beats: Doubles) -> Bars:
     signature = max(found, key=lambda name: found[name][0])
     places = found[signature][1]
     certainty = float(chances[signature][np.arange(len(beats)), places].mean())
+    if signature == "4/4" and len(beats) >= 8 and _is_compound(novelty, beats):
+        change = _harmonic_change(evidence, beats)
+        if np.median(change[places == 0]) - np.median(change[places == 2]) < _LONG_BAR_CHANGE:
+            signature, places = "6/8", places % 2
     return Bars(signature, places + 1, certainty)

@@ -24,7 +24,11 @@ Layout = TypeVar("Layout", bound="Record")
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _SCALARS = {float: np.float64, int: np.int64, bool: np.int64}
 _ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64, Shorts: np.int16}
 
@@ -63,7 +67,7 @@ def subkernel(function: Function) -> Function:
 
     It has no entry point of its own and may not allocate, which shortens compiling a good deal.
     """
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 class Record:
@@ -75,7 +79,7 @@ class Record:
     """
 
 
-class _Fields(np.void):
+class _Fields(np.void):  # type: ignore[misc]
     """Fields as attributes, as in `np.record`, which is far slower."""
 
     def __getattr__(self, name: str) -> Any:
@@ -84,7 +88,7 @@ class _Fields(np.void):
         except ValueError:
             raise AttributeError(name) from None
 
-    __setattr__ = np.void.__setitem__  # type: ignore[assignment]
+    __setattr__ = np.void.__setitem__
 
 
 @cache
@@ -102,4 +106,4 @@ def dtype_of(layout: type[Record]) -> np.dtype[Any]:
 
 def allocate(layout: type[Layout]) -> Layout:
     """A zeroed record, whose fields are attributes both in Python and in kernels."""
-    return cast(Layout, np.zeros(1, dtype_of(layout))[0])
+    return cast(Layout, np.zeros(1, dtype_of(cast(Any, layout)))[0])

@@ -44,7 +44,7 @@ def _multiply(inputs: Floats, weights: Shorts, output: Floats) -> None:
 
 @overload(_multiply)
 def _multiply_compiled(inputs, weights, output):  # type: ignore[no-untyped-def]  # numba compares
-    return lambda inputs, weights, output: _multiply_in_registers(inputs, weights, output)
+    return lambda inputs, weights, output: _multiply_in_registers(inputs, weights, output)  # type: ignore[call-arg]
 
 
 @intrinsic

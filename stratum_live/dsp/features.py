@@ -91,7 +91,7 @@ class FeatureExtractor:
 
     def push(self, samples: Floats) -> None:
         """Add mono samples."""
-        samples = np.require(samples, np.float32, "CAW")
+        samples = np.require(samples, np.float32, ["C", "A", "W"])
         self._samples += len(samples)
         while len(samples):
             samples = samples[_extract(self._state, samples) :]

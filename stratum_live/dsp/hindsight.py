@@ -44,7 +44,7 @@ class WholeNetwork:
         for i, shifts in enumerate(layout.tap_shifts(name)):
             taps = np.hstack([_shifted(x, shift) for shift in shifts])
             hidden = np.maximum(self._dense(f"{name}.{i}.taps", taps), 0)
-            x = x + hidden @ self._weights[f"{name}.{i}.mix.weight"]
+            x = np.add(x, hidden @ self._weights[f"{name}.{i}.mix.weight"])
         return x
 
     def _dense(self, name: str, x: Floats) -> Floats:

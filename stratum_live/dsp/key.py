@@ -79,7 +79,7 @@ def tonal_weights(notes: Floats, tonal_odds: Floats) -> Floats:
     span = min(_TONAL_STEPS, len(odds))
     if not span or np.convolve(odds, np.ones(span) / span, "valid").max() < TONAL_ODDS:
         return np.zeros(len(notes), np.float32)
-    return sounding * (0.5 + 0.5 * np.tanh(tonal_odds / 2))
+    return np.asarray(sounding * (0.5 + 0.5 * np.tanh(tonal_odds / 2)), np.float32)
 
 
 def pooled_odds(evidence: Floats, weights: Floats) -> Floats:
@@ -113,7 +113,9 @@ def _change_costs() -> Floats:
     tonics = np.arange(KEYS) % 12
     fifths = 7 * (tonics + 3 * (np.arange(KEYS) // 12))
     neighbours = ((fifths[:, None] - fifths + 1) % 12 <= 2) | (tonics[:, None] == tonics)
-    return np.where(neighbours, _NEIGHBOUR_CHANGE_COST, _CHANGE_COST) * (1 - np.eye(KEYS))
+    return np.asarray(
+        np.where(neighbours, _NEIGHBOUR_CHANGE_COST, _CHANGE_COST) * (1 - np.eye(KEYS)), np.float32
+    )
 
 
 def _changes(path: Ints, evidence: Floats, weights: Floats) -> tuple[KeyChange, ...]:

@@ -33,7 +33,7 @@ class LineFit(Record):
 
 @subkernel
 def _fit(line: LineFit, span: int, time: float, period: float, reach: float) -> tuple[float, float]:
-    """Weighted least squares over the newest beats, where those far off the given line count less."""
+    """Weighted least squares over the newest beats, where those far off the line count less."""
     newest = line.numbers[(line.count - 1) % _KEPT]
     total = sum_x = sum_y = sum_xx = sum_xy = 0.0
     for back in range(span):

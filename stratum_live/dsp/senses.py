@@ -52,7 +52,7 @@ def perceive(senses: Senses, frontend: Frontend) -> None:
     for i in range(INPUTS):
         accent += ACCENT_WEIGHTS[i] * inputs[i]
         change += CHANGE_WEIGHTS[i] * inputs[i]
-    percept.accent, percept.harmonic_change = accent, change
+    percept.accent, percept.harmonic_change = float(accent), float(change)
     percept.bass = 0.0
     for band in range(BASS_BANDS):
         percept.bass += spectra[-1, band]

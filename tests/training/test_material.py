@@ -113,5 +113,5 @@ def test_broken_audio_is_never_stored(tmp_path):
 
 def test_every_package_is_credited():
     credits = (Path(__file__).parents[2] / "docs/sources.md").read_text(encoding="utf-8")
-    used = packages.INSTRUMENTS + packages.MIDI + packages.RECORDINGS + packages.MODULES
+    used = packages.INSTRUMENTS + packages.MIDI + packages.RECORDINGS
     assert [name for name in used if name not in credits] == []

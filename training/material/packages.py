@@ -22,17 +22,10 @@ RECORDINGS = [
     "hex-a-hop-data", "miceamaze", "powermanga-data", "pathological", "lincity-ng-data",
     "extremetuxracer-data", "ufoai-music", "colobot-common-sounds", "warmux-data",
     "fillets-ng-data", "asc-music", "ardentryst", "enigma-data", "hyperrogue-music",
-    "singularity-music", "wesnoth-1.16-music", "warzone2100-music", "freedroidrpg-data",
-    "widelands-data", "unknown-horizons", "lordsawar-data", "adonthell-data",
-]  # fmt: skip
-MODULES = [
-    "ironseed-data", "tecnoballz-data", "heroes-sound-tracks", "pekka-kana-2-data",
-    "freedroid-data", "pingus-data", "rafkill-data", "pachi-data", "biniax2-data",
-    "open-invaders-data", "bomberclone-data", "madbomber-data", "penguin-command", "gl-117-data",
+    "singularity-music", "wesnoth-1.16-music",
 ]  # fmt: skip
 
 AUDIO_SUFFIXES = (".ogg", ".opus", ".mp3", ".flac")
-MODULE_SUFFIXES = (".mod", ".xm", ".it", ".s3m")
 ARCHIVE_SUFFIXES = (".pk3", ".zip")
 NOT_MUSIC = r"(?i)--(guitar|rhythm)\.ogg|sfx--|speech|locomotive|sheep"
 _SHORTEST_TRACK_BYTES = 250_000  # smaller files are sound effects
@@ -44,7 +37,6 @@ def fetch_all(work: Path) -> None:
         (INSTRUMENTS, (".sf2", ".sf3", ".wav", ".flac", ".aiff", ".xml"), 0),
         (MIDI, (".mid", ".wad", *ARCHIVE_SUFFIXES), 0),
         (RECORDINGS, AUDIO_SUFFIXES + ARCHIVE_SUFFIXES, _SHORTEST_TRACK_BYTES),
-        (MODULES, MODULE_SUFFIXES, 0),
     ):
         for name in names:
             try:

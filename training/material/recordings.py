@@ -1,4 +1,4 @@
-"""Unlabelled excerpts of the packages' recordings and tracker modules."""
+"""Unlabelled excerpts of the packages' recordings."""
 
 import re
 import subprocess
@@ -20,17 +20,14 @@ _LONGEST_READ_SECONDS = 200
 
 def decode_all(work: Path) -> None:
     """Cut up to three minutes from each track that has not been cut yet."""
-    for source, names in (("recordings", packages.RECORDINGS), ("modules", packages.MODULES)):
-        for package in names:
-            for track in _tracks(work, package):
-                _cut(work, source, package, track)
-            print(f"{package}: decoded", flush=True)
+    for package in packages.RECORDINGS:
+        for track in _tracks(work, package):
+            _cut(work, package, track)
+        print(f"{package}: decoded", flush=True)
 
 
 def _tracks(work: Path, package: str) -> Iterator[Path]:
-    for path in packages.files_of(
-        work, package, packages.AUDIO_SUFFIXES + packages.MODULE_SUFFIXES
-    ):
+    for path in packages.files_of(work, package, packages.AUDIO_SUFFIXES):
         if not re.search(packages.NOT_MUSIC, path.name):
             yield path
     for path in packages.files_of(work, package, packages.ARCHIVE_SUFFIXES):
@@ -40,9 +37,9 @@ def _tracks(work: Path, package: str) -> Iterator[Path]:
                     yield Path(archive.extract(name, scratch))
 
 
-def _cut(work: Path, source: str, package: str, track: Path) -> None:
+def _cut(work: Path, package: str, track: Path) -> None:
     group = re.sub(r"[^\w-]", "_", f"{package}--{track.stem}")
-    if store.truth_path(work, source, f"{group}-0").exists():
+    if store.truth_path(work, "recordings", f"{group}-0").exists():
         return
     command = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1", "-i", str(track)]
     command += ["-t", str(_LONGEST_READ_SECONDS), "-ac", "1", "-ar", str(RATE), "-f", "f32le", "-"]
@@ -57,4 +54,4 @@ def _cut(work: Path, source: str, package: str, track: Path) -> None:
         piece = audio[index * _EXCERPT : (index + 1) * _EXCERPT]
         if len(piece) >= _SHORTEST:
             clip = Clip(piece / max(float(np.abs(piece).max()), 1.0), group, package)
-            store.save(clip, RATE, store.truth_path(work, source, f"{group}-{index}"))
+            store.save(clip, RATE, store.truth_path(work, "recordings", f"{group}-{index}"))
