@@ -16,7 +16,7 @@ _GAP_SPREAD = 0.07
 _LEAST_SPREAD = 0.5  # frames
 _LOG_LEAK = -15.0
 # What the network's phase counts for in each frame. Its frames are far from independent.
-_PHASE_WEIGHT = 0.09
+_PHASE_WEIGHT = 0.13
 # The half-width of a peak of the belief, as a share of the period.
 _PEAK_WIDTH = 0.18
 

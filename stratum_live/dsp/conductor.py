@@ -10,7 +10,7 @@ from stratum_live.dsp.flywheel import Flywheel, offer_grid, steer, turn
 from stratum_live.dsp.gate import Bass, Support, kick_is_out, support_collapsed
 from stratum_live.dsp.percept import Percept
 from stratum_live.dsp.timebase import DELAY, FPS, frame_time
-from stratum_live.dsp.tracker import Tracker, best_grid, forget_song, track
+from stratum_live.dsp.tracker import Tracker, best_grid, forget_song, is_loose, track
 
 NO_SIGNAL, LISTENING, LOCKED, COASTING = range(4)
 
@@ -144,8 +144,11 @@ def _count(conductor: Conductor) -> None:
 
 @subkernel
 def _judge(conductor: Conductor) -> float:
-    tracker = conductor.tracker
-    return sigmoid(4 * tracker.beats.certainty + 5 * conductor.support.recent - 4)
+    """The chance that the beat lands: a logistic model, fitted on annotated excerpts."""
+    tracker, support = conductor.tracker, conductor.support
+    trust = tracker.phase_trust if tracker.networked else 1.0
+    signs = 2.6 * tracker.beats.certainty + 2.4 * support.recent + 2.5 * support.usual + 0.8 * trust
+    return sigmoid(signs - 3.5)
 
 
 @subkernel
@@ -166,7 +169,7 @@ def conduct(conductor: Conductor, percept: Percept) -> bool:
     time = wheel.due + conductor.nudge
     if time >= soonest + 1 / FPS:
         return False
-    turn(wheel)
+    turn(wheel, conductor.state == LOCKED and is_loose(tracker))
     if time < soonest - 0.2 * wheel.period or time < conductor.announced + 0.35 * wheel.period:
         return False  # a change of mind came too late for this beat
     conductor.announced = max(time, soonest - BLOCK_ALLOWANCE / 2)

@@ -11,11 +11,14 @@ _MOST_BEND = 0.13
 # An error past this share of the period, with this certainty, for this long, is mended by a jump.
 _JUMP_ERROR = 0.3
 _JUMP_CERTAINTY = 0.6
-_JUMP_SECONDS = 0.25
+_JUMP_SECONDS = 0.2
 # Errors about this small, in seconds, are mended gently, so that gaps stay even.
 _FINE_ERROR = 0.004
 # The reported tempo stays put until the beats' own has left it by this many BPM.
 _TEMPO_PLAY = 0.02
+# Of loose playing it is the mean over several beats, unless it moves by more than this share.
+_LOOSE_RATE = 0.25
+_WAVER = 0.08
 # A grid stays the trusted one for this long, unless one that rests on half as many beats comes.
 _TRUST_SECONDS = 6.0
 
@@ -62,11 +65,13 @@ def offer_grid(trusted: TrustedGrid, beat: float, period: float, span: int) -> N
 
 
 @subkernel
-def turn(wheel: Flywheel) -> None:
-    """The beat that was due has been announced."""
+def turn(wheel: Flywheel, loose: bool) -> None:
+    """The beat that was due has been announced. `loose` playing is not on a steady line."""
     wheel.anchor, wheel.due = wheel.due, wheel.due + wheel.period
     wheel.place = (wheel.place + 1) % wheel.meter
     if wheel.disagreement >= _JUMP_SECONDS:
         wheel.disagreement = 0.0
-    if np.abs(60 / wheel.period - wheel.bpm) > _TEMPO_PLAY:
-        wheel.bpm = 60 / wheel.period
+    change = 60 / wheel.period - wheel.bpm
+    if np.abs(change) > _TEMPO_PLAY:
+        wavers = loose and np.abs(change) < _WAVER * wheel.bpm
+        wheel.bpm += change * (_LOOSE_RATE if wavers else 1.0)

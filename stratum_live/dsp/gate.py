@@ -23,7 +23,7 @@ _FIRM_SUPPORT = 0.33
 # The kick is out once the bass, falling over the first time, is below this share of its usual peak,
 # which falls over the second.
 _BASS_SECONDS, _USUAL_BASS_SECONDS = 0.5, 8.0
-_BASS_GONE = 0.12
+_BASS_GONE = 0.08
 _MOST_OWED_FRAMES = 8 * FPS
 
 

@@ -18,7 +18,7 @@ TEMPO_PRIOR = np.exp(-0.5 * np.log2(BIN_BPM / _PRIOR_BPM) ** 2).astype(np.float3
 _NETWORK_WEIGHT = 0.06
 _NETWORK_DOUBT = 0.01
 # The bonus for each octave faster: half tempo is the commoner mistake.
-_FAST_BONUS = 0.03
+_FAST_BONUS = 0.04
 # The lead that a distant tempo must gather to win, and the cost of drifting by one bin.
 _JUMP_COST = 1.5
 _DRIFT_COST = 0.1
