@@ -10,7 +10,7 @@ from stratum_live.dsp.flywheel import Flywheel, offer_grid, steer, turn
 from stratum_live.dsp.gate import Bass, Support, kick_is_out, support_collapsed
 from stratum_live.dsp.percept import Percept
 from stratum_live.dsp.timebase import DELAY, FPS, frame_time
-from stratum_live.dsp.tracker import Tracker, best_grid, forget_song, is_loose, track
+from stratum_live.dsp.tracker import Tracker, best_grid, forget_song, track
 
 NO_SIGNAL, LISTENING, LOCKED, COASTING = range(4)
 
@@ -169,7 +169,7 @@ def conduct(conductor: Conductor, percept: Percept) -> bool:
     time = wheel.due + conductor.nudge
     if time >= soonest + 1 / FPS:
         return False
-    turn(wheel, conductor.state == LOCKED and is_loose(tracker))
+    turn(wheel)
     if time < soonest - 0.2 * wheel.period or time < conductor.announced + 0.35 * wheel.period:
         return False  # a change of mind came too late for this beat
     conductor.announced = max(time, soonest - BLOCK_ALLOWANCE / 2)

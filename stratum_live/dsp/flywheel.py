@@ -16,9 +16,6 @@ _JUMP_SECONDS = 0.2
 _FINE_ERROR = 0.004
 # The reported tempo stays put until the beats' own has left it by this many BPM.
 _TEMPO_PLAY = 0.02
-# Of loose playing it is the mean over several beats, unless it moves by more than this share.
-_LOOSE_RATE = 0.25
-_WAVER = 0.08
 # A grid stays the trusted one for this long, unless one that rests on half as many beats comes.
 _TRUST_SECONDS = 6.0
 
@@ -65,13 +62,11 @@ def offer_grid(trusted: TrustedGrid, beat: float, period: float, span: int) -> N
 
 
 @subkernel
-def turn(wheel: Flywheel, loose: bool) -> None:
-    """The beat that was due has been announced. `loose` playing is not on a steady line."""
+def turn(wheel: Flywheel) -> None:
+    """The beat that was due has been announced."""
     wheel.anchor, wheel.due = wheel.due, wheel.due + wheel.period
     wheel.place = (wheel.place + 1) % wheel.meter
     if wheel.disagreement >= _JUMP_SECONDS:
         wheel.disagreement = 0.0
-    change = 60 / wheel.period - wheel.bpm
-    if np.abs(change) > _TEMPO_PLAY:
-        wavers = loose and np.abs(change) < _WAVER * wheel.bpm
-        wheel.bpm += change * (_LOOSE_RATE if wavers else 1.0)
+    if np.abs(60 / wheel.period - wheel.bpm) > _TEMPO_PLAY:
+        wheel.bpm = 60 / wheel.period

@@ -17,7 +17,7 @@ _RECENT_SECONDS, _USUAL_SECONDS = 0.8, 8.0
 _SUPPORT_WIDTH = 0.03  # seconds
 # The song has changed if recent support falls below this share of a usual support this high.
 _COLLAPSE = 0.4
-_FIRM_SUPPORT = 0.33
+_FIRM_SUPPORT = 0.4
 
 
 # The kick is out once the bass, falling over the first time, is below this share of its usual peak,

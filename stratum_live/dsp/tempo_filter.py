@@ -16,12 +16,12 @@ _PRIOR_BPM = 120.0
 TEMPO_PRIOR = np.exp(-0.5 * np.log2(BIN_BPM / _PRIOR_BPM) ** 2).astype(np.float32)  # an octave wide
 # What the network's opinion of the tempo counts for, and the least that it can give a tempo.
 _NETWORK_WEIGHT = 0.06
-_NETWORK_DOUBT = 0.01
+_NETWORK_DOUBT = 0.02
 # The bonus for each octave faster: half tempo is the commoner mistake.
 _FAST_BONUS = 0.04
 # The lead that a distant tempo must gather to win, and the cost of drifting by one bin.
-_JUMP_COST = 1.5
-_DRIFT_COST = 0.1
+_JUMP_COST = 1.2
+_DRIFT_COST = 0.15
 # The handicap of half, double and other levels of the present tempo, once it has lasted.
 _LEVEL_HANDICAP = 0.12
 _SETTLING_SECONDS = 15.0

@@ -30,7 +30,7 @@ from stratum_live.dsp.tempogram import (
 from stratum_live.dsp.timebase import FINE_STEPS, FPS, frame_time
 
 # How much of the plain novelty joins the network's activation in the tempogram.
-_NOVELTY_IN_PULSE = 0.7
+_NOVELTY_IN_PULSE = 0.9
 _ACTIVATION_GAIN = 5.0
 # The log likelihood of a beat, from the network's log odds and from the novelty.
 _ODDS_WEIGHT = 0.85
@@ -149,18 +149,13 @@ def last_beat(tracker: Tracker) -> float:
 
 
 @subkernel
-def is_loose(tracker: Tracker) -> bool:
-    return tracker.heard.line.jitter > _LINE_JITTER
-
-
-@subkernel
 def best_grid(tracker: Tracker) -> tuple[float, float]:
     """A recent beat and the period: by the line where that holds, else by the filters."""
     beat, period, line = last_beat(tracker), 60 / tracker.tempo.bpm, tracker.heard.line
     if min(line.count, line.span) < _LEAST_SPAN or np.abs(np.log(line.period / period)) > 0.05:
         return beat, period
     error = wrapped(line.time - beat, line.period)
-    leads = np.abs(error) < _LINE_AGREEMENT * period and not is_loose(tracker)
+    leads = np.abs(error) < _LINE_AGREEMENT * period and line.jitter < _LINE_JITTER
     return beat + error * leads, line.period
 
 
