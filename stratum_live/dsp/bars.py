@@ -6,6 +6,7 @@ import numpy as np
 
 from stratum_live.dsp.compiled import Doubles, Floats, Ints
 from stratum_live.dsp.evidence import Evidence
+from stratum_live.dsp.grid import Grid
 from stratum_live.dsp.timebase import FPS, frame_time
 
 # What each cue counts for in one beat; the plain ones in standard deviations.
@@ -17,7 +18,11 @@ _HARMONY_WEIGHT = 0.15
 _PLAIN_SAY = 3.0  # without the network
 # The cost of a bar of another length, and the handicap of 3/4 in each beat.
 _RECOUNT_COST = 14.0
+_CONSTANT_RECOUNT_COST = 30.0  # sequenced music seldom has one
 _TRIPLE_HANDICAP = 0.08
+# A sequenced track that opens right on a beat mostly opens a bar: a bonus for each early beat.
+_OPENING_BONUS = 0.8
+_OPENING_BEATS, _OPENING_SECONDS = 128, 0.02
 # 6/8 needs both thirds of a beat to stand this far above its middle, in novelty.
 _COMPOUND_MARGIN = 0.3
 # Four such beats are one bar, not two, if the harmony changes this much more on one than on three.
@@ -58,7 +63,7 @@ def _downbeat_evidence(evidence: Evidence, beats: Doubles) -> Doubles:
     return plain + _DOWNBEAT_WEIGHT * np.log((down + 0.03) / (np.maximum(beat - down, 0) + 0.03))
 
 
-def _count(likelihood: Doubles) -> tuple[float, Ints]:
+def _count(likelihood: Doubles, recount_cost: float) -> tuple[float, Ints]:
     """The likeliest places, counting on by one but for rare recounts, and their score."""
     beats, meter = likelihood.shape
     # Seen as offsets from the beat's number, counting on means staying put.
@@ -66,7 +71,7 @@ def _count(likelihood: Doubles) -> tuple[float, Ints]:
     rows = np.take_along_axis(likelihood, (numbers[:, None] + np.arange(meter)) % meter, 1)
     scores, came_from = [0.0] * meter, []
     for row in rows.tolist():
-        floor, best = max(scores) - _RECOUNT_COST, scores.index(max(scores))
+        floor, best = max(scores) - recount_cost, scores.index(max(scores))
         came_from.append([k if scores[k] >= floor else best for k in range(meter)])
         scores = [max(score, floor) + gain for score, gain in zip(scores, row, strict=True)]
     offsets = [scores.index(max(scores))]
@@ -83,7 +88,10 @@ def _is_compound(novelty: Floats, beats: Doubles) -> bool:
     return bool(min(first, second) > middle + _COMPOUND_MARGIN)
 
 
-def find_bars(evidence: Evidence, novelty: Floats, beats: Doubles) -> Bars:
+def find_bars(evidence: Evidence, novelty: Floats, grid: Grid, start: float) -> Bars:
+    """`start` is when the music begins."""
+    beats, is_constant = grid.beats, len(grid.corners) == 1
+    opening = _OPENING_BONUS * (is_constant and abs(beats[0] - start) < _OPENING_SECONDS)
     downbeat = _downbeat_evidence(evidence, beats)[:, None]
     inside = beats[:, None] + np.gradient(beats)[:, None] * [0.2, 0.4, 0.6, 0.8]
     duple, triple, quadruple = np.hsplit(
@@ -95,7 +103,10 @@ def find_bars(evidence: Evidence, novelty: Floats, beats: Doubles) -> Bars:
         meter = chance.shape[1]
         likelihood = downbeat * ((np.arange(meter) == 0) - 1 / meter)
         likelihood += evidence.networked * _PLACE_WEIGHT * np.log(chance + _PLACE_DOUBT)
-        found[signature] = _count(likelihood - _TRIPLE_HANDICAP * (meter == 3))
+        numbers = np.arange(min(len(beats), _OPENING_BEATS))
+        likelihood[numbers, numbers % meter] += opening
+        cost = _CONSTANT_RECOUNT_COST if is_constant else _RECOUNT_COST
+        found[signature] = _count(likelihood - _TRIPLE_HANDICAP * (meter == 3), cost)
     signature = max(found, key=lambda name: found[name][0])
     places = found[signature][1]
     certainty = float(chances[signature][np.arange(len(beats)), places].mean())

@@ -13,6 +13,8 @@ _DRIFT = 0.016
 _ROUNDING_DRIFT = 0.003
 _SEGMENT_ERROR = 0.012
 _RUN = 9  # beats over which drift is judged
+# Music is sequenced if most beats, in every long run, are this near a sixteenth of one grid.
+_MACHINE_ERROR, _LONG_RUN = 0.012, 32
 _CLEAR_BEAT = 0.4  # of the strong beats' strength
 
 
@@ -25,9 +27,9 @@ class Grid:
 
 
 def _line(beats: Doubles, weights: Doubles, origin: float, period: float) -> tuple[float, float]:
-    """Refit a grid, letting beats count less the further they lie from it."""
+    """Refit a grid, letting beats count less the further they lie from its sixteenths."""
     for reach in (0.03, 0.012, 0.005, 0.003):
-        numbers = np.rint((beats - origin) / period)
+        numbers = np.rint(4 * (beats - origin) / period) / 4
         misses = beats - origin - numbers * period
         trust = weights / (1 + (misses / reach) ** 2) ** (2 if reach > 0.01 else 1)
         centre = np.average(numbers, weights=trust)
@@ -91,12 +93,17 @@ def fit_grid(beats: Doubles, strengths: Doubles, start: float, end: float) -> Gr
     weights = strengths + 1e-3
     origin, period = _widening_line(beats, weights)
     clear = beats[strengths >= _CLEAR_BEAT * np.percentile(strengths, 80)]
-    misses = (clear - origin + period / 2) % period - period / 2
-    on_grid = np.abs(misses) < 2 * _DRIFT
-    # A passage that the decoder heard on the off-beat is no drift.
-    halves = (misses + period / 4) % (period / 2) - period / 4
-    drift = np.abs(np.median(sliding_window_view(halves, min(_RUN, len(halves))), axis=1))
-    if on_grid.mean() > 0.7 and drift.max() < 2 * _DRIFT and np.mean(drift < _DRIFT) > 0.95:
+    # A passage that the decoder heard on another sixteenth is no drift: the commonest phase wins.
+    sixteenths = np.rint(4 * (clear - origin) / period).astype(np.int64)
+    misses, votes = clear - origin - sixteenths * period / 4, np.bincount(sixteenths % 4)
+    origin += int(votes.argmax()) * period / 4
+    drift = np.abs(np.median(sliding_window_view(misses, min(_RUN, len(clear))), axis=1))
+    is_steady = votes.max() > 0.9 * len(clear) and np.mean(drift < _DRIFT) > 0.95
+    on_time = sliding_window_view(np.abs(misses) < _MACHINE_ERROR, min(_LONG_RUN, len(clear)))
+    is_sequenced = on_time.mean() > 0.75 and on_time.mean(axis=1).min() > 0.4
+    if (is_steady and drift.max() < 2 * _DRIFT) or (
+        is_sequenced and votes.max() > len(clear) / 2.5
+    ):
         middle, bpm = _rounded(clear, origin, period)
         first, last = np.ceil((start - middle) * bpm / 60), np.floor((end - middle) * bpm / 60)
         stability = 1 - float(np.mean(drift)) / (10 * _DRIFT)

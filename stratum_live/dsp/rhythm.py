@@ -77,7 +77,7 @@ def decode_rhythm(
         return None
 
     grid = fit_grid(beats[inside], strengths[inside], start, end)
-    bars = find_bars(evidence, features.coarse, grid.beats)
+    bars = find_bars(evidence, features.coarse, grid, start + _SLACK_SECONDS)
     signs = Signs(
         tempo_lead=path.candidates[0].strength,
         tempo_agreement=float(path.agreement.mean()),

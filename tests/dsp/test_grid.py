@@ -29,3 +29,19 @@ def test_the_live_line_finds_the_tempo_through_jitter_and_strays(bpm, seed):
     for time in played(bpm, seed, 70)[1]:
         add_beat(line, time, 1.0, 1.01 * 60 / bpm)
     assert 60 / line.period == pytest.approx(bpm, abs=0.05)
+
+
+@pytest.mark.parametrize("slip", [0.25, 0.5])
+def test_a_passage_heard_off_the_beat_leaves_a_constant_grid(slip):
+    truth, heard = played(120, 0, 300)
+    heard[:110] += 0.5 * slip
+    assert fit_grid(heard, np.ones(300), 0.9, truth[-1] + 0.1).beats == pytest.approx(
+        truth, abs=0.005
+    )
+
+
+def test_a_change_of_tempo_near_the_end_is_not_swallowed():
+    heard = np.cumsum([0.5] * 400 + [0.495] * 40)
+    assert fit_grid(heard, np.ones(440), 0, heard[-1] + 0.1).beats == pytest.approx(
+        heard, abs=0.012
+    )
