@@ -1,5 +1,6 @@
 """The live analyzer: blocks of samples in, predicted beats and other events out."""
 
+import gc
 import math
 from typing import Any
 
@@ -200,4 +201,10 @@ def kernels_ready() -> bool:
 
 def warm_up() -> None:
     """Compile or load the live kernels now, rather than on the first block."""
-    StreamAnalyzer(48_000, method="signal").skip(1)
+    collecting = gc.isenabled()
+    gc.disable()  # the compiler makes millions of objects, and sweeping them takes seconds
+    try:
+        StreamAnalyzer(48_000, method="signal").skip(1)
+    finally:
+        if collecting:
+            gc.enable()

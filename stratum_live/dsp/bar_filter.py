@@ -21,6 +21,7 @@ _TRIPLE_HANDICAP = 0.08
 # What the network's place in the bar counts for in each beat, and the least that it can give one.
 _PLACE_WEIGHT = 0.8
 _PLACE_DOUBT = 0.03
+_FAVOUR = 0.1
 
 
 class BarFilter(Record):
@@ -55,6 +56,12 @@ def next_beat(state: BarFilter) -> None:
     move_on(state.belief[3:], state.weights[:], leak)
     scale(state.belief[:3], 1 - _TRIPLE_HANDICAP)
     normalise(state.belief[:])
+
+
+@subkernel
+def favour_place(state: BarFilter, place: int, meter: int) -> None:
+    for s in range(BAR_STATES):
+        state.belief[s] += _FAVOUR * (PLACE_OF[s] == place and METER_OF[s] == meter)
 
 
 @subkernel

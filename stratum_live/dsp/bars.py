@@ -25,7 +25,7 @@ _OPENING_BONUS = 0.8
 _OPENING_BEATS, _OPENING_SECONDS = 128, 0.02
 # 6/8 needs both thirds of a beat to stand this far above its middle, in novelty.
 _COMPOUND_MARGIN = 0.3
-# Four such beats are one bar, not two, if the harmony changes this much more on one than on three.
+# Four such beats are one bar, not two, only if the harmony changes clearly more on one than three.
 _LONG_BAR_CHANGE = 0.15
 
 
@@ -112,6 +112,9 @@ def find_bars(evidence: Evidence, novelty: Floats, grid: Grid, start: float) -> 
     certainty = float(chances[signature][np.arange(len(beats)), places].mean())
     if signature == "4/4" and len(beats) >= 8 and _is_compound(novelty, beats):
         change = _harmonic_change(evidence, beats)
-        if np.median(change[places == 0]) - np.median(change[places == 2]) < _LONG_BAR_CHANGE:
+        one, three, weak = (
+            np.median(change[on]) for on in (places == 0, places == 2, places % 2 == 1)
+        )
+        if one - three < max(_LONG_BAR_CHANGE, (one - weak) / 3):
             signature, places = "6/8", places % 2
     return Bars(signature, places + 1, certainty)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stratum_live.dsp.arrays import sigmoid, wrapped
-from stratum_live.dsp.bar_filter import likeliest_place
+from stratum_live.dsp.bar_filter import favour_place, likeliest_place
 from stratum_live.dsp.beat_filter import favour_phase
 from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.flywheel import Flywheel, offer_grid, steer, turn
@@ -31,8 +31,10 @@ _ON_LINE = 0.01  # seconds
 _RECOUNT_CHANCE = 0.5
 # It must stay so for one beat once the count has stood for this many, four at twice as many, and so
 # on up to a limit.
-_RECOUNT_PATIENCE = 9.0
-_MOST_PATIENCE = 28
+_RECOUNT_PATIENCE = 8.0
+_MOST_PATIENCE = 32
+# A count that has stood this long wins back the belief when the evidence against it ends.
+_STANDING_BEATS = 24
 # Each frame's weight against phases other than ours, while coasting.
 _OTHER_PHASES = 0.8
 
@@ -131,7 +133,10 @@ def _count(conductor: Conductor) -> None:
     """Take the bar filter's word for the beat just announced, if it is sure enough."""
     wheel, heard = conductor.wheel, conductor.tracker.heard
     place, meter, chance = likeliest_place(heard.bars)
-    place = (place + int((wheel.anchor - heard.time) / wheel.period + 0.5)) % meter
+    ahead = int((wheel.anchor - heard.time) / wheel.period + 0.5)
+    place = (place + ahead) % meter
+    if conductor.counted_beats > _STANDING_BEATS:
+        favour_place(heard.bars, (wheel.place - ahead) % wheel.meter, wheel.meter)
     if place == wheel.place and meter == wheel.meter:
         conductor.counted_beats, conductor.disputed_beats = conductor.counted_beats + 1, 0
     elif chance > _RECOUNT_CHANCE or conductor.counted_beats == 0:

@@ -44,6 +44,7 @@ _KEPT_PULSE = 0.02
 # The line through the beats heard leads while it rests on this many, and the filter agrees.
 _LEAST_SPAN = 6
 _LINE_AGREEMENT = 0.06  # of a period
+_LONG_SPAN = 16  # from which on the filter may stray twice as far
 _LINE_JITTER = 0.006  # seconds; looser playing is followed better by the filter
 
 
@@ -155,7 +156,8 @@ def best_grid(tracker: Tracker) -> tuple[float, float]:
     if min(line.count, line.span) < _LEAST_SPAN or np.abs(np.log(line.period / period)) > 0.05:
         return beat, period
     error = wrapped(line.time - beat, line.period)
-    leads = np.abs(error) < _LINE_AGREEMENT * period and line.jitter < _LINE_JITTER
+    agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
+    leads = np.abs(error) < agreement * period and line.jitter < _LINE_JITTER
     return beat + error * leads, line.period
 
 

@@ -69,6 +69,9 @@ class PipeSource(Source):
         try:
             for block in self._paced(self._arrivals(descriptor)):
                 self._blocks.put(block)
+        except OSError:
+            if not self._closed.is_set():  # once closed, its owner may close the descriptor
+                raise
         finally:
             self._blocks.put(None)
 
