@@ -21,7 +21,8 @@ _TRIPLE_HANDICAP = 0.08
 # What the network's place in the bar counts for in each beat, and the least that it can give one.
 _PLACE_WEIGHT = 0.8
 _PLACE_DOUBT = 0.03
-_FAVOUR = 0.1
+# The belief given each beat to a standing count, so that a loop of two beats cannot shake it.
+_FAVOUR = 0.3
 
 
 class BarFilter(Record):

@@ -34,7 +34,7 @@ _RECOUNT_CHANCE = 0.5
 _RECOUNT_PATIENCE = 8.0
 _MOST_PATIENCE = 32
 # A count that has stood this long wins back the belief when the evidence against it ends.
-_STANDING_BEATS = 24
+_STANDING_BEATS = 12
 # Each frame's weight against phases other than ours, while coasting.
 _OTHER_PHASES = 0.8
 
@@ -144,7 +144,7 @@ def _count(conductor: Conductor) -> None:
         patience = min((conductor.counted_beats / _RECOUNT_PATIENCE) ** 2, _MOST_PATIENCE)
         if conductor.disputed_beats > patience:
             wheel.place, wheel.meter = place, meter
-            conductor.counted_beats, conductor.disputed_beats = 1, 0
+            conductor.counted_beats, conductor.disputed_beats = conductor.counted_beats // 2 + 1, 0
 
 
 @subkernel
