@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -12,6 +13,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def fft_without_numba(monkeypatch):
+    """Coverage sees kernels only uncompiled, and rocket-fft works only compiled."""
+    if os.environ.get("NUMBA_DISABLE_JIT"):
+
+        def r2c(samples, spectrum, *_):
+            spectrum[:] = np.fft.rfft(samples)
+
+        monkeypatch.setattr("stratum_live.dsp.spectrum.r2c", r2c)
 
 
 def pytest_sessionfinish(session):
