@@ -38,7 +38,7 @@ _NOVELTY_WEIGHT = 0.55
 _PLAIN_NOVELTY_WEIGHT = 0.7  # without the network
 _PLAIN_BAR_SAY = 2.0
 # Without the network, music is a tempogram strength above this.
-_PLAIN_STRENGTH = 0.13
+_PLAIN_STRENGTH = 0.07
 # What is left of the old song's pulse when a new one begins.
 _KEPT_PULSE = 0.02
 # The line through the beats heard leads while it rests on this many, and the filter agrees.
