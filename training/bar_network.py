@@ -17,20 +17,20 @@ from stratum_live.dsp.network.layout import (
     CHANNELS,
 )
 from stratum_live.dsp.timebase import FPS
-from training.augment import edited
+from training.augment import music_example
 from training.export import export
-from training.model import run_quickly, stack
+from training.model import forward_mixed_precision, stack
 from training.muon import optimisers
-from training.train import Material
+from training.train import TrainingSet
 
 _FRAMES = 26 * FPS
 _BEATS, _BATCH = 64, 64
-_RATE = 3e-3
+_LEARNING_RATE = 3e-3
 _DROPOUT = 0.25
-_JITTER = 0.012  # seconds, at most: real beats are not found exactly
+_JITTER = 0.012  # largest standard deviation of the error added to beat times, in seconds
 _DOUBLED_SHARE, _HALVED_SHARE = 0.12, 0.06
 _METER_OF = [meter for meter in BAR_METERS for _ in range(meter)]
-_PLACE_OF = [place for meter in BAR_METERS for place in range(meter)]
+_POSITION_OF = [place for meter in BAR_METERS for place in range(meter)]
 
 
 class BarNetwork(nn.Module):
@@ -48,53 +48,62 @@ class BarNetwork(nn.Module):
         return self.head(x), self.two_sided_head(self.two_sided_bars(x))
 
 
-def miscounted(beats: Doubles, places: Ints, rng: Generator) -> tuple[Doubles, Ints]:
-    """At times double or half the tempo, with places that keep each true bar line a bar line."""
-    meters, in_bar = np.array([*_METER_OF, 0])[places], np.array([*_PLACE_OF, 0])[places]
+def with_octave_errors(beats: Doubles, bar_positions: Ints, rng: Generator) -> tuple[Doubles, Ints]:
+    """Sometimes double or halve the tempo, as a tracker may. True downbeats stay downbeats."""
+    meters, in_bar = (
+        np.array([*_METER_OF, 0])[bar_positions],
+        np.array([*_POSITION_OF, 0])[bar_positions],
+    )
     chance = rng.random()
     if chance < _DOUBLED_SHARE:
         halves = np.interp(np.arange(2 * len(beats) - 1) / 2, range(len(beats)), beats)
         within = (2 * in_bar[:, None] + [0, 1]) % np.maximum(meters, 1)[:, None]
-        return halves, ((places - in_bar)[:, None] + within).ravel()[:-1]
+        return halves, ((bar_positions - in_bar)[:, None] + within).ravel()[:-1]
     if chance > 1 - _HALVED_SHARE:
         halved = np.where((meters == 4) & (in_bar % 2 == 0), in_bar // 2, -1)
         return beats[in_bar[0] % 2 :: 2], halved[in_bar[0] % 2 :: 2]
-    return beats, places
+    return beats, bar_positions
 
 
-def draw_song(material: Material, rng: Generator) -> tuple[Floats, Ints]:
-    """The features and places of `_BEATS` beats. Past the end of the song the place is -1."""
+def draw_song(training_set: TrainingSet, rng: Generator) -> tuple[Floats, Ints]:
+    """The features and bar positions of `_BEATS` beats, padded with position -1."""
     while True:
-        example = edited(lambda: material.music(rng), rng, _FRAMES)
-        heard = (example.beats > 0) & (example.beats < _FRAMES / FPS - 0.1)
-        if heard.sum() > 12:
-            beats, places = miscounted(example.beats[heard], example.places[heard], rng)
-            if (places >= 0).sum() > 8 and 50 < 60 / np.median(np.diff(beats)) < 230:
+        example = music_example(lambda: training_set.music(rng), rng, _FRAMES)
+        inside = (example.beats > 0) & (example.beats < _FRAMES / FPS - 0.1)
+        if inside.sum() > 12:
+            beats, bar_positions = with_octave_errors(
+                example.beats[inside], example.bar_positions[inside], rng
+            )
+            if (bar_positions >= 0).sum() > 8 and 50 < 60 / np.median(np.diff(beats)) < 230:
                 break
     example.scale(0.01)
     beats = (beats + rng.normal(0, _JITTER * rng.random(), len(beats)))[: _BEATS + 1]
-    spare = (0, _BEATS + 1 - len(beats))
-    rows = np.pad(features_of_beats(example.bands, example.chroma, beats), (spare, (0, 0)))
-    return rows.astype(np.float16), np.pad(places[: len(beats) - 1], spare, constant_values=-1)
+    padding = (0, _BEATS + 1 - len(beats))
+    rows = np.pad(features_of_beats(example.bands, example.chroma, beats), (padding, (0, 0)))
+    return rows.astype(np.float16), np.pad(
+        bar_positions[: len(beats) - 1], padding, constant_values=-1
+    )
 
 
-def train(features: Tensor, places: Tensor, steps: int) -> BarNetwork:
+def train(features: Tensor, bar_positions: Tensor, steps: int) -> BarNetwork:
     network = BarNetwork()
-    pair = optimisers(network, _RATE)
+    both_optimisers = optimisers(network, _LEARNING_RATE)
     for step in range(steps):
         chosen = torch.randint(len(features), (_BATCH,))
-        # Dropped for a whole song, so that no one cue is leant on.
-        kept = functional.dropout(torch.ones(_BATCH, BEAT_FEATURES), _DROPOUT)
-        inputs = (features[chosen].transpose(0, 1) * kept).contiguous()
-        wanted = places[chosen].T.flatten()
+        # A feature is dropped for a whole song, so that the network cannot rely on any one.
+        dropout_mask = functional.dropout(torch.ones(_BATCH, BEAT_FEATURES), _DROPOUT)
+        inputs = (features[chosen].transpose(0, 1) * dropout_mask).contiguous()
+        targets = bar_positions[chosen].T.flatten()
         loss = sum(
-            functional.cross_entropy(logits.flatten(0, 1).T[None], wanted[None], ignore_index=-1)
-            for logits in run_quickly(network, inputs)
+            functional.cross_entropy(logits.flatten(0, 1).T[None], targets[None], ignore_index=-1)
+            for logits in forward_mixed_precision(network, inputs)
         )
         network.zero_grad()
         loss.backward()
-        for optimiser in pair:
-            optimiser.param_groups[0]["lr"] = _RATE * min((step + 1) / 50, 1 - step / steps)
+        for optimiser in both_optimisers:
+            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(
+                (step + 1) / 50, 1 - step / steps
+            )
             optimiser.step()
     return network
 
@@ -107,10 +116,12 @@ def main() -> None:
     options = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    material, rng = Material(options.work), np.random.default_rng(0)
-    songs = [draw_song(material, rng) for _ in range(options.songs)]
-    features, places = (torch.from_numpy(np.stack(part)) for part in zip(*songs, strict=True))
-    export(train(features, places, options.steps), options.work / "bars.npz")
+    training_set, rng = TrainingSet(options.work), np.random.default_rng(0)
+    songs = [draw_song(training_set, rng) for _ in range(options.songs)]
+    features, bar_positions = (
+        torch.from_numpy(np.stack(part)) for part in zip(*songs, strict=True)
+    )
+    export(train(features, bar_positions, options.steps), options.work / "bars.npz")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The material as the network sees it: the product's front end run over each clip, and its truth.
+"""Compute each clip's features with the product's front end, and load them with its labels.
 
 python -m training.clips WORK
 """
@@ -23,45 +23,48 @@ from stratum_live.dsp.frontend.resampler import samples_wanted
 from stratum_live.dsp.frontend.spectrum import BANDS
 from stratum_live.dsp.timebase import DELAY, FPS
 
-# Spectra kept for each frame. With two, a stretched clip's onsets stay as sharp as real ones.
-STEPS = 2
+# With two spectra for each frame, a time-stretched clip's onsets stay as sharp as real ones.
+SPECTRA_PER_FRAME = 2
 _HELD_OUT_ONE_IN = 25
 
 
-class Roots(NamedTuple):
-    """Square roots of magnitudes, which half precision can hold."""
+class StoredFeatures(NamedTuple):
+    """Mel bands and chroma as square roots of their magnitudes, to fit float16's range."""
 
     bands: NDArray[np.float16]
     chroma: NDArray[np.float16]
 
     @property
     def duration(self) -> float:
-        return len(self.bands) / STEPS / FPS
+        return len(self.bands) / SPECTRA_PER_FRAME / FPS
 
 
 @dataclass(frozen=True)
 class Clip:
     source: str
     held_out: bool
-    roots: Roots
+    stored: StoredFeatures
     beats: Doubles
     beat_in_bar: Ints | None
 
 
-def _read(roots: NDArray[np.float16], rows: Doubles) -> Floats:
-    rows = np.clip(rows, 0, len(roots) - 1.001)
+def _interpolate(stored: NDArray[np.float16], rows: Doubles) -> Floats:
+    """Magnitudes at fractional row indices."""
+    rows = np.clip(rows, 0, len(stored) - 1.001)
     below = rows.astype(int)
-    share = (rows - below).astype(np.float32).reshape(-1, *[1] * (roots.ndim - 1))
-    low, high = roots[below].astype(np.float32), roots[below + 1].astype(np.float32)
+    share = (rows - below).astype(np.float32).reshape(-1, *[1] * (stored.ndim - 1))
+    low, high = stored[below].astype(np.float32), stored[below + 1].astype(np.float32)
     return np.square(low + share * (high - low))
 
 
-def play(roots: Roots, clock: Callable[[Doubles], Doubles], frames: int) -> tuple[Floats, Floats]:
-    """Bands and chroma, where `clock` gives the clip's time at each time of the playback."""
-    times = clock((np.arange(frames) + 1) / FPS - DELAY)
-    pitched = clock(np.arange(0, frames, PITCH_EVERY) / FPS + PITCH_START)
-    bands = _read(roots.bands, (times + DELAY) * FPS * STEPS - 1)
-    return bands, _read(roots.chroma, (pitched - PITCH_START) * PITCH_FPS)
+def resample_features(
+    stored: StoredFeatures, time_map: Callable[[Doubles], Doubles], frames: int
+) -> tuple[Floats, Floats]:
+    """Bands and chroma for `frames` frames. `time_map` maps output time to clip time."""
+    times = time_map((np.arange(frames) + 1) / FPS - DELAY)
+    pitched = time_map(np.arange(0, frames, PITCH_EVERY) / FPS + PITCH_START)
+    bands = _interpolate(stored.bands, (times + DELAY) * FPS * SPECTRA_PER_FRAME - 1)
+    return bands, _interpolate(stored.chroma, (pitched - PITCH_START) * PITCH_FPS)
 
 
 @kernel
@@ -73,7 +76,7 @@ def _run_frontend(frontend: Frontend, samples: Floats, bands: Floats, chroma: Fl
             resampler.filled += 1
             used += 1
         analyse_hop(frontend)
-        for step in range(STEPS):
+        for step in range(SPECTRA_PER_FRAME):
             for band in range(BANDS):
                 bands[frame, step, band] = frontend.bands[step, band]
         if frame % PITCH_EVERY == 0:
@@ -83,52 +86,66 @@ def _run_frontend(frontend: Frontend, samples: Floats, bands: Floats, chroma: Fl
 def extract(audio: Path, target: Path) -> None:
     samples, rate = soundfile.read(audio, dtype="float32")
     frames = len(samples) * FPS // rate
-    bands = np.zeros((frames, STEPS, BANDS), np.float32)
+    bands = np.zeros((frames, SPECTRA_PER_FRAME, BANDS), np.float32)
     chroma = np.zeros((-(-frames // PITCH_EVERY), REGISTERS, 12), np.float32)
     frontend = allocate(Frontend)
-    prepare_frontend(frontend, rate, STEPS)
+    prepare_frontend(frontend, rate, SPECTRA_PER_FRAME)
     _run_frontend(frontend, samples, bands, chroma)
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_suffix(".partial")
     with partial.open("wb") as file:
-        roots = (np.sqrt(array).astype(np.float16) for array in (bands.reshape(-1, BANDS), chroma))
-        np.savez(file, *roots)
+        stored = (np.sqrt(array).astype(np.float16) for array in (bands.reshape(-1, BANDS), chroma))
+        np.savez(file, *stored)
     partial.replace(target)
 
 
-def beside(truth: Path, folder: str, suffix: str) -> Path:
-    """The file in WORK/`folder` that belongs to the clip described by `truth`."""
-    return truth.parents[2] / folder / truth.parent.name / (truth.stem + suffix)
+def derived_path(annotation_path: Path, folder: str, suffix: str) -> Path:
+    """The path in WORK/`folder` of a file derived from this clip, such as its features."""
+    return (
+        annotation_path.parents[2]
+        / folder
+        / annotation_path.parent.name
+        / (annotation_path.stem + suffix)
+    )
 
 
-def read_roots(features: Path) -> Roots:
+def read_features(features: Path) -> StoredFeatures:
     with np.load(features) as arrays:
-        return Roots(*arrays.values())
+        return StoredFeatures(*arrays.values())
 
 
-def read_clip(truth: Path) -> Clip | None:
-    """None if the clip has no features yet, or no beats from either its maker or the model."""
-    features, labels = beside(truth, "features", ".npz"), beside(truth, "labels", ".json")
-    facts = json.loads(truth.read_text())
+def read_clip(annotation_path: Path) -> Clip | None:
+    """Load a clip. None if it has no features yet, or neither rendered nor model labels."""
+    features, labels = (
+        derived_path(annotation_path, "features", ".npz"),
+        derived_path(annotation_path, "labels", ".json"),
+    )
+    annotation = json.loads(annotation_path.read_text())
     if labels.exists():
-        facts |= json.loads(labels.read_text())
-    if facts["beats"] is None or not features.exists():
+        annotation |= json.loads(labels.read_text())
+    if annotation["beats"] is None or not features.exists():
         return None
-    held_out = zlib.crc32(str(facts["group"]).encode()) % _HELD_OUT_ONE_IN == 0
-    places = np.array(facts["beat_in_bar"]) if facts["beat_in_bar"] else None
-    return Clip(truth.parent.name, held_out, read_roots(features), np.array(facts["beats"]), places)
+    held_out = zlib.crc32(str(annotation["group"]).encode()) % _HELD_OUT_ONE_IN == 0
+    bar_positions = np.array(annotation["beat_in_bar"]) if annotation["beat_in_bar"] else None
+    return Clip(
+        annotation_path.parent.name,
+        held_out,
+        read_features(features),
+        np.array(annotation["beats"]),
+        bar_positions,
+    )
 
 
-def truth_files(work: Path) -> list[Path]:
+def annotation_files(work: Path) -> list[Path]:
     return sorted(work.glob("clips/*/*.json"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compute features for the clips that lack them.")
     parser.add_argument("work", type=Path)
-    for truth in truth_files(parser.parse_args().work):
-        if not (target := beside(truth, "features", ".npz")).exists():
-            extract(truth.with_suffix(".flac"), target)
+    for annotation_path in annotation_files(parser.parse_args().work):
+        if not (target := derived_path(annotation_path, "features", ".npz")).exists():
+            extract(annotation_path.with_suffix(".flac"), target)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""Label the recordings with our own whole-file decoder, keeping only what it is sure of.
+"""Pseudo-label the recordings with the whole-file decoder, keeping only confident results.
 
     python -m training.label WORK
 
 Each clip is decoded twice, slowed down and sped up. Its beats are kept if both decodings agree
-and the network hears them clearly, and its bars if those agree too. The weights are WORK's own.
-A tracker module's beats are its rows, and the decoder only says how many rows make one.
+and the network's beat activation is strong, and its bars if those agree too. The weights are read
+from WORK/beats.npz. A tracker module's beats come from its pattern rows: the decoder only says
+how many rows make a beat.
 """
 
 import argparse
@@ -25,15 +26,16 @@ from stratum_live.dsp.timebase import FPS
 from stratum_live.dsp.whole.evidence import gather_evidence
 from stratum_live.dsp.whole.rhythm import Rhythm, decode_rhythm
 from stratum_live.settings import MAX_BPM, MIN_BPM
-from training.clips import beside, play, read_roots, truth_files
+from training.clips import annotation_files, derived_path, read_features, resample_features
 from training.material.composing.score import Row
-from training.material.modules import SAME_TEMPO, beats_of_rows
+from training.material.modules import TEMPO_TOLERANCE, beats_from_rows
 
 _SPEEDS = (0.94, 1.06)
 _AGREEMENT_SECONDS, _AGREEING_SHARE = 0.04, 0.93
-_LEAST_BEAT_STRENGTH = 0.22
-_LEAST_BAR_CERTAINTY = 0.5
-# Only chroma is stored: each register's goes back on one of its octaves.
+_MIN_BEAT_STRENGTH = 0.22
+_MIN_BAR_CERTAINTY = 0.5
+# The decoder needs a pitch spectrum, but only chroma is stored. These are the bins of one octave
+# in each register, into which the chroma is copied.
 _REGISTER_BINS = 3 * (np.array([36, 60, 84])[:, None] + np.arange(12) - LOWEST_NOTE) + 1
 
 
@@ -51,16 +53,19 @@ def _decode(bands: Floats, chroma: Floats, network: WholeNetwork) -> Rhythm | No
     novelty, curve = allocate(Novelty), np.empty(len(bands), np.float32)
     prepare_novelty(novelty, 1, "combined")
     _novelty(allocate(Compressor), novelty, bands, curve)
-    nothing = np.zeros(1, np.float32)
-    features = Features(len(bands) / FPS, bands, pitch, nothing, nothing, nothing, curve)
+    unused = np.zeros(1, np.float32)
+    features = Features(len(bands) / FPS, bands, pitch, unused, unused, unused, curve)
     return decode_rhythm(features, gather_evidence(features, network), MIN_BPM, MAX_BPM, "coarse")
 
 
 def label(features: Path, rows: list[Row] | None, network: WholeNetwork) -> dict[str, Any]:
-    roots = read_roots(features)
+    stored = read_features(features)
     slow, fast = (
         _decode(
-            *play(roots, partial(np.multiply, speed), int(roots.duration / speed * FPS)), network
+            *resample_features(
+                stored, partial(np.multiply, speed), int(stored.duration / speed * FPS)
+            ),
+            network,
         )
         for speed in _SPEEDS
     )
@@ -68,19 +73,20 @@ def label(features: Path, rows: list[Row] | None, network: WholeNetwork) -> dict
         return {"beats": None}
     if rows and slow.time_signature != "3/4":
         bpm = slow.bpm / _SPEEDS[0]
-        is_agreed = abs(fast.bpm / _SPEEDS[1] / bpm - 1) < SAME_TEMPO
-        if is_agreed and (exact := beats_of_rows(rows, bpm)):
+        is_agreed = abs(fast.bpm / _SPEEDS[1] / bpm - 1) < TEMPO_TOLERANCE
+        if is_agreed and (exact := beats_from_rows(rows, bpm)):
             return exact
-    if slow.predictors.beat_strength < _LEAST_BEAT_STRENGTH:
+    if slow.predictors.beat_strength < _MIN_BEAT_STRENGTH:
         return {"beats": None}
     beats, others = np.array(slow.beats) * _SPEEDS[0], np.array(fast.beats) * _SPEEDS[1]
     nearest = np.abs(beats[:, None] - others).argmin(axis=1)
     agreed = np.abs(beats - others[nearest]) < _AGREEMENT_SECONDS
     if agreed.sum() < _AGREEING_SHARE * max(len(beats), len(others)):
         return {"beats": None}
-    same_place = np.array(slow.beat_in_bar) == np.array(fast.beat_in_bar)[nearest]
+    same_position = np.array(slow.beat_in_bar) == np.array(fast.beat_in_bar)[nearest]
     bars = (
-        same_place.mean() > _AGREEING_SHARE and slow.predictors.bar_certainty > _LEAST_BAR_CERTAINTY
+        same_position.mean() > _AGREEING_SHARE
+        and slow.predictors.bar_certainty > _MIN_BAR_CERTAINTY
     )
     return {
         "beats": np.where(agreed, (beats + others[nearest]) / 2, beats).round(4).tolist(),
@@ -96,16 +102,19 @@ def main() -> None:
     with np.load(args.work / "beats.npz") as arrays:
         network = WholeNetwork({name: arrays[name].astype(np.float32) for name in arrays})
     tried = kept = with_bars = 0
-    for truth in truth_files(args.work):
-        features, target = beside(truth, "features", ".npz"), beside(truth, "labels", ".json")
-        facts = json.loads(truth.read_text())
-        if facts["beats"] is not None or not features.exists():
+    for annotation_path in annotation_files(args.work):
+        features, target = (
+            derived_path(annotation_path, "features", ".npz"),
+            derived_path(annotation_path, "labels", ".json"),
+        )
+        annotation = json.loads(annotation_path.read_text())
+        if annotation["beats"] is not None or not features.exists():
             continue
         if target.exists() and (
             not args.again or json.loads(target.read_text()).get("beat_in_bar")
         ):
             continue
-        found = label(features, facts.get("rows"), network)
+        found = label(features, annotation.get("rows"), network)
         target.parent.mkdir(parents=True, exist_ok=True)
         target.with_suffix(".partial").write_text(json.dumps(found))
         target.with_suffix(".partial").replace(target)

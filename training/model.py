@@ -1,4 +1,4 @@
-"""The beat network in PyTorch: a causal trunk for the stage, and a two-sided head for files."""
+"""The beat network in PyTorch: a causal trunk for live use, and a two-sided head for files."""
 
 from typing import Any
 
@@ -9,24 +9,27 @@ from torch.nn import functional
 from stratum_live.dsp.network import layout
 from stratum_live.dsp.network.layout import CHANNELS, TAPS
 
-# Twice as fast where the processor has matrix units for it, and far slower elsewhere.
+# bfloat16 is twice as fast on processors with Intel AMX, and far slower on others.
 _PRECISION = torch.bfloat16 if torch.cpu._is_amx_tile_supported() else torch.float32
 
 
-def run_quickly(network: nn.Module, inputs: Tensor) -> list[Tensor]:
+def forward_mixed_precision(network: nn.Module, inputs: Tensor) -> list[Tensor]:
     weights = {name: array.to(_PRECISION) for name, array in network.named_parameters()}
     heads = torch.func.functional_call(network, weights, inputs.to(_PRECISION))
     return [logits.float() for logits in heads]
 
 
 def _overlap(shift: int, rows: int) -> tuple[slice, slice]:
-    """The rows that read `shift` rows ahead of themselves, and the rows that they read."""
+    """Slices of output rows i and of source rows i + `shift`, where both are in range."""
     shift = max(-rows, min(rows, shift))
     return slice(max(0, -shift), rows - max(0, shift)), slice(max(0, shift), rows + min(0, shift))
 
 
 class _ResidualStep(torch.autograd.Function):
-    """Written out by hand: with time as the outer axis a tap is a slice, and nothing is copied."""
+    """A residual dilated convolution with an explicit backward pass, for speed.
+
+    With time as the outer axis, each tap's input is a slice, so nothing is copied.
+    """
 
     @staticmethod
     def forward(
@@ -34,8 +37,8 @@ class _ResidualStep(torch.autograd.Function):
     ) -> Tensor:
         hidden = bias.repeat(len(x), 1)
         for shift, tap in zip(shifts, taps.chunk(TAPS, dim=1), strict=True):
-            readers, read = _overlap(shift, len(x))
-            hidden[readers].addmm_(x[read], tap.T)
+            outputs, sources = _overlap(shift, len(x))
+            hidden[outputs].addmm_(x[sources], tap.T)
         context.shifts = shifts
         context.save_for_backward(x, taps, mix, hidden.relu_())
         return torch.addmm(x, hidden, mix.T)
@@ -43,13 +46,19 @@ class _ResidualStep(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         x, taps, mix, hidden = context.saved_tensors
-        of_hidden = torch.ops.aten.threshold_backward(gradient @ mix, hidden, 0)
-        of_x, of_taps = gradient.clone(), []
+        hidden_gradient = torch.ops.aten.threshold_backward(gradient @ mix, hidden, 0)
+        x_gradient, tap_gradients = gradient.clone(), []
         for shift, tap in zip(context.shifts, taps.chunk(TAPS, dim=1), strict=True):
-            readers, read = _overlap(shift, len(x))
-            of_x[read].addmm_(of_hidden[readers], tap)
-            of_taps.append(of_hidden[readers].T @ x[read])
-        return of_x, torch.cat(of_taps, dim=1), of_hidden.sum(0), gradient.T @ hidden, None
+            outputs, sources = _overlap(shift, len(x))
+            x_gradient[sources].addmm_(hidden_gradient[outputs], tap)
+            tap_gradients.append(hidden_gradient[outputs].T @ x[sources])
+        return (
+            x_gradient,
+            torch.cat(tap_gradients, dim=1),
+            hidden_gradient.sum(0),
+            gradient.T @ hidden,
+            None,
+        )
 
 
 class Residual(nn.Module):
@@ -96,7 +105,8 @@ class BeatNetwork(nn.Module):
         x = self.region(x.view(-1, self.region.in_features)).relu_()
         early = self.early(self.embed(torch.cat([x.view(frames, batch, -1), harmony], dim=2)))
 
-        # Each even frame is paired with the one before it, and informs itself and the next.
+        # The deep stack runs at half the frame rate. To stay causal, it reads each even frame with
+        # the one before, and its output goes to that even frame and the one after.
         pairs = functional.pad(early, (0, 0, 0, 0, 1, -1)).view(-1, 2, batch, CHANNELS)
         deep = self.deep(self.down(pairs.transpose(1, 2).flatten(2)))
         causal = self.late(early + _unpair(self.up(deep)))

@@ -38,7 +38,7 @@ class Muon(torch.optim.Optimizer):
             by_shape[matrix.shape].append((matrix, matrix.grad + _MOMENTUM * velocity))
         for shape, members in by_shape.items():
             matrices, directions = zip(*members, strict=True)
-            size = 0.2 * max(shape) ** 0.5  # that of an Adam step, so one rate serves both
+            size = 0.2 * max(shape) ** 0.5  # as large as Adam's, to share a learning rate
             for matrix, update in zip(
                 matrices, orthogonalise(torch.stack(directions)), strict=True
             ):

@@ -1,6 +1,6 @@
 """Train the beat network up to a given step, carrying on from WORK/checkpoint.pt if it is there.
 
-python -m training.train WORK --until 20000 --cool-from 10000
+python -m training.train WORK --until 20000 --decay-from 10000
 """
 
 import argparse
@@ -16,19 +16,19 @@ from torch import Tensor
 from torch.nn import functional
 
 from stratum_live.dsp.network import layout
-from training.augment import Example, crop, scene
-from training.clips import Clip, read_clip, truth_files
+from training.augment import Example, crop, training_example
+from training.clips import Clip, annotation_files, read_clip
 from training.export import export, restore
-from training.model import BeatNetwork, run_quickly
+from training.model import BeatNetwork, forward_mixed_precision
 from training.muon import optimisers
 
 _BATCH = 8
-_RATE = 3e-3
+_LEARNING_RATE = 3e-3
 _WARM_UP_STEPS = 100
 _SAVE_EVERY = 250
-_AVERAGE_OVER = 200  # steps; the exported weights are this running average
+_AVERAGING_STEPS = 200  # the exported weights are an exponential average over this many steps
 # How often each source is drawn.
-_SHARES = {
+_SOURCE_WEIGHTS = {
     "styles": 22, "midi": 8, "classical": 3, "club": 13, "recordings": 21,
     "recital": 8, "jazz": 12, "songs": 10, "patterns": 2, "modules": 4, "intros": 7,
 }  # fmt: skip
@@ -40,42 +40,46 @@ _CLASS_WEIGHTS = (
 )
 
 
-def losses(logits: Tensor, values: Tensor, known: Tensor) -> Tensor:
-    """Of beat, downbeat, presence, phase, place in the bar and tempo."""
+def losses(logits: Tensor, values: Tensor, loss_mask: Tensor) -> Tensor:
+    """The losses of beat, downbeat, presence, phase, position in the bar and tempo."""
     binary = functional.binary_cross_entropy_with_logits(
-        logits[..., : layout.PHASE], values[..., : layout.PHASE], known, reduction="none"
+        logits[..., : layout.PHASE], values[..., : layout.PHASE], loss_mask, reduction="none"
     )
     by_class = logits.flatten(0, 1).T.contiguous()  # softmax is far faster along the outer axis
-    wanted = values.flatten(0, 1).T
+    targets = values.flatten(0, 1).T
     classes = [
-        -weight * (by_class[part].log_softmax(0) * wanted[part]).sum(0).mean()
+        -weight * (by_class[part].log_softmax(0) * targets[part]).sum(0).mean()
         for part, weight in _CLASS_WEIGHTS
     ]
     return torch.cat([_LOGIT_WEIGHTS * binary.mean((0, 1)), torch.stack(classes)])
 
 
 def evaluate(network: BeatNetwork, examples: list[Example]) -> Tensor:
-    """Rows of losses, causal and two-sided."""
-    parts = [(e.inputs(), e.targets.values, e.targets.known) for e in examples]
-    inputs, values, known = (torch.from_numpy(np.stack(p, 1)) for p in zip(*parts, strict=True))
-    return torch.stack([losses(logits, values, known) for logits in run_quickly(network, inputs)])
+    """Two rows of `losses`: of the causal head, then of the two-sided head."""
+    parts = [(e.inputs(), e.targets.values, e.targets.loss_mask) for e in examples]
+    inputs, values, loss_mask = (torch.from_numpy(np.stack(p, 1)) for p in zip(*parts, strict=True))
+    return torch.stack(
+        [losses(logits, values, loss_mask) for logits in forward_mixed_precision(network, inputs)]
+    )
 
 
-class Material:
+class TrainingSet:
+    """All labelled clips in WORK, by source, and up to 64 held-out examples."""
+
     def __init__(self, work: Path) -> None:
         self.clips: dict[str, list[Clip]] = defaultdict(list)
         held_out = []
-        for clip in filter(None, map(read_clip, truth_files(work))):
+        for clip in filter(None, map(read_clip, annotation_files(work))):
             (held_out if clip.held_out else self.clips[clip.source]).append(clip)
         rng = np.random.default_rng(0)
         self.held_out = [crop(held_out[i], rng, 0) for i in rng.permutation(len(held_out))[:64]]
         for example in self.held_out:
             example.scale(0.01)
-        self._sources = [source for source in _SHARES if source in self.clips]
-        self._shares = np.array([_SHARES[source] for source in self._sources])
+        self._sources = [source for source in _SOURCE_WEIGHTS if source in self.clips]
+        self._shares = np.array([_SOURCE_WEIGHTS[source] for source in self._sources])
         for source, clips in self.clips.items():
             print(
-                f"{source}: {sum(clip.roots.duration for clip in clips) / 3600:.1f} h", flush=True
+                f"{source}: {sum(clip.stored.duration for clip in clips) / 3600:.1f} h", flush=True
             )
 
     def draw(self, source: str, rng: Generator) -> Clip:
@@ -88,7 +92,9 @@ class Material:
         def beatless() -> Clip:
             return self.draw("talk" if rng.random() < 0.2 else "negatives", rng)
 
-        return scene(lambda: self.music(rng), beatless, lambda: self.draw("talk", rng), rng)
+        return training_example(
+            lambda: self.music(rng), beatless, lambda: self.draw("talk", rng), rng
+        )
 
 
 class Trainer:
@@ -97,7 +103,7 @@ class Trainer:
         self.work, self.seed, self.step = work, seed, 0
         self.network = BeatNetwork()
         self.average = copy.deepcopy(self.network).requires_grad_(False)
-        self.muon, self.adam = optimisers(self.network, _RATE)
+        self.muon, self.adam = optimisers(self.network, _LEARNING_RATE)
         self._saved = ("network", "average", "muon", "adam")
         if (work / "checkpoint.pt").exists():
             state = torch.load(work / "checkpoint.pt")
@@ -105,10 +111,10 @@ class Trainer:
             for name in self._saved:
                 getattr(self, name).load_state_dict(state[name])
 
-    def learn(self, material: Material, rate: float) -> Tensor:
+    def train_step(self, training_set: TrainingSet, rate: float) -> Tensor:
         rng = np.random.default_rng([self.seed, self.step])
         self.network.zero_grad()
-        loss = evaluate(self.network, [material.example(rng) for _ in range(_BATCH)])
+        loss = evaluate(self.network, [training_set.example(rng) for _ in range(_BATCH)])
         (2 * loss[0].sum() + 1.2 * loss[1].sum()).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 8.0, foreach=True)
         for optimiser in (self.muon, self.adam):
@@ -116,7 +122,7 @@ class Trainer:
             optimiser.step()
         self.step += 1
         for mean, now in zip(self.average.parameters(), self.network.parameters(), strict=True):
-            mean.lerp_(now.detach(), max(1 / _AVERAGE_OVER, 8 / (self.step + 7)))
+            mean.lerp_(now.detach(), max(1 / _AVERAGING_STEPS, 8 / (self.step + 7)))
         return loss.detach()
 
     def save(self) -> None:
@@ -130,8 +136,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path)
     parser.add_argument("--until", type=int, required=True, help="the step to stop at")
-    parser.add_argument("--cool-from", type=int, help="lower the rate to zero from this step")
-    parser.add_argument("--rate", type=float, default=_RATE, help="the highest learning rate")
+    parser.add_argument("--decay-from", type=int, help="lower the rate to zero from this step")
+    parser.add_argument(
+        "--rate", type=float, default=_LEARNING_RATE, help="the highest learning rate"
+    )
     parser.add_argument("--start-from", type=Path, help="weights to begin with, as a beats.npz")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
@@ -139,20 +147,20 @@ def main() -> None:
     torch.set_flush_denormal(True)
     np.set_printoptions(precision=3, suppress=True)
 
-    material, trainer, recent = Material(args.work), Trainer(args.work, args.seed), []
+    training_set, trainer, recent = TrainingSet(args.work), Trainer(args.work, args.seed), []
     if args.start_from and not trainer.step:
         for network in (trainer.network, trainer.average):
             restore(network, args.start_from)
     while trainer.step < args.until:
         share = min(1, (trainer.step + 1) / _WARM_UP_STEPS)
-        if args.cool_from is not None:
-            share = min(share, (args.until - trainer.step) / (args.until - args.cool_from))
-        recent.append(trainer.learn(material, args.rate * share))
+        if args.decay_from is not None:
+            share = min(share, (args.until - trainer.step) / (args.until - args.decay_from))
+        recent.append(trainer.train_step(training_set, args.rate * share))
         if trainer.step % _SAVE_EVERY == 0 or trainer.step == args.until:
             trainer.save()
             trained, held_out = (
                 torch.stack(recent).mean(0),
-                evaluate(trainer.average, material.held_out),
+                evaluate(trainer.average, training_set.held_out),
             )
             print(
                 time.strftime("%X"), trainer.step, trained[0].numpy(), *held_out.numpy(), flush=True

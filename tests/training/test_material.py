@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from training.material import check, packages, store
-from training.material.composing import players
+from training.material.composing import arranging
 from training.material.composing.harmony import compose
 from training.material.composing.score import (
     CLIP_SECONDS,
@@ -22,13 +22,13 @@ from training.material.composing.score import (
     Timing,
     bars_needed,
     drifting_periods,
-    excerpt,
+    excerpt_timing,
 )
 from training.material.composing.smf import read_midi
 from training.material.generators.club import render_clicks
-from training.material.modules import beats_of_rows
+from training.material.modules import beats_from_rows
 from training.material.render import GENERATORS, plan, render_all
-from training.material.sound.studio import Studio
+from training.material.sound.renderer import Renderer
 
 IDIOMS = ("pop", "rock", "country", "blues", "jazz", "funk", "classical")
 quick = settings(max_examples=40, derandomize=True, deadline=None)
@@ -36,18 +36,20 @@ quick = settings(max_examples=40, derandomize=True, deadline=None)
 
 @pytest.mark.parametrize(("seed", "rate"), [(0, 16_000), (1, 16_000), (5, 44_100), (7, 16_000)])
 def test_onsets_fall_on_the_stated_beats(tmp_path, seed, rate):
-    clip = render_clicks(Studio(tmp_path, rate), Random(seed))
+    clip = render_clicks(Renderer(tmp_path, rate), Random(seed))
     assert len(clip.audio) == CLIP_SECONDS * rate
-    assert abs(check.peak_ms(check.fold(clip.audio, rate, clip.beats))) <= 3
+    assert abs(check.peak_ms(check.beat_aligned_onsets(clip.audio, rate, clip.beats))) <= 3
     late = [beat + 0.03 for beat in clip.beats]
-    assert check.peak_ms(check.fold(clip.audio, rate, late)) < -25
+    assert check.peak_ms(check.beat_aligned_onsets(clip.audio, rate, late)) < -25
 
 
 @quick
 @given(st.integers(0, 10**6), st.floats(50, 220), st.sampled_from((2, 3, 4)))
-def test_beats_outlast_the_clip_and_count_through_the_bar(seed, bpm, meter):
+def test_beats_cover_the_clip_and_count_through_the_bar(seed, bpm, meter):
     rng = Random(seed)
-    timing = excerpt(rng, drifting_periods(rng, bpm, bars_needed(bpm, meter) * meter, 0.05), meter)
+    timing = excerpt_timing(
+        rng, drifting_periods(rng, bpm, bars_needed(bpm, meter) * meter, 0.05), meter
+    )
     clip = timing.clip(np.zeros(1), 1, "", "", None)
     assert timing.beat_times[-1] >= RENDER_SECONDS - 1e-9
     assert np.all(np.diff(clip.beats) > 0)
@@ -66,14 +68,14 @@ def test_songs_hold_their_tonic_chord_and_playable_melodies(seed, idiom, meter):
     song = compose(rng, idiom, 32, meter, 0.5)
     third = (song.tonic + (3 if song.key.endswith("minor") else 4)) % 12
     assert any(chord.tones[:2] == [song.tonic, third] for bar in song.bars for chord in bar)
-    tune = players.melody(rng, song, 65, 4, rests=0)
+    tune = arranging.melody(rng, song, 65, 4, rests=0)
     assert tune
     assert all(note.length > 0 and 30 < note.pitch < 100 for note in tune)
 
 
 def test_anticipation_ties_a_chord_over_the_bar_line():
     notes = [Note(3, 0.5, 60, 90), Note(3.5, 0.5, 62, 90), Note(4, 1, 64, 90)]
-    assert players.anticipate(notes, {4}) == [notes[0], Note(3.5, 1.5, 64, 90)]
+    assert arranging.anticipate(notes, {4}) == [notes[0], Note(3.5, 1.5, 64, 90)]
 
 
 def test_midi_is_read_in_quarter_notes():
@@ -97,14 +99,14 @@ def test_any_prefix_of_the_plan_is_balanced():
 
 def test_a_resumed_run_remakes_only_the_missing_clip_and_makes_it_the_same(tmp_path):
     jobs = plan(["clicks"])[:2]
-    render_all(Studio(tmp_path), tmp_path, jobs)
+    render_all(Renderer(tmp_path), tmp_path, jobs)
     kept, lost = sorted(tmp_path.glob("clips/club/*.json"))
-    truth, (audio, _) = json.loads(lost.read_text()), soundfile.read(lost.with_suffix(".flac"))
+    annotation, (audio, _) = json.loads(lost.read_text()), soundfile.read(lost.with_suffix(".flac"))
     kept.write_text("untouched")
     lost.unlink()
-    render_all(Studio(tmp_path), tmp_path, jobs)
+    render_all(Renderer(tmp_path), tmp_path, jobs)
     assert kept.read_text() == "untouched"
-    assert json.loads(lost.read_text()) == truth
+    assert json.loads(lost.read_text()) == annotation
     assert np.array_equal(soundfile.read(lost.with_suffix(".flac"))[0], audio)
 
 
@@ -121,14 +123,14 @@ def rows_of(*patterns, first=0):
 
 @pytest.mark.parametrize(("bpm", "rows_in_a_beat"), [(125, 4), (62, 8)])
 def test_a_modules_beats_and_bars_count_from_its_patterns(bpm, rows_in_a_beat):
-    found = beats_of_rows(rows_of(64, 32, 64, first=rows_in_a_beat - 1), bpm)
+    found = beats_from_rows(rows_of(64, 32, 64, first=rows_in_a_beat - 1), bpm)
     assert found["beats"][:2] == pytest.approx([0.12, 0.12 * (1 + rows_in_a_beat)])
     assert found["beat_in_bar"] == [1 + beat % 4 for beat in range(1, 160 // rows_in_a_beat)]
 
 
 @pytest.mark.parametrize(("patterns", "bpm"), [((64, 64), 110), ((64, 64), 167), ((60, 64), 125)])
-def test_rows_that_make_no_whole_beats_or_bars_give_no_truth(patterns, bpm):
-    assert beats_of_rows(rows_of(*patterns), bpm) is None
+def test_rows_that_make_no_whole_beats_or_bars_give_no_labels(patterns, bpm):
+    assert beats_from_rows(rows_of(*patterns), bpm) is None
 
 
 def test_every_package_is_credited():

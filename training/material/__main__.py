@@ -7,7 +7,7 @@ from training.material.check import report
 from training.material.packages import fetch_all
 from training.material.recordings import decode_all
 from training.material.render import GENERATORS, plan, render_all
-from training.material.sound.studio import Studio
+from training.material.sound.renderer import Renderer
 
 
 def main() -> None:
@@ -30,7 +30,7 @@ def main() -> None:
     elif options.command == "check":
         report(work)
     else:
-        render_all(Studio(work, groove_midi=options.groove_midi), work, plan(options.only))
+        render_all(Renderer(work, groove_midi=options.groove_midi), work, plan(options.only))
 
 
 if __name__ == "__main__":

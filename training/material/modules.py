@@ -12,11 +12,11 @@ import numpy as np
 from training.material.composing.score import RATE, Audio, Row
 
 _BLOCK = 32  # samples: a row is timed to within this
-SAME_TEMPO = 0.03
+TEMPO_TOLERANCE = 0.03  # relative difference within which two tempos count as equal
 
 
 @dataclass(frozen=True)
-class Played:
+class DecodedTrack:
     audio: Audio
     rows: list[Row]
 
@@ -31,8 +31,8 @@ def _library() -> ctypes.CDLL:
     return library
 
 
-def play_module(path: Path, seconds: float) -> Played | None:
-    """None if it is no module."""
+def play_module(path: Path, seconds: float) -> DecodedTrack | None:
+    """Render up to `seconds` of a module. None if libopenmpt cannot read the file."""
     library, data = _library(), path.read_bytes()
     handle = library.openmpt_module_create_from_memory2(
         data, ctypes.c_size_t(len(data)), *[None] * 7
@@ -51,19 +51,25 @@ def play_module(path: Path, seconds: float) -> Played | None:
             rows.append(Row((start + _BLOCK / 2) / RATE, number))
         start += _BLOCK
     library.openmpt_module_destroy(module)
-    return Played(audio[:start], rows)
+    return DecodedTrack(audio[:start], rows)
 
 
-def beats_of_rows(rows: list[Row], bpm: float) -> dict[str, Any] | None:
-    """None unless a beat at this tempo is a whole number of rows, and every pattern whole bars."""
+def beats_from_rows(rows: list[Row], bpm: float) -> dict[str, Any] | None:
+    """Beat and bar labels from a module's rows, given its approximate tempo.
+
+    None unless a beat is a whole number of rows, and every pattern a whole number of 4/4 bars.
+    """
     times, numbers = np.array(rows).T
     row_seconds = np.median(times[4:] - times[:-4]) / 4  # rows may be swung in pairs
     per_beat = round(60 / bpm / row_seconds)
     lengths = numbers[:-1][np.diff(numbers) != 1] + 1
-    if abs(per_beat * row_seconds * bpm / 60 - 1) > SAME_TEMPO or (lengths % (4 * per_beat)).any():
+    if (
+        abs(per_beat * row_seconds * bpm / 60 - 1) > TEMPO_TOLERANCE
+        or (lengths % (4 * per_beat)).any()
+    ):
         return None
     is_beat = numbers % per_beat == 0
-    if np.abs(np.log(np.diff(times[is_beat]) * bpm / 60)).max() > 2 * SAME_TEMPO:
+    if np.abs(np.log(np.diff(times[is_beat]) * bpm / 60)).max() > 2 * TEMPO_TOLERANCE:
         return None  # a change of speed may also change the rows in a beat
     places = numbers[is_beat] // per_beat % 4 + 1
     return {"beats": times[is_beat].tolist(), "beat_in_bar": places.astype(int).tolist()}

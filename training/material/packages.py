@@ -46,8 +46,8 @@ _SHORTEST_TRACK_BYTES = 250_000  # smaller files are sound effects
 
 
 def fetch_all(work: Path) -> None:
-    """Unpack every package into `work/packages`, passing over those already there."""
-    for names, suffixes, least_bytes in (
+    """Unpack every package into `work/packages`, skipping those already there."""
+    for names, suffixes, min_bytes in (
         (INSTRUMENTS, (".sf2", ".sf3", ".wav", ".flac", ".aiff", ".xml"), 0),
         (MIDI, (".mid", ".wad", *ARCHIVE_SUFFIXES), 0),
         (SPEECH, (".ogg",), 0),
@@ -56,7 +56,7 @@ def fetch_all(work: Path) -> None:
     ):
         for name in names:
             try:
-                _fetch(name, work, suffixes, least_bytes)
+                _fetch(name, work, suffixes, min_bytes)
             except subprocess.CalledProcessError:
                 print(f"{name}: could not be downloaded; run apt-get update and try again")
 
@@ -67,7 +67,7 @@ def files_of(work: Path, package: str, suffixes: tuple[str, ...]) -> list[Path]:
     return sorted(path for path in found if path.suffix.lower() in suffixes)
 
 
-def _fetch(name: str, work: Path, suffixes: tuple[str, ...], least_bytes: int) -> None:
+def _fetch(name: str, work: Path, suffixes: tuple[str, ...], min_bytes: int) -> None:
     target, downloads = work / "packages" / name, work / "debs"
     if target.exists():
         return
@@ -82,7 +82,7 @@ def _fetch(name: str, work: Path, suffixes: tuple[str, ...], least_bytes: int) -
     ):
         for member in archive:
             path = PurePosixPath(member.name)
-            is_music = path.suffix.lower() in suffixes and member.size >= least_bytes
+            is_music = path.suffix.lower() in suffixes and member.size >= min_bytes
             if member.isfile() and (is_music or path.name == "copyright"):
                 # Two folders of the path are enough to tell kits and albums apart.
                 source = archive.extractfile(member)

@@ -11,11 +11,11 @@ import numpy as np
 
 from training.material import packages, store
 from training.material.composing.score import RATE, Clip
-from training.material.modules import Played, play_module
+from training.material.modules import DecodedTrack, play_module
 
-_EXCERPT = 60 * RATE
-_SHORTEST = 25 * RATE
-_MOST_EXCERPTS = 3
+_EXCERPT_SAMPLES = 60 * RATE
+_MIN_SAMPLES = 25 * RATE
+_MAX_EXCERPTS = 3
 _LONGEST_READ_SECONDS = 200
 
 
@@ -40,30 +40,34 @@ def _tracks(work: Path, package: str) -> Iterator[Path]:
                     yield Path(archive.extract(name, scratch))
 
 
-def _decode(track: Path) -> Played | None:
+def _decode(track: Path) -> DecodedTrack | None:
     command = ["ffmpeg", "-nostdin", "-v", "error", "-threads", "1", "-i", str(track)]
     command += ["-t", str(_LONGEST_READ_SECONDS), "-ac", "1", "-ar", str(RATE), "-f", "f32le", "-"]
     decoded = subprocess.run(command, capture_output=True, check=False)
-    return None if decoded.returncode else Played(np.frombuffer(decoded.stdout, np.float32), [])
+    return (
+        None if decoded.returncode else DecodedTrack(np.frombuffer(decoded.stdout, np.float32), [])
+    )
 
 
 def _cut(work: Path, package: str, track: Path) -> None:
     is_module = track.suffix.lower() in packages.MODULE_SUFFIXES
     source = "modules" if is_module else "recordings"
     group = re.sub(r"[^\w-]", "_", f"{package}--{track.stem}")
-    if store.truth_path(work, source, f"{group}-0").exists():
+    if store.annotation_path(work, source, f"{group}-0").exists():
         return
-    played = play_module(track, _LONGEST_READ_SECONDS) if is_module else _decode(track)
-    if played is None:
-        print(f"{track.name}: passed over, as it cannot be read")
+    decoded_track = play_module(track, _LONGEST_READ_SECONDS) if is_module else _decode(track)
+    if decoded_track is None:
+        print(f"{track.name}: skipped, as it cannot be read")
         return
-    skipped = max(len(played.audio) - _MOST_EXCERPTS * _EXCERPT, 0)
+    skipped = max(len(decoded_track.audio) - _MAX_EXCERPTS * _EXCERPT_SAMPLES, 0)
     # The first excerpt is saved last: it marks the track as done.
-    for index in reversed(range(_MOST_EXCERPTS)):
-        first = skipped + index * _EXCERPT
-        piece = played.audio[first : first + _EXCERPT]
-        if len(piece) >= _SHORTEST:
-            rows = (row._replace(time=round(row.time - first / RATE, 4)) for row in played.rows)
+    for index in reversed(range(_MAX_EXCERPTS)):
+        first = skipped + index * _EXCERPT_SAMPLES
+        piece = decoded_track.audio[first : first + _EXCERPT_SAMPLES]
+        if len(piece) >= _MIN_SAMPLES:
+            rows = (
+                row._replace(time=round(row.time - first / RATE, 4)) for row in decoded_track.rows
+            )
             clip = Clip(piece / max(float(np.abs(piece).max()), 1.0), group, package)
             clip.rows = [row for row in rows if 0 <= row.time < len(piece) / RATE] or None
-            store.save(clip, RATE, store.truth_path(work, source, f"{group}-{index}"))
+            store.save(clip, RATE, store.annotation_path(work, source, f"{group}-{index}"))

@@ -1,4 +1,4 @@
-"""The plan of what is rendered, and its resumable run."""
+"""Which clips each generator renders, and a loop over them that can be interrupted and resumed."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,13 +17,13 @@ from training.material.generators.patterns import render_pattern
 from training.material.generators.recital import render_recital
 from training.material.generators.songs import render_song
 from training.material.generators.styles import render_style
-from training.material.sound.studio import Studio
+from training.material.sound.renderer import Renderer
 
 
 class Generator(NamedTuple):
     source: str
     clips: int
-    render: Callable[[Studio, Random], Clip]
+    render: Callable[[Renderer, Random], Clip]
 
 
 GENERATORS = {
@@ -52,11 +52,11 @@ def plan(names: list[str]) -> list[tuple[str, int]]:
     return sorted(jobs, key=lambda job: job[1] / counts[job[0]])
 
 
-def render_all(studio: Studio, output: Path, jobs: list[tuple[str, int]]) -> None:
+def render_all(renderer: Renderer, output: Path, jobs: list[tuple[str, int]]) -> None:
     """Render each clip that is not there yet, from a seed made of its name."""
     for name, seed in jobs:
         generator = GENERATORS[name]
-        path = store.truth_path(output, generator.source, f"{name}-{seed:05d}")
+        path = store.annotation_path(output, generator.source, f"{name}-{seed:05d}")
         if not path.exists():
-            store.save(generator.render(studio, Random(f"{name}-{seed}")), studio.rate, path)
+            store.save(generator.render(renderer, Random(f"{name}-{seed}")), renderer.rate, path)
             print(path.stem, flush=True)

@@ -11,7 +11,7 @@ from training.material.composing.score import Clip
 FORMAT_VERSION = 1
 
 
-def truth_path(work: Path, source: str, name: str) -> Path:
+def annotation_path(work: Path, source: str, name: str) -> Path:
     return work / "clips" / source / f"{name}.json"
 
 
@@ -20,7 +20,7 @@ def save(clip: Clip, rate: int, path: Path) -> None:
         raise ValueError(f"{path.stem}: the audio is not finite")
     path.parent.mkdir(parents=True, exist_ok=True)
     soundfile.write(path.with_suffix(".flac"), np.clip(clip.audio, -1, 1), rate, "PCM_16")
-    truth = {name: value for name, value in vars(clip).items() if name != "audio"}
+    annotation = {name: value for name, value in vars(clip).items() if name != "audio"}
     partial = path.with_suffix(".partial")
-    partial.write_text(json.dumps({"version": FORMAT_VERSION, **truth}))
+    partial.write_text(json.dumps({"version": FORMAT_VERSION, **annotation}))
     partial.replace(path)

@@ -1,4 +1,4 @@
-"""MMA's accompaniment styles, each with the tempo range in which it is really played."""
+"""Accompaniment from MMA (Musical MIDI Accompaniment), and each style's usual tempo range."""
 
 import re
 import subprocess
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from training.material.composing.harmony import Song
 from training.material.composing.score import Note, Part
-from training.material.composing.smf import in_beats, read_midi
+from training.material.composing.smf import quarters_to_beats, read_midi
 
 _LIBRARY = Path("/usr/share/mma/lib")
 
@@ -100,7 +100,7 @@ def accompany(style: str, family: Family, song: Song, rng: Random) -> list[Part]
         source.write_text("\n".join(lines) + "\n")
         subprocess.run(["mma", "-w", source], check=True, capture_output=True)
         parts = read_midi(source.with_suffix(".mid").read_bytes()).parts
-    in_beats(parts, family.quarters_per_beat)
+    quarters_to_beats(parts, family.quarters_per_beat)
     for part in parts:
         if family.division == 3 and family.meter > 2:
             part.notes = [_shuffled(note) for note in part.notes]

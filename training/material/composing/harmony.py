@@ -96,7 +96,7 @@ class Song:
         return self.bars[int(bar) % len(self.bars)][place >= 0.5]
 
     def scale_at(self, beat: float) -> list[int]:
-        """The key's pitch classes, bent to agree with a chord that leaves the key."""
+        """The key's pitch classes, altered to fit a chord that is outside the key."""
         steps = (0, 2, 3, 5, 7, 8, 10) if self.minor else (0, 2, 4, 5, 7, 9, 11)
         scale = {(self.tonic + step) % 12 for step in steps}
         tones = set(self.chord_at(beat).tones)
@@ -113,7 +113,7 @@ def compose(rng: Random, idiom: str, bar_count: int, meter: int, minor_share: fl
     choices = _PROGRESSIONS[idiom, minor].split("|")
     verse = rng.choice(choices)
     chorus = verse if idiom == "blues" or rng.random() < 0.4 else rng.choice(choices)
-    held = 2 if idiom in ("pop", "rock") and bar_count > 22 and rng.random() < 0.3 else 1
+    bars_per_chord = 2 if idiom in ("pop", "rock") and bar_count > 22 and rng.random() < 0.3 else 1
     bars: list[tuple[Chord, Chord]] = []
     sections: list[int] = []
     while len(bars) < bar_count:
@@ -121,7 +121,7 @@ def compose(rng: Random, idiom: str, bar_count: int, meter: int, minor_share: fl
         cycle = []
         for bar in (chorus if section % 2 else verse).split():
             halves = [_chord(symbol, tonic) for symbol in bar.split(",")]
-            cycle += [(halves[0], halves[-1] if meter % 2 == 0 else halves[0])] * held
+            cycle += [(halves[0], halves[-1] if meter % 2 == 0 else halves[0])] * bars_per_chord
         cycle *= max(8 // len(cycle), 1)
         bars += cycle
         sections += [section] * len(cycle)
@@ -129,14 +129,14 @@ def compose(rng: Random, idiom: str, bar_count: int, meter: int, minor_share: fl
     return Song(tonic, minor, meter, bars[:bar_count], sections[:bar_count], bluesy)
 
 
-def nearest(pitch: float, classes: list[int]) -> int:
+def nearest_pitch(pitch: float, classes: list[int]) -> int:
     """The pitch closest to `pitch` that is in one of the pitch classes."""
     options = (tone + 12 * round((pitch - tone) / 12) for tone in classes)
     return min(options, key=lambda option: abs(option - pitch))
 
 
 def voicing(chord: Chord, centre: int) -> list[int]:
-    return sorted(nearest(centre, [tone]) for tone in chord.tones)
+    return sorted(nearest_pitch(centre, [tone]) for tone in chord.tones)
 
 
 def _chord(symbol: str, tonic: int) -> Chord:

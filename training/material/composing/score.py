@@ -1,4 +1,4 @@
-"""Notes counted in beats, and the performance that turns beats into seconds."""
+"""Notes in beats, and their conversion to seconds with swing, tempo drift and timing errors."""
 
 from dataclasses import dataclass, field
 from random import Random
@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 @dataclass
 class Part:
-    """One player. `program` is a General MIDI program, or a kit for the role "drums"."""
+    """One instrument. `program` is a General MIDI program, or a kit for the role "drums"."""
 
     role: str
     program: int
@@ -45,7 +45,10 @@ class Part:
 
 @dataclass
 class Clip:
-    """Audio with its truth. `None` means unknown."""
+    """Audio with its labels. `None` means unknown.
+
+    Clips of one `group` are all used for training or all held out. `package` names the source.
+    """
 
     audio: Audio
     group: str
@@ -55,8 +58,8 @@ class Clip:
     key: str | None = None
     rows: list[Row] | None = None
 
-    def count_twice_as_fast(self) -> None:
-        """Make each half of a bar of four a whole bar."""
+    def double_tempo(self) -> None:
+        """Label the clip at twice its tempo: each half of a 4/4 bar becomes a whole bar."""
         assert self.beats and self.beat_in_bar
         halves = np.arange(2 * len(self.beats) - 1)
         self.beats = np.interp(halves / 2, range(len(self.beats)), self.beats).round(5).tolist()
@@ -79,7 +82,10 @@ class Timing:
         return times
 
     def perform(self, notes: list[Note], rng: Random, jitter: float = 0.0) -> list[Note]:
-        """The audible notes in seconds; those of one chord share most of their timing error."""
+        """Convert notes to seconds, with random timing errors of about `jitter` seconds.
+
+        The notes of a chord share most of their error. Notes outside the render are dropped.
+        """
         if not notes:
             return []
         table = np.array(notes, dtype=np.float64)
@@ -116,8 +122,8 @@ def bars_needed(bpm: float, meter: int) -> int:
     return int(RENDER_SECONDS * 1.2 * bpm / 60 / meter) + LONGEST_SKIP_BARS + 2
 
 
-def excerpt(rng: Random, periods: Times, meter: int) -> Timing:
-    """Lay beats out so that the clip mostly starts mid-song, and sometimes from silence."""
+def excerpt_timing(rng: Random, periods: Times, meter: int) -> Timing:
+    """Beat times from beat lengths. Most clips start in mid-song, and some from silence."""
     times = np.concatenate([[0.0], np.cumsum(periods)])
     if rng.random() < 0.12:
         return Timing(times + PREROLL_SECONDS + rng.uniform(0.02, 1.5), meter)

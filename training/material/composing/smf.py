@@ -53,7 +53,7 @@ def read_midi(data: bytes) -> Sequence:
     return sequence
 
 
-def in_beats(parts: list[Part], quarters_per_beat: float) -> None:
+def quarters_to_beats(parts: list[Part], quarters_per_beat: float) -> None:
     for part in parts:
         part.notes = [
             Note(start / quarters_per_beat, length / quarters_per_beat, pitch, velocity)

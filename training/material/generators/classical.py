@@ -4,8 +4,8 @@ from random import Random
 
 import numpy as np
 
-from training.material.composing import players
-from training.material.composing.harmony import Song, compose, nearest
+from training.material.composing import arranging
+from training.material.composing.harmony import Song, compose, nearest_pitch
 from training.material.composing.score import (
     Clip,
     Note,
@@ -14,10 +14,10 @@ from training.material.composing.score import (
     bars_needed,
     draw_tempo,
     drifting_periods,
-    excerpt,
+    excerpt_timing,
 )
 from training.material.sound import effects
-from training.material.sound.studio import Studio, draw_tuning
+from training.material.sound.renderer import Renderer, draw_tuning
 
 # General MIDI programs for the bass, the inner voices and the tune.
 _ENSEMBLES = {
@@ -42,7 +42,7 @@ def draw_ensemble(rng: Random) -> str:
     return rng.choices(list(_ENSEMBLES), _ENSEMBLE_WEIGHTS)[0]
 
 
-def render_classical(studio: Studio, rng: Random) -> Clip:
+def render_classical(renderer: Renderer, rng: Random) -> Clip:
     ensemble = draw_ensemble(rng)
     meter, texture = rng.choice((2, 3, 3, 4, 4, 4)), rng.choice(_TEXTURES)
     compound = meter == 2 and rng.random() < 0.5
@@ -54,24 +54,29 @@ def render_classical(studio: Studio, rng: Random) -> Clip:
     )
     bass, inner = accompaniment(rng, song, texture, division)
     if rng.random() < 0.35:
-        tune = runs(rng, song, division, 74)
+        tune = scale_runs(rng, song, division, 74)
     else:
-        tune = players.melody(rng, song, rng.randint(69, 79), division, rng.uniform(0.3, 0.9), 0.05)
-    clip = play_in_hall(studio, rng, song, ensemble, [bass, inner, tune], bpm)
+        tune = arranging.melody(
+            rng, song, rng.randint(69, 79), division, rng.uniform(0.3, 0.9), 0.05
+        )
+    clip = render_ensemble(renderer, rng, song, ensemble, [bass, inner, tune], bpm)
     clip.group = f"{ensemble}-{texture}"
     return clip
 
 
-def play_in_hall(
-    studio: Studio,
+def render_ensemble(
+    renderer: Renderer,
     rng: Random,
     song: Song,
     ensemble: str,
     lines: list[list[Note]],
     bpm: float,
-    lilt: Times | float = 1.0,
+    beat_stretch: Times | float = 1.0,
 ) -> Clip:
-    """`lines` are the bass, the inner voices and the tune. `lilt` scales each beat's length."""
+    """Render with rubato, dynamics and a hall's reverb.
+
+    `lines` are the bass, the inner voices and the tune. `beat_stretch` scales each beat's length.
+    """
     programs, tune = _ENSEMBLES[ensemble], lines[-1]
     parts = [
         Part(role, program, notes)
@@ -79,10 +84,10 @@ def play_in_hall(
     ]
     if ensemble == "orchestra":
         parts.append(Part("lead", 48, [note._replace(pitch=note.pitch - 12) for note in tune]))
-        parts.append(Part("extra", 60, players.pad(song, 58)))
+        parts.append(Part("extra", 60, arranging.pad(song, 58)))
     elif rng.random() < 0.08:
         parts[2].role = "voice"
-    timing = excerpt(rng, _rubato(rng, bpm, song) * lilt, song.meter)
+    timing = excerpt_timing(rng, _rubato(rng, bpm, song) * beat_stretch, song.meter)
     dynamics, jitter = _dynamics(rng, song), rng.uniform(0.005, 0.016)
     for part in parts:
         shaped = [
@@ -90,13 +95,13 @@ def play_in_hall(
             for n in part.notes
         ]
         part.notes = timing.perform(shaped, rng, jitter)
-    stems = studio.play(parts, rng, draw_tuning(rng))
+    stems = renderer.play(parts, rng, draw_tuning(rng))
     mix = [
-        effects.levelled(stem, rng.gauss(-2 * (role != "lead"), 2.5))
+        effects.normalise_rms(stem, rng.gauss(-2 * (role != "lead"), 2.5))
         for role, stem in stems.items()
     ]
-    audio = effects.master(mix, studio.rate, rng, hall=True)
-    return timing.clip(audio, studio.rate, ensemble, "generated", song.key)
+    audio = effects.master(mix, renderer.rate, rng, hall=True)
+    return timing.clip(audio, renderer.rate, ensemble, "generated", song.key)
 
 
 def accompaniment(
@@ -104,58 +109,58 @@ def accompaniment(
 ) -> tuple[list[Note], list[Note]]:
     meter = song.meter
     every_beat = [float(beat) for beat in range(meter)]
-    bass = players.riff(rng, song, [0.0, 2.0] if meter == 4 else [0.0], meter, 43, 0.3)
-    walking = [note._replace(pitch=note.pitch + 12) for note in players.walking_bass(rng, song)]
+    bass = arranging.riff(rng, song, [0.0, 2.0] if meter == 4 else [0.0], meter, 43, 0.3)
+    walking = [note._replace(pitch=note.pitch + 12) for note in arranging.walking_bass(rng, song)]
     if texture == "broken":
-        return bass, players.arpeggio(rng, song, division, 53, rng.choice((1, 1, 2.5)))
+        return bass, arranging.arpeggio(rng, song, division, 53, rng.choice((1, 1, 2.5)))
     if texture == "chorale":
         held = rng.random() < 0.4
-        return walking, players.pad(song, 60) if held else players.comping(
+        return walking, arranging.pad(song, 60) if held else arranging.comping(
             rng, song, every_beat, meter, 1
         )
     if texture == "counterpoint":
-        return walking, runs(rng, song, 3 if division == 3 else 2, 60)
+        return walking, scale_runs(rng, song, 3 if division == 3 else 2, 60)
     if texture == "repeated":
         pulse = [step / 3 for step in range(3)] if division == 3 else [0, 0.5]
-        return players.riff(rng, song, every_beat, meter, 43, 0), players.comping(
+        return arranging.riff(rng, song, every_beat, meter, 43, 0), arranging.comping(
             rng, song, pulse, 1, 0.35
         )
     if meter == 2:
         after = [1 / 3, 2 / 3] if division == 3 else [0.5]
-        return players.riff(rng, song, every_beat, 2, 43, 0.6), players.comping(
+        return arranging.riff(rng, song, every_beat, 2, 43, 0.6), arranging.comping(
             rng, song, after, 1, 0.3
         )
-    return bass, players.comping(rng, song, [1, 2] if meter == 3 else [1, 3], meter, 0.6)
+    return bass, arranging.comping(rng, song, [1, 2] if meter == 3 else [1, 3], meter, 0.6)
 
 
-def runs(rng: Random, song: Song, division: int, centre: int) -> list[Note]:
+def scale_runs(rng: Random, song: Song, division: int, centre: int) -> list[Note]:
     """Scales and turns that touch a note of the chord on each beat."""
     figures = [rng.choices((-2, 2, -4, 4), (4, 4, 1, 1), k=division) for _ in range(2)]
     figures += [[2] * division, [-2] * division]
     notes, pitch = [], centre
     for beat in range(len(song.bars) * song.meter):
-        pitch = nearest(pitch + (centre - pitch) * 0.3, song.chord_at(beat).tones)
+        pitch = nearest_pitch(pitch + (centre - pitch) * 0.3, song.chord_at(beat).tones)
         if rng.random() < (0.45 if beat % song.meter == 0 else 0.15):
             notes.append(Note(beat, 0.95, pitch, 95))
             continue
         for step, move in enumerate(rng.choice(figures)):
             notes.append(Note(beat + step / division, 1 / division, pitch, 82 + 10 * (step == 0)))
-            pitch = nearest(pitch + move * 0.85, song.scale_at(beat))
+            pitch = nearest_pitch(pitch + move * 0.85, song.scale_at(beat))
     return notes
 
 
 def _rubato(rng: Random, bpm: float, song: Song) -> Times:
-    """Beat lengths that drift, and broaden at the end of each four-bar phrase."""
+    """Beat lengths that drift, and slow down at the end of each four-bar phrase."""
     count, phrase = len(song.bars) * song.meter, 4 * song.meter
-    freedom = rng.random() ** 1.5
+    rubato_depth = rng.random() ** 1.5
     place = (np.arange(count) % phrase + 1) / phrase
-    broadening = 1 + freedom * (0.25 * place**8 + 0.2 * (place - 0.5) ** 2)
-    periods: Times = drifting_periods(rng, bpm, count, 0.012 + 0.04 * freedom) * broadening
+    ritardando = 1 + rubato_depth * (0.25 * place**8 + 0.2 * (place - 0.5) ** 2)
+    periods: Times = drifting_periods(rng, bpm, count, 0.012 + 0.04 * rubato_depth) * ritardando
     return periods
 
 
 def _dynamics(rng: Random, song: Song) -> list[float]:
-    """A factor on velocity for each beat: swells, terraces, and a lean on the downbeat."""
+    """A factor on velocity for each beat: crescendos, diminuendos and an accented downbeat."""
     beats = np.arange(len(song.bars) * song.meter)
     marks = beats[:: 2 * song.meter]
     swell = np.interp(beats, marks, [rng.uniform(0.55, 1.1) for _ in marks])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from training.material.composing import phrases, players
+from training.material.composing import arranging, phrases
 from training.material.composing.harmony import Song, compose
 from training.material.composing.score import (
     RENDER_SECONDS,
@@ -16,9 +16,9 @@ from training.material.composing.score import (
     Timing,
     bars_needed,
     draw_tempo,
-    excerpt,
+    excerpt_timing,
 )
-from training.material.generators.band import as_counted, drum_line
+from training.material.generators.band import apply_double_time, drum_pattern_notes
 from training.material.sound import effects
 from training.material.sound.drums import (
     CLAP,
@@ -32,12 +32,15 @@ from training.material.sound.drums import (
     SNARE,
     Kit,
 )
-from training.material.sound.studio import Studio, draw_tuning
+from training.material.sound.renderer import Renderer, draw_tuning
 from training.material.sound.synthesiser import Patch
 
 
 class Style(NamedTuple):
-    """Patterns are in sixteenths, with alternatives split by spaces. "k" follows the kick."""
+    """Patterns are in sixteenths, with alternatives split by spaces.
+
+    In `basses`, "k" copies the kick's pattern and "?" is a random rhythm.
+    """
 
     weight: float
     slowest: int
@@ -47,7 +50,7 @@ class Style(NamedTuple):
     hats: str
     basses: str
     swung: float = 0.0  # the share of tracks with swung sixteenths
-    urban: bool = False  # built on played loops, with rap or song in front
+    urban: bool = False  # built on loops of sampled instruments, with rap or singing
 
 
 _BACKBEAT = "....x..."
@@ -89,20 +92,20 @@ _STABS = (
 _LOOP_PROGRAMS = (0, 0, 4, 4, 5, 11, 17, 24, 26, 27, 45, 46, 48, 61)
 
 
-def render_club(studio: Studio, rng: Random) -> Clip:
+def render_club(renderer: Renderer, rng: Random) -> Clip:
     (name,) = rng.choices(list(STYLES), [style.weight for style in STYLES.values()])
     style = STYLES[name]
     bpm = round(draw_tempo(rng, style.slowest, style.fastest), rng.choice((0, 0, 2)))
     bars = bars_needed(bpm, 4)
     song = compose(rng, rng.choice(("pop", "funk")), bars, 4, 0.72)
-    timing = excerpt(rng, np.full(4 * bars, 60 / bpm), 4)
+    timing = excerpt_timing(rng, np.full(4 * bars, 60 / bpm), 4)
     if rng.random() < style.swung:
         timing.swing, timing.swing_unit = rng.uniform(0.53, 0.66), 0.5
     kicks = rng.choice(style.kicks.split())
     hits, bassless = _arrange(rng, song, name, kicks)
-    kit = Kit(studio.work, studio.rate, rng, 0.25 if style.urban else 0.5)
+    kit = Kit(renderer.work, renderer.rate, rng, 0.25 if style.urban else 0.5)
     drums = kit.play(timing.perform(hits, rng, 0.003 if name == "hip-hop" else 0))
-    mix = [effects.levelled(drums, rng.gauss(2, 2.5))]
+    mix = [effects.normalise_rms(drums, rng.gauss(2, 2.5))]
     tonal = rng.random() > (0.25 if name == "techno" else 0.04)
     if tonal:
         cents = draw_tuning(rng)
@@ -110,85 +113,93 @@ def render_club(studio: Studio, rng: Random) -> Clip:
         kind = "sub" if rng.random() < (0.65 if style.urban else 0.2) else "bass"
         if name in ("dubstep", "drum-and-bass") and rng.random() < 0.6:
             kind = "wobble"
-        stems = _synth_parts(studio.rate, rng, song, timing, style, cents)
-        stems["bass"] = Patch(kind, studio.rate, rng, cents, 60 / bpm).play(
+        stems = _synth_parts(renderer.rate, rng, song, timing, style, cents)
+        stems["bass"] = Patch(kind, renderer.rate, rng, cents, 60 / bpm).play(
             timing.perform(bass, rng)
         )
         if kicks == "x..." and rng.random() < 0.65:
-            pumping = _side_chain(timing, studio.rate, rng)
+            pumping = _side_chain(timing, renderer.rate, rng)
             stems = {role: stem * pumping for role, stem in stems.items()}
-        mix += studio.balance(stems, rng)
-        played = _played_parts(rng, song, name, bpm)
-        for part in played:
+        mix += renderer.balance(stems, rng)
+        sampled = _sampled_parts(rng, song, name, bpm)
+        for part in sampled:
             part.notes = timing.perform(
                 part.notes, rng, 0.012 if part.role in ("rap", "voice") else 0
             )
-        mix += studio.balance(studio.play(played, rng, cents), rng)
-    audio = effects.master(mix, studio.rate, rng)
+        mix += renderer.balance(renderer.play(sampled, rng, cents), rng)
+    audio = effects.master(mix, renderer.rate, rng)
     group = f"{name}-{rng.randrange(10)}"
-    clip = timing.clip(audio, studio.rate, group, "generated", song.key if tonal else None)
-    return as_counted(clip, name, bpm)
+    clip = timing.clip(audio, renderer.rate, group, "generated", song.key if tonal else None)
+    return apply_double_time(clip, name, bpm)
 
 
-def render_intro(studio: Studio, rng: Random) -> Clip:
+def render_intro(renderer: Renderer, rng: Random) -> Clip:
     """An intro or a breakdown: sequenced synthesisers, with no kick to say where the beat is."""
     names = [name for name, style in STYLES.items() if not style.urban]
     (name,) = rng.choices(names, [STYLES[name].weight for name in names])
     style, cents = STYLES[name], draw_tuning(rng)
     bpm = draw_tempo(rng, style.slowest, style.fastest)
     bars = bars_needed(bpm, 4)
-    song = phrases.paced(rng, compose(rng, "pop", bars, 4, 0.72), 0.15, 0.25)
-    timing = excerpt(rng, np.full(4 * bars, 60 / bpm), 4)
-    stems = _synth_parts(studio.rate, rng, song, timing, style, cents)
-    manner = phrases.Manner(rng.choice((2, 4)), rng.uniform(0.5, 1), 0.2, rng.uniform(0, 0.5), 0.9)
+    song = phrases.vary_harmonic_rhythm(rng, compose(rng, "pop", bars, 4, 0.72), 0.15, 0.25)
+    timing = excerpt_timing(rng, np.full(4 * bars, 60 / bpm), 4)
+    stems = _synth_parts(renderer.rate, rng, song, timing, style, cents)
+    melody_style = phrases.MelodyStyle(
+        rng.choice((2, 4)), rng.uniform(0.5, 1), 0.2, rng.uniform(0, 0.5), 0.9
+    )
     written = {
-        "lead": ("pluck", phrases.tune(rng, song, rng.randint(62, 78), manner)),
+        "lead": ("pluck", phrases.motif_melody(rng, song, rng.randint(62, 78), melody_style)),
         "bass": ("bass", _bass_line(rng, song, style, rng.choice(style.kicks.split()))),
     }
     for role, (kind, notes) in written.items():
         if rng.random() < 0.55 or list(stems) == ["extra"]:
-            patch = Patch(kind, studio.rate, rng, cents, 60 / bpm)
+            patch = Patch(kind, renderer.rate, rng, cents, 60 / bpm)
             stems[role] = patch.play(timing.perform(notes, rng))
     if rng.random() < 0.25:
-        pumping = _side_chain(timing, studio.rate, rng)
+        pumping = _side_chain(timing, renderer.rate, rng)
         stems = {role: stem * pumping for role, stem in stems.items()}
     if rng.random() < 0.35:
         lines = {HAT: rng.choice(style.hats.split()), CLAP: rng.choice((_BACKBEAT, ".", "."))}
-        hits = [hit for drum, line in lines.items() for hit in drum_line(line, drum, 0, 4 * bars)]
-        stems["drums"] = Kit(studio.work, studio.rate, rng, 0.5).play(timing.perform(hits, rng))
-    mix = studio.balance(stems, rng)
-    played = _played_parts(rng, song, name, bpm)
-    for part in played:
+        hits = [
+            hit
+            for drum, line in lines.items()
+            for hit in drum_pattern_notes(line, drum, 0, 4 * bars)
+        ]
+        stems["drums"] = Kit(renderer.work, renderer.rate, rng, 0.5).play(timing.perform(hits, rng))
+    mix = renderer.balance(stems, rng)
+    sampled = _sampled_parts(rng, song, name, bpm)
+    for part in sampled:
         part.notes = timing.perform(part.notes, rng, 0.012 * (part.role != "chords"))
-    mix += studio.balance(studio.play(played, rng, cents), rng)
-    audio = effects.master(mix, studio.rate, rng)
-    return timing.clip(audio, studio.rate, f"{name}-{rng.randrange(10)}", "generated", song.key)
+    mix += renderer.balance(renderer.play(sampled, rng, cents), rng)
+    audio = effects.master(mix, renderer.rate, rng)
+    return timing.clip(audio, renderer.rate, f"{name}-{rng.randrange(10)}", "generated", song.key)
 
 
-def render_clicks(studio: Studio, rng: Random) -> Clip:
+def render_clicks(renderer: Renderer, rng: Random) -> Clip:
     """A metronome, a lone kick or a plain backbeat, at any tempo."""
     bpm = rng.uniform(55, 215)
     kind = rng.choice(("click", "accented", "kick", "backbeat", "backbeat"))
     meter = rng.choice((3, 4, 4)) if kind == "accented" else 4
     beats = bars_needed(bpm, meter) * meter
-    timing = excerpt(rng, np.full(beats, 60 / bpm), meter)
+    timing = excerpt_timing(rng, np.full(beats, 60 / bpm), meter)
     if kind in ("click", "accented"):
-        time = effects.clock(studio.rate // 10, studio.rate)
+        time = effects.sample_times(renderer.rate // 10, renderer.rate)
         frequency, ring = rng.uniform(500, 2500), rng.uniform(0.002, 0.025)
-        audio = np.zeros(round(RENDER_SECONDS * studio.rate), np.float32)
+        audio = np.zeros(round(RENDER_SECONDS * renderer.rate), np.float32)
         for beat, start in enumerate(timing.beat_times):
             accent = 1.5 if kind == "accented" and beat % meter == 0 else 1.0
             click = np.sin(2 * np.pi * frequency * accent * time) * np.exp(-time / ring)
-            effects.add_at(audio, click, round(start * studio.rate), accent)
+            effects.add_at(audio, click, round(start * renderer.rate), accent)
     else:
         lines = {KICK: "x..."}
         if kind == "backbeat":
             hats = rng.choice(("x.", "x.o.", "x...") if bpm < 170 else ("x...", "x.o."))
             lines = {KICK: rng.choice(("x.......", "x...")), SNARE: _BACKBEAT, HAT: hats}
-        hits = [hit for drum, line in lines.items() for hit in drum_line(line, drum, 0, beats)]
-        audio = Kit(studio.work, studio.rate, rng, 0.6).play(timing.perform(hits, rng))
-    audio = effects.peaking_at(audio, rng.uniform(0.2, 0.9))
-    clip = timing.clip(audio, studio.rate, f"{kind}-{rng.randrange(10)}", "generated", None)
+        hits = [
+            hit for drum, line in lines.items() for hit in drum_pattern_notes(line, drum, 0, beats)
+        ]
+        audio = Kit(renderer.work, renderer.rate, rng, 0.6).play(timing.perform(hits, rng))
+    audio = effects.normalise_peak(audio, rng.uniform(0.2, 0.9))
+    clip = timing.clip(audio, renderer.rate, f"{kind}-{rng.randrange(10)}", "generated", None)
     if kind != "accented":
         clip.beat_in_bar = None
     return clip
@@ -215,7 +226,9 @@ def _arrange(rng: Random, song: Song, name: str, kicks: str) -> tuple[list[Note]
             drum: line for drum, line in lines.items() if drum == KICK or rng.random() < 0.9
         }
         notes = [
-            n for drum, line in playing.items() for n in drum_line(line, drum, 4 * first, 4 * bars)
+            n
+            for drum, line in playing.items()
+            for n in drum_pattern_notes(line, drum, 4 * first, 4 * bars)
         ]
         (muted,) = rng.choices(
             (0, 1, 2, 4, 8, 16, 32), (8, 3, 2, 4, 1.5, 1.2, 0 if style.urban else 0.6)
@@ -240,10 +253,10 @@ def _arrange(rng: Random, song: Song, name: str, kicks: str) -> tuple[list[Note]
 def _bass_line(rng: Random, song: Song, style: Style, kicks: str) -> list[Note]:
     pattern = rng.choice(style.basses.split())
     if pattern == "?":
-        onsets = players.rhythm(rng, 8, 4, rng.uniform(0.35, 0.6), 1.2)
+        onsets = arranging.rhythm(rng, 8, 4, rng.uniform(0.35, 0.6), 1.2)
     else:
-        onsets = players.steps(((kicks if pattern == "k" else pattern) * 32)[:32])
-    notes = players.riff(rng, song, onsets, 8, rng.randint(32, 40), rng.choice((0, 0.2, 0.5)))
+        onsets = arranging.pattern_onsets(((kicks if pattern == "k" else pattern) * 32)[:32])
+    notes = arranging.riff(rng, song, onsets, 8, rng.randint(32, 40), rng.choice((0, 0.2, 0.5)))
     return [n._replace(length=min(n.length, 0.45)) for n in notes] if pattern[0] == "." else notes
 
 
@@ -251,15 +264,15 @@ def _synth_parts(
     rate: int, rng: Random, song: Song, timing: Timing, style: Style, cents: float
 ) -> dict[str, Audio]:
     beat = float(timing.beat_times[1] - timing.beat_times[0])
-    stabs = players.steps((rng.choice(_STABS) * 8)[:32])
-    hook = players.rhythm(rng, 8, 4, 0.6, 1.1)
+    stabs = arranging.pattern_onsets((rng.choice(_STABS) * 8)[:32])
+    hook = arranging.rhythm(rng, 8, 4, 0.6, 1.1)
     written = {
-        "chords": players.comping(rng, song, stabs, 8, rng.uniform(0.15, 0.6)),
-        "extra": players.pad(song, rng.randint(58, 70)),
+        "chords": arranging.comping(rng, song, stabs, 8, rng.uniform(0.15, 0.6)),
+        "extra": arranging.pad(song, rng.randint(58, 70)),
         "lead": rng.choice((
-            players.arpeggio(rng, song, rng.choice((2, 4)), rng.randint(55, 70), 0.8),
-            players.riff(rng, song, hook, 8, rng.randint(52, 72), 0.6),
-            players.melody(rng, song, 72, 2),
+            arranging.arpeggio(rng, song, rng.choice((2, 4)), rng.randint(55, 70), 0.8),
+            arranging.riff(rng, song, hook, 8, rng.randint(52, 72), 0.6),
+            arranging.melody(rng, song, 72, 2),
         )),
     }  # fmt: skip
     stems = {}
@@ -273,27 +286,27 @@ def _synth_parts(
     return stems
 
 
-def _played_parts(rng: Random, song: Song, name: str, bpm: float) -> list[Part]:
+def _sampled_parts(rng: Random, song: Song, name: str, bpm: float) -> list[Part]:
     """Sampled instruments and voices."""
     urban, parts = STYLES[name].urban, []
     if rng.random() < (0.85 if urban or name == "disco" else 0.15):
-        onsets = sorted({0.0, *players.rhythm(rng, 8, rng.choice((2, 4)), 0.35, 0.9)})
-        loop = players.comping(rng, song, onsets, 8, rng.choice((0.3, 1, 4)))
+        onsets = sorted({0.0, *arranging.rhythm(rng, 8, rng.choice((2, 4)), 0.35, 0.9)})
+        loop = arranging.comping(rng, song, onsets, 8, rng.choice((0.3, 1, 4)))
         if name == "one-drop":
-            loop = players.comping(rng, song, [0.5], 1, 0.17)
+            loop = arranging.comping(rng, song, [0.5], 1, 0.17)
         elif rng.random() < 0.4:
-            loop = players.riff(rng, song, onsets, 8, rng.randint(55, 74), 0.8)
+            loop = arranging.riff(rng, song, onsets, 8, rng.randint(55, 74), 0.8)
         parts.append(Part("chords", rng.choice(_LOOP_PROGRAMS), loop))
     if rng.random() < (0.85 if name in ("hip-hop", "trap") else 0.3 if urban else 0.07):
         pitch, division = rng.randint(43, 56), 4 if bpm < 115 else 2
         syllables = [
             Note(4 * bar + onset, 0.95 / division, pitch + rng.randint(-2, 3), rng.uniform(55, 120))
             for bar in range(len(song.bars))
-            for onset in players.rhythm(rng, rng.choice((3, 4, 4)), division, 0.8, 1.5)
+            for onset in arranging.rhythm(rng, rng.choice((3, 4, 4)), division, 0.8, 1.5)
         ]
         parts.append(Part("rap", 0, syllables))
     elif rng.random() < (0.85 if urban else 0.4):
-        tune = players.melody(rng, song, rng.randint(55, 72), 4 if bpm < 110 else 2, 1.2)
+        tune = arranging.melody(rng, song, rng.randint(55, 72), 4 if bpm < 110 else 2, 1.2)
         parts.append(Part("voice", 0, tune))
     return parts
 
@@ -301,7 +314,7 @@ def _played_parts(rng: Random, song: Song, name: str, bpm: float) -> list[Part]:
 def _side_chain(timing: Timing, rate: int, rng: Random) -> Audio:
     """A gain that dips on every beat and swells between them."""
     beat = float(timing.beat_times[1] - timing.beat_times[0])
-    time = effects.clock(round(RENDER_SECONDS * rate), rate)
+    time = effects.sample_times(round(RENDER_SECONDS * rate), rate)
     phase = (time - float(timing.beat_times[0])) / beat % 1
     dip = np.maximum(1 - phase / rng.uniform(0.3, 0.7), (phase - 0.98) / 0.02).clip(0, 1)
     gain: Audio = 1 - rng.uniform(0.5, 0.97) * dip

@@ -19,16 +19,16 @@ from training.material.composing.score import (
     Part,
     bars_needed,
     drifting_periods,
-    excerpt,
+    excerpt_timing,
 )
-from training.material.composing.smf import Sequence, in_beats, read_midi
-from training.material.sound.studio import Studio
+from training.material.composing.smf import Sequence, quarters_to_beats, read_midi
+from training.material.sound.renderer import Renderer
 
 _SLOWEST, _FASTEST = 60, 190
 _KICKS, _SNARES = (35, 36), (38, 39, 40)
 
 
-class _Stretch(NamedTuple):
+class _Section(NamedTuple):
     """Part of a file in one tempo and one metre, counted in beats from a bar line."""
 
     name: str
@@ -39,25 +39,27 @@ class _Stretch(NamedTuple):
     bars: int
 
 
-def render_midi(studio: Studio, rng: Random) -> Clip:
-    files = _files(studio.work)
+def render_midi(renderer: Renderer, rng: Random) -> Clip:
+    files = _files(renderer.work)
     for _ in range(200):
-        stretch = _longest_stretch(*rng.choice(files))
-        if stretch is None:
+        section = _longest_section(*rng.choice(files))
+        if section is None:
             continue
-        bpm, meter = stretch.bpm * rng.uniform(0.88, 1.12), stretch.meter
-        bars = min(bars_needed(bpm, meter), stretch.bars)
-        parts = _cut(stretch, rng.randint(0, stretch.bars - bars), bars, rng.randint(-4, 4))
-        if bars * meter * 60 / bpm > RENDER_SECONDS + 1 and _sits_on_beats(parts, bars * meter):
+        bpm, meter = section.bpm * rng.uniform(0.88, 1.12), section.meter
+        bars = min(bars_needed(bpm, meter), section.bars)
+        parts = _cut(section, rng.randint(0, section.bars - bars), bars, rng.randint(-4, 4))
+        if bars * meter * 60 / bpm > RENDER_SECONDS + 1 and _grid_matches_music(
+            parts, bars * meter
+        ):
             break
     else:
-        raise SystemExit(f"no usable MIDI file in {studio.work}: run the fetch command first")
+        raise SystemExit(f"no usable MIDI file in {renderer.work}: run the fetch command first")
     bars_are_clear = _marks_downbeats(parts, meter)
-    _cast(parts, rng)
+    _assign_lead(parts, rng)
     periods = drifting_periods(rng, bpm, bars * meter, rng.choice((0, rng.uniform(0, 0.015))))
-    timing = excerpt(rng, periods, meter)
-    audio = studio.record_band(parts, timing, rng, rng.uniform(0, 0.01))
-    clip = timing.clip(audio, studio.rate, stretch.name, stretch.package, None)
+    timing = excerpt_timing(rng, periods, meter)
+    audio = renderer.render_mix(parts, timing, rng, rng.uniform(0, 0.01))
+    clip = timing.clip(audio, renderer.rate, section.name, section.package, None)
     if not bars_are_clear:
         clip.beat_in_bar = None
     return clip
@@ -84,7 +86,7 @@ def _wad_songs(wad: bytes) -> Iterator[tuple[str, bytes]]:
 
 
 @cache
-def _longest_stretch(name: str, package: str, data: bytes) -> _Stretch | None:
+def _longest_section(name: str, package: str, data: bytes) -> _Section | None:
     try:
         sequence = read_midi(data)
     except (OSError, EOFError, ValueError, KeySignatureError):
@@ -105,9 +107,9 @@ def _longest_stretch(name: str, package: str, data: bytes) -> _Stretch | None:
     first += (origin - first) % bar
     for part in sequence.parts:
         part.notes = [note._replace(start=note.start - first) for note in part.notes]
-    in_beats(sequence.parts, quarters)
+    quarters_to_beats(sequence.parts, quarters)
     bars = int((min(last, end) - first) / bar)
-    return _Stretch(name, package, sequence.parts, bpm, int(meter), bars) if bars > 7 else None
+    return _Section(name, package, sequence.parts, bpm, int(meter), bars) if bars > 7 else None
 
 
 def _tempo_changes(sequence: Sequence) -> Iterator[float]:
@@ -118,10 +120,10 @@ def _tempo_changes(sequence: Sequence) -> Iterator[float]:
             yield at
 
 
-def _cut(stretch: _Stretch, first_bar: int, bars: int, semitones: int) -> list[Part]:
-    first, beats = first_bar * stretch.meter, bars * stretch.meter
+def _cut(section: _Section, first_bar: int, bars: int, semitones: int) -> list[Part]:
+    first, beats = first_bar * section.meter, bars * section.meter
     parts = []
-    for part in stretch.parts:
+    for part in section.parts:
         shift = 0 if part.role == "drums" else semitones
         notes = [
             Note(start - first, length, pitch + shift, velocity)
@@ -133,7 +135,7 @@ def _cut(stretch: _Stretch, first_bar: int, bars: int, semitones: int) -> list[P
     return sorted(parts, key=lambda part: -len(part.notes))[:16]
 
 
-def _sits_on_beats(parts: list[Part], beats: int) -> bool:
+def _grid_matches_music(parts: list[Part], beats: int) -> bool:
     """Whether the file's grid is the one that is heard, in phase and in metrical level."""
     starts = np.array([note.start for part in parts for note in part.notes])
     if len(starts) < 1.5 * beats:
@@ -142,7 +144,7 @@ def _sits_on_beats(parts: list[Part], beats: int) -> bool:
     struck = np.unique(np.rint(starts[np.abs(starts - np.rint(starts)) < 0.05]))
     if not max(0.28, 1.1 * shares[1:].max()) < shares[0] < 0.9 or len(struck) < 0.75 * beats:
         return False
-    snares = _strokes(parts, _SNARES)
+    snares = _drum_onsets(parts, _SNARES)
     if len(snares) < beats / 8:
         return True
     # A snare on beat 3 alone, or on every off-beat, means that the file counts at another level.
@@ -163,13 +165,13 @@ def _marks_downbeats(parts: list[Part], meter: int) -> bool:
     return bool(weights[0] > 1.1 * weights[1:].max())
 
 
-def _strokes(parts: list[Part], drums: tuple[int, ...]) -> np.ndarray:
+def _drum_onsets(parts: list[Part], drums: tuple[int, ...]) -> np.ndarray:
     kits = [part for part in parts if part.role == "drums"]
     return np.array([n.start for kit in kits for n in kit.notes if n.pitch in drums])
 
 
-def _cast(parts: list[Part], rng: Random) -> None:
-    """Bring the highest single line to the front, often as a singer."""
+def _assign_lead(parts: list[Part], rng: Random) -> None:
+    """Make the highest monophonic part the lead, often sung."""
     lines = [
         part
         for part in parts

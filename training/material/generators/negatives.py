@@ -1,4 +1,4 @@
-"""Sounds with no beat in them."""
+"""Negative examples: sounds with no beat in them."""
 
 from collections.abc import Callable
 from random import Random
@@ -11,7 +11,7 @@ from training.material import packages
 from training.material.composing.harmony import Chord, voicing
 from training.material.composing.score import CLIP_SECONDS, RATE, Audio, Clip, Note, Part, numpy_rng
 from training.material.sound import effects, voice
-from training.material.sound.studio import Studio
+from training.material.sound.renderer import Renderer
 from training.material.sound.synthesiser import Patch
 
 _LENGTH = round(CLIP_SECONDS * RATE)
@@ -23,37 +23,39 @@ _SPOKEN = [
 ]  # fmt: skip
 
 
-def render_negative(studio: Studio, rng: Random) -> Clip:
+def render_negative(renderer: Renderer, rng: Random) -> Clip:
     kind = rng.choice([*_KINDS, "crowd", "speech", "chords", "chords"])
-    audio = _held_chords(studio, rng) if kind == "chords" else _KINDS[kind](rng)
+    audio = _held_chords(renderer, rng) if kind == "chords" else _KINDS[kind](rng)
     if kind != "silence":
         if rng.random() < 0.4:
             bed = rng.choice((_hum, _coloured_noise, _crowd))(rng)
-            audio = effects.levelled(audio) + effects.levelled(bed, rng.uniform(-30, -6))
+            audio = effects.normalise_rms(audio) + effects.normalise_rms(bed, rng.uniform(-30, -6))
         if rng.random() < 0.5:
             audio = effects.reverb(audio, RATE, rng, rng.uniform(0.3, 2), rng.uniform(0.1, 1))
-        audio = effects.peaking_at(audio, 10 ** rng.uniform(-1.8, -0.1))
+        audio = effects.normalise_peak(audio, 10 ** rng.uniform(-1.8, -0.1))
     return Clip(audio, f"{kind}-{rng.randrange(10)}", "generated", [], [])
 
 
-def render_talk(studio: Studio, rng: Random) -> Clip:
-    """Actors' lines one after another, from a breathless reading to a slow announcement."""
+def render_talk(renderer: Renderer, rng: Random) -> Clip:
+    """Recorded lines of speech one after another, at a random pace and with random pauses."""
     package = rng.choice(packages.SPEECH)
-    lines, pieces = packages.files_of(studio.work, package, (".ogg",)), []
+    lines, pieces = packages.files_of(renderer.work, package, (".ogg",)), []
     pace, pause = rng.uniform(0.85, 1.25), rng.uniform(0.02, 0.6)
     while sum(map(len, pieces)) < _LENGTH:
         line, rate = soundfile.read(rng.choice(lines), dtype="float32", always_2d=True)
         if len(line) > rate // 2:
-            pieces.append(effects.levelled(soxr.resample(line.mean(axis=1), rate * pace, RATE)))
+            pieces.append(
+                effects.normalise_rms(soxr.resample(line.mean(axis=1), rate * pace, RATE))
+            )
             pieces.append(np.zeros(int(rng.expovariate(1 / pause) * RATE), np.float32))
     audio = np.concatenate(pieces)[:_LENGTH] + effects.noise(rng, _LENGTH) * 10 ** rng.uniform(
         -4, -2
     )
-    return Clip(effects.peaking_at(audio, 0.7), f"talk-{rng.randrange(25)}", package, [], [])
+    return Clip(effects.normalise_peak(audio, 0.7), f"talk-{rng.randrange(25)}", package, [], [])
 
 
-def render_mains(studio: Studio, rng: Random) -> Clip:
-    """An idle line. Its harmonics beat against the frame rate, which looks like a fast pulse."""
+def render_mains(renderer: Renderer, rng: Random) -> Clip:
+    """Mains hum. Its harmonics alias with the frame rate, which looks like a fast pulse."""
     hertz = rng.choice((50, 60)) * rng.choice((1, rng.uniform(0.995, 1.005)))
     phase, slope = 2 * np.pi * hertz * np.arange(_LENGTH) / RATE, rng.uniform(0.3, 2)
     orders = range(1, rng.randint(3, 24), rng.choice((1, 1, 2)))
@@ -61,15 +63,15 @@ def render_mains(studio: Studio, rng: Random) -> Clip:
         np.sin(k * phase + rng.uniform(0, 7)) * rng.uniform(0.5, 1) / k**slope for k in orders
     )
     audio = np.float32(hum) + effects.noise(rng, _LENGTH) * 10 ** rng.uniform(-3, 0)
-    return Clip(effects.peaking_at(audio, 0.3), f"hum-{rng.randrange(10)}", "generated", [], [])
+    return Clip(effects.normalise_peak(audio, 0.3), f"hum-{rng.randrange(10)}", "generated", [], [])
 
 
-def _swell(rng: Random, seconds: float, depth: float) -> Audio:
+def _random_gain(rng: Random, seconds: float, depth: float) -> Audio:
     """A gain that wanders without any period."""
     draws = numpy_rng(rng)
     knots = np.cumsum(draws.exponential(seconds, int(2 * CLIP_SECONDS / seconds) + 4))
     gains = np.exp(draws.normal(0, depth, len(knots)))
-    return np.interp(effects.clock(_LENGTH, RATE), knots, gains).astype(np.float32)
+    return np.interp(effects.sample_times(_LENGTH, RATE), knots, gains).astype(np.float32)
 
 
 def _silence(rng: Random) -> Audio:
@@ -79,7 +81,9 @@ def _silence(rng: Random) -> Audio:
 def _coloured_noise(rng: Random) -> Audio:
     spectrum = np.fft.rfft(effects.noise(rng, _LENGTH))
     slope = (np.fft.rfftfreq(_LENGTH, 1 / RATE) + 20) ** -rng.uniform(-0.2, 1.1)
-    return np.fft.irfft(spectrum * slope).astype(np.float32) * _swell(rng, 3, rng.choice((0, 0.3)))
+    return np.fft.irfft(spectrum * slope).astype(np.float32) * _random_gain(
+        rng, 3, rng.choice((0, 0.3))
+    )
 
 
 def _hum(rng: Random) -> Audio:
@@ -92,11 +96,13 @@ def _hum(rng: Random) -> Audio:
 def _crowd(rng: Random) -> Audio:
     roar = np.zeros(_LENGTH, np.float32)
     for _ in range(rng.randint(1, 5)):
-        murmur = effects.band(
+        murmur = effects.band_pass(
             effects.noise(rng, _LENGTH), RATE, rng.uniform(100, 500), rng.uniform(700, 4000)
         )
         roar += (
-            murmur * _swell(rng, rng.uniform(1, 4), 0.5) * _swell(rng, 0.15, rng.uniform(0, 0.5))
+            murmur
+            * _random_gain(rng, rng.uniform(1, 4), 0.5)
+            * _random_gain(rng, 0.15, rng.uniform(0, 0.5))
         )
     return roar
 
@@ -121,18 +127,18 @@ def _babble(rng: Random) -> Audio:
 
 def _applause(rng: Random) -> Audio:
     hall = np.zeros(_LENGTH, np.float32)
-    ring = np.exp(-effects.clock(800, RATE) / 0.008)
+    ring = np.exp(-effects.sample_times(800, RATE) / 0.008)
     claps = [
-        effects.band(effects.noise(rng, 800), RATE, 500, rng.uniform(1200, 6000)) * ring
+        effects.band_pass(effects.noise(rng, 800), RATE, 500, rng.uniform(1200, 6000)) * ring
         for _ in range(12)
     ]
     for _ in range(int(CLIP_SECONDS * 10 ** rng.uniform(0.5, 2.5))):
         effects.add_at(hall, rng.choice(claps), rng.randrange(_LENGTH), rng.lognormvariate(0, 0.6))
-    return hall * _swell(rng, 4, 0.5)
+    return hall * _random_gain(rng, 4, 0.5)
 
 
-def _held_chords(studio: Studio, rng: Random) -> Audio:
-    """A drone or a few long chords, perhaps under a tremolo whose speed never settles."""
+def _held_chords(renderer: Renderer, rng: Random) -> Audio:
+    """A drone or a few long chords, sometimes with a tremolo of varying speed."""
     notes, start = [], 0.0
     while start < CLIP_SECONDS:
         length = rng.uniform(4, 35)
@@ -144,9 +150,9 @@ def _held_chords(studio: Studio, rng: Random) -> Audio:
         audio = Patch("pad", RATE, rng, 0, 1).play(notes)[:_LENGTH]
     else:
         program = rng.choice((16, 19, 48, 49, 50, 52, 89, 91, 92, 94, 95))
-        audio = studio.play([Part("extra", program, notes)], rng, 0)["extra"][:_LENGTH]
+        audio = renderer.play([Part("extra", program, notes)], rng, 0)["extra"][:_LENGTH]
     if rng.random() < 0.5:
-        cycles = np.cumsum(_swell(rng, 2, 0.7) * rng.uniform(0.5, 5), dtype=np.float64) / RATE
+        cycles = np.cumsum(_random_gain(rng, 2, 0.7) * rng.uniform(0.5, 5), dtype=np.float64) / RATE
         audio = audio * (1 + rng.uniform(0.2, 0.8) * np.sin(2 * np.pi * cycles)).astype(np.float32)
     return audio
 

@@ -1,8 +1,8 @@
-"""Band music: an accompaniment or a rhythm section, with a singer or a soloist in front."""
+"""Band music: an accompaniment or a rhythm section, with a singer or a soloist."""
 
 from random import Random
 
-from training.material.composing import players
+from training.material.composing import arranging
 from training.material.composing.accompaniment import FAMILIES, accompany
 from training.material.composing.harmony import Song, compose
 from training.material.composing.score import (
@@ -12,14 +12,14 @@ from training.material.composing.score import (
     bars_needed,
     draw_tempo,
     drifting_periods,
-    excerpt,
+    excerpt_timing,
 )
 from training.material.sound.drums import CRASH, KICK, SNARE, TOM
-from training.material.sound.studio import Studio
+from training.material.sound.renderer import Renderer
 
 MINOR_SHARES = {"pop": 0.4, "rock": 0.5, "country": 0.08, "blues": 0.25, "funk": 0.6}
 # General MIDI programs that can stand in for each other.
-_STAND_INS = {
+_SUBSTITUTES = {
     "drums": (0, 0, 8, 16, 24, 25, 32),
     "bass": (32, 33, 33, 34, 35, 36, 38, 39),
     "chords": (0, 1, 2, 4, 5, 7, 16, 17, 18, 24, 25, 25, 26, 27, 27, 28, 105),
@@ -35,7 +35,7 @@ _SOLOISTS = {
 _OTHER_SOLOISTS = (0, 4, 24, 27, 29, 40, 48, 56, 61, 65, 73, 80, 81)
 
 
-def render_style(studio: Studio, rng: Random) -> Clip:
+def render_style(renderer: Renderer, rng: Random) -> Clip:
     (family,) = rng.choices(list(FAMILIES.values()), [f.weight for f in FAMILIES.values()])
     style = rng.choice(family.styles.split())
     bpm, meter = draw_tempo(rng, family.slowest, family.fastest), family.meter
@@ -45,16 +45,16 @@ def render_style(studio: Studio, rng: Random) -> Clip:
     parts = accompany(style, family, song, rng)
     for part in parts:
         if rng.random() < 0.3:
-            part.program = rng.choice(_STAND_INS[part.role])
+            part.program = rng.choice(_SUBSTITUTES[part.role])
     if meter == 4 and family.idiom in ("rock", "pop", "funk", "blues"):
         add_fills(rng, song, parts, family.division)
-    clip = front_and_record(studio, rng, song, parts, family.idiom, bpm, family.division)
+    clip = add_lead_and_render(renderer, rng, song, parts, family.idiom, bpm, family.division)
     clip.group, clip.package = style, "mma"
     return clip
 
 
-def front_and_record(
-    studio: Studio,
+def add_lead_and_render(
+    renderer: Renderer,
     rng: Random,
     song: Song,
     parts: list[Part],
@@ -63,12 +63,12 @@ def front_and_record(
     division: int,
     swing: float = 0.5,
 ) -> Clip:
-    """Add a lead to a backing, thin it at random, and record it. `swing` is of sixteenths."""
+    """Add a lead to the backing, drop parts at random, and render. `swing` is of sixteenths."""
     if song.meter == 4 and division != 3 and rng.random() < 0.25:
         barlines = set(range(rng.choice((4, 8)), 4 * len(song.bars), 8))
         for part in parts:
             if part.role != "drums":
-                part.notes = players.anticipate(part.notes, barlines)
+                part.notes = arranging.anticipate(part.notes, barlines)
     drums = [part for part in parts if part.role == "drums"]
     pitched = [part for part in parts if part.role != "drums"]
     chance = rng.random()
@@ -78,19 +78,19 @@ def front_and_record(
         if chance < (0.27 if idiom in ("blues", "country", "jazz") else 0.12):
             parts = pitched
         elif drums and chance > 0.85:
-            _rest_for_a_while(rng, song, rng.choice((drums, parts[1:] or drums)))
-        parts = parts + _front_line(rng, song, idiom, bpm, division)
+            _mute_random_bars(rng, song, rng.choice((drums, parts[1:] or drums)))
+        parts = parts + _lead_parts(rng, song, idiom, bpm, division)
     live = rng.random() < (0.55 if idiom in ("pop", "funk") else 0.85)
     drift = rng.uniform(0.003, 0.02) if live else 0.0
     periods = drifting_periods(rng, bpm, len(song.bars) * song.meter, drift)
-    timing = excerpt(rng, periods, song.meter)
+    timing = excerpt_timing(rng, periods, song.meter)
     if division != 3:
         timing.swing, timing.swing_unit = swing, 0.5
     elif idiom in ("jazz", "blues") and bpm > 90:
         timing.swing = rng.uniform(0.42, 0.55) - 0.04 * (bpm > 165)  # bends the triplets
     jitter = rng.uniform(0.003, 0.014) if live else rng.uniform(0, 0.004)
-    audio = studio.record_band(parts, timing, rng, jitter)
-    return timing.clip(audio, studio.rate, "", "", song.key if pitched else None)
+    audio = renderer.render_mix(parts, timing, rng, jitter)
+    return timing.clip(audio, renderer.rate, "", "", song.key if pitched else None)
 
 
 def add_fills(rng: Random, song: Song, parts: list[Part], division: int) -> None:
@@ -107,30 +107,30 @@ def add_fills(rng: Random, song: Song, parts: list[Part], division: int) -> None
             for note in drums.notes
             if note.pitch == KICK or not line - beats - 0.05 < note.start < line - 0.05
         ]
-        for onset in players.rhythm(rng, beats, 3 if division == 3 else 4, 1, 1) if beats else []:
+        for onset in arranging.rhythm(rng, beats, 3 if division == 3 else 4, 1, 1) if beats else []:
             drum = rng.choice((SNARE, (48, 47, TOM, 43)[int(4 * onset / beats)]))
             drums.notes.append(Note(line - beats + onset, 0.2, drum, rng.uniform(70, 110)))
         drums.notes.append(Note(line, 2, CRASH, rng.uniform(80, 115)))
 
 
-def _front_line(rng: Random, song: Song, idiom: str, bpm: float, division: int) -> list[Part]:
+def _lead_parts(rng: Random, song: Song, idiom: str, bpm: float, division: int) -> list[Part]:
     if division != 3:
         division = 4 if bpm < rng.uniform(85, 125) else 2
     parts = []
     sung = rng.random() < (0.2 if idiom == "jazz" else 0.72)
     if sung:
-        tune = players.melody(rng, song, rng.randint(52, 72), division, rng.uniform(0.7, 1.4))
+        tune = arranging.melody(rng, song, rng.randint(52, 72), division, rng.uniform(0.7, 1.4))
         parts.append(Part("voice", 0, _swung(tune, rng) if division == 3 else tune))
     if rng.random() < (0.3 if sung else 0.85):
-        solo = players.melody(
+        solo = arranging.melody(
             rng, song, rng.randint(62, 77), division, rng.uniform(0.8, 1.6), 0.55 if sung else 0.1
         )
         program = rng.choice(_SOLOISTS.get(idiom, _OTHER_SOLOISTS))
         parts.append(Part("lead", program, _swung(solo, rng) if division == 3 else solo))
     if idiom in ("rock", "pop", "funk") and rng.random() < 0.3:
-        onsets = players.rhythm(rng, 2 * song.meter, division, 0.55, 1.1)
-        hook = players.riff(rng, song, onsets, 2 * song.meter, rng.randint(48, 68), 0.7)
-        parts.append(Part("extra", rng.choice(_STAND_INS["chords"]), hook))
+        onsets = arranging.rhythm(rng, 2 * song.meter, division, 0.55, 1.1)
+        hook = arranging.riff(rng, song, onsets, 2 * song.meter, rng.randint(48, 68), 0.7)
+        parts.append(Part("extra", rng.choice(_SUBSTITUTES["chords"]), hook))
     return parts
 
 
@@ -139,7 +139,7 @@ def _swung(notes: list[Note], rng: Random) -> list[Note]:
     return [note for note in notes if abs(note.start % 1 - 1 / 3) > 0.01 or rng.random() < 0.25]
 
 
-def _rest_for_a_while(rng: Random, song: Song, parts: list[Part]) -> None:
+def _mute_random_bars(rng: Random, song: Song, parts: list[Part]) -> None:
     first = 2 * rng.randrange(len(song.bars) // 2) * song.meter - 0.1
     last = first + rng.choice((1, 2, 4, 8)) * song.meter
     for part in parts:

@@ -11,7 +11,7 @@ import soxr
 
 from training.material.composing.score import RENDER_SECONDS, Audio, Note
 from training.material.packages import files_of
-from training.material.sound.effects import add_at, band, clock, noise, peaking_at
+from training.material.sound.effects import add_at, band_pass, noise, normalise_peak, sample_times
 
 KICK, RIM, SNARE, CLAP, HAT, TOM, OPEN_HAT, CRASH, RIDE, PERCUSSION = (
     36, 37, 38, 39, 42, 45, 46, 49, 51, 63,
@@ -46,7 +46,7 @@ class Kit:
                 sound = _synthesise(drum, rate, rng)
             sound = sound[: int(ring * rate * rng.uniform(0.5, 1))]
             fade = np.minimum(np.linspace(3, 0, len(sound), dtype=np.float32), 1)
-            self._sounds[drum] = peaking_at(sound * fade, level * 10 ** (rng.gauss(0, 3) / 20))
+            self._sounds[drum] = normalise_peak(sound * fade, level * 10 ** (rng.gauss(0, 3) / 20))
 
     def plays(self, pitch: int) -> bool:
         return _ALIASES.get(pitch, pitch) in self._sounds
@@ -79,7 +79,7 @@ def _load(path: Path, rate: int) -> Audio:
 
 
 def _synthesise(drum: int, rate: int, rng: Random) -> Audio:
-    time = clock(int(_DRUMS[drum][2] * rate), rate)
+    time = sample_times(int(_DRUMS[drum][2] * rate), rate)
     hiss = noise(rng, len(time))
 
     def decay(shortest: float, longest: float) -> Audio:
@@ -95,13 +95,13 @@ def _synthesise(drum: int, rate: int, rng: Random) -> Audio:
         click = hiss * decay(0.001, 0.005) * rng.uniform(0, 0.4)
         return np.tanh((body + click) * rng.uniform(1, 4))
     if drum == SNARE:
-        wires = band(hiss, rate, rng.uniform(400, 2000), 9000) * decay(0.03, 0.11)
+        wires = band_pass(hiss, rate, rng.uniform(400, 2000), 9000) * decay(0.03, 0.11)
         return wires * rng.uniform(0.3, 0.9) + falling_tone(160, 260, 0.5) * decay(0.02, 0.06)
     if drum == CLAP:
         bursts = np.where(time < 0.02, np.exp(-(time % 0.01) / 0.003), decay(0.03, 0.1))
-        return band(hiss, rate, rng.uniform(700, 1200), rng.uniform(2000, 5000)) * bursts
+        return band_pass(hiss, rate, rng.uniform(700, 1200), rng.uniform(2000, 5000)) * bursts
     if drum in (TOM, RIM, PERCUSSION):
         low, high, ring = (80, 180, 0.15) if drum == TOM else (300, 1800, 0.03)
         return falling_tone(low, high, 0.4) * decay(ring / 3, ring)
     ring = _DRUMS[drum][2]
-    return band(hiss, rate, rng.uniform(3500, 7000)) * decay(ring / 16, ring / 4)
+    return band_pass(hiss, rate, rng.uniform(3500, 7000)) * decay(ring / 16, ring / 4)

@@ -1,4 +1,4 @@
-"""The mixing desk: filters, levels, distortion, compression and reverb."""
+"""Audio effects: filters, levels, distortion, compression and reverb."""
 
 from random import Random
 
@@ -12,11 +12,11 @@ def noise(rng: Random, length: int) -> Audio:
     return numpy_rng(rng).standard_normal(length, dtype=np.float32)
 
 
-def clock(length: int, rate: int) -> Audio:
+def sample_times(length: int, rate: int) -> Audio:
     return np.arange(length, dtype=np.float32) / np.float32(rate)
 
 
-def band(audio: Audio, rate: int, low: float = 0.0, high: float | None = None) -> Audio:
+def band_pass(audio: Audio, rate: int, low: float = 0.0, high: float | None = None) -> Audio:
     """Second-order high-pass at `low` and low-pass at `high`, in hertz."""
     for edge, kind in ((low, "highpass"), (high, "lowpass")):
         if edge:
@@ -26,8 +26,8 @@ def band(audio: Audio, rate: int, low: float = 0.0, high: float | None = None) -
     return audio
 
 
-def levelled(audio: Audio, decibels: float = 0.0) -> Audio:
-    """Scale so that the louder stretches have this RMS level, however sparse the part."""
+def normalise_rms(audio: Audio, decibels: float = 0.0) -> Audio:
+    """Scale so that the loud passages have this RMS level, however many rests the part has."""
     pieces = audio[: len(audio) // 64 * 64].reshape(64, -1)
     loud = float(
         np.sqrt(np.quantile(np.einsum("ij,ij->i", pieces, pieces), 0.85) / pieces.shape[1])
@@ -38,8 +38,8 @@ def levelled(audio: Audio, decibels: float = 0.0) -> Audio:
 
 def amplifier(audio: Audio, rate: int, rng: Random) -> Audio:
     """An overdriven guitar amplifier and its cabinet."""
-    driven = np.tanh(levelled(audio, rng.uniform(3, 24)))
-    return band(driven, rate, rng.uniform(70, 140), rng.uniform(2800, 6000))
+    driven = np.tanh(normalise_rms(audio, rng.uniform(3, 24)))
+    return band_pass(driven, rate, rng.uniform(70, 140), rng.uniform(2800, 6000))
 
 
 def echo(audio: Audio, delay: int, feedback: float) -> Audio:
@@ -50,10 +50,10 @@ def echo(audio: Audio, delay: int, feedback: float) -> Audio:
 
 
 def reverb(audio: Audio, rate: int, rng: Random, seconds: float, wet: float) -> Audio:
-    time = clock(int(seconds * rate), rate)
+    time = sample_times(int(seconds * rate), rate)
     tail = noise(rng, len(time))
     response = 0.4 * tail * np.exp(-12 * time / seconds)
-    response += band(tail, rate, 100, 2500) * np.exp(-6.9 * time / seconds)
+    response += band_pass(tail, rate, 100, 2500) * np.exp(-6.9 * time / seconds)
     response[: int(rng.uniform(0.005, 0.035) * rate)] = 0
     response *= wet / np.linalg.norm(response)
     response[0] = 1
@@ -63,7 +63,7 @@ def reverb(audio: Audio, rate: int, rng: Random, seconds: float, wet: float) -> 
 
 def compress(audio: Audio, rate: int, ratio: float) -> Audio:
     hop = rate // 200
-    padded = np.pad(levelled(audio), (0, -len(audio) % hop)).reshape(-1, hop)
+    padded = np.pad(normalise_rms(audio), (0, -len(audio) % hop)).reshape(-1, hop)
     level = signal.lfilter([0.08], [1, -0.92], (padded**2).mean(axis=1) + 1e-9) ** 0.5
     gain = np.repeat((np.maximum(level / 0.4, 1) ** (1 / ratio - 1)).astype(np.float32), hop)
     squeezed: Audio = padded.ravel() * ndimage.uniform_filter1d(gain, hop)
@@ -71,7 +71,7 @@ def compress(audio: Audio, rate: int, ratio: float) -> Audio:
 
 
 def master(stems: list[Audio], rate: int, rng: Random, hall: bool = False) -> Audio:
-    """Sum levelled stems, and finish them as a record might be."""
+    """Sum the stems, then apply random reverb, compression, saturation and noise."""
     mix: Audio = sum(stems[1:], stems[0])
     if hall:
         mix = reverb(mix, rate, rng, rng.uniform(0.8, 2.6), rng.uniform(0.2, 1.1))
@@ -81,13 +81,13 @@ def master(stems: list[Audio], rate: int, rng: Random, hall: bool = False) -> Au
         if rng.random() < 0.55:
             mix = compress(mix, rate, rng.uniform(1.5, 5))
         if rng.random() < 0.5:
-            mix = np.tanh(levelled(mix, rng.uniform(-14, -3)))
+            mix = np.tanh(normalise_rms(mix, rng.uniform(-14, -3)))
     if rng.random() < 0.4:
-        mix = levelled(mix) + noise(rng, len(mix)) * 10 ** (rng.uniform(-60, -34) / 20)
-    return peaking_at(mix, rng.uniform(0.3, 0.95))
+        mix = normalise_rms(mix) + noise(rng, len(mix)) * 10 ** (rng.uniform(-60, -34) / 20)
+    return normalise_peak(mix, rng.uniform(0.3, 0.95))
 
 
-def peaking_at(audio: Audio, peak: float) -> Audio:
+def normalise_peak(audio: Audio, peak: float) -> Audio:
     return audio * np.float32(peak / max(float(np.abs(audio).max()), 1e-9))
 
 

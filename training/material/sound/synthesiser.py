@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 
 from training.material.composing.score import RENDER_SECONDS, Audio, Note, hertz
-from training.material.sound.effects import add_at, band, clock
+from training.material.sound.effects import add_at, band_pass, sample_times
 
 
 class Patch:
@@ -40,7 +40,7 @@ class Patch:
         return track
 
     def _sound(self, pitch: int, length: float) -> Audio:
-        time = clock(int((length + self._release) * self._rate), self._rate)
+        time = sample_times(int((length + self._release) * self._rate), self._rate)
         frequency = hertz(pitch + self._cents / 100)
         if self._kind == "sub":
             tone = np.tanh(self._drive * np.sin(2 * np.pi * frequency * time))
@@ -53,7 +53,7 @@ class Patch:
             else:
                 opening = np.exp(-np.minimum(time / self._sweep, 30))
             # Fading between two fixed filters stands in for a moving one.
-            dark, bright = (band(raw, self._rate, 0, self._cutoff * up) for up in (1, 6))
+            dark, bright = (band_pass(raw, self._rate, 0, self._cutoff * up) for up in (1, 6))
             tone = dark + (bright - dark) * opening
         gate = np.minimum(time / self._attack, (length + self._release - time) / self._release)
         sound: Audio = tone * np.minimum(gate, 1) * np.exp(-time / self._decay)

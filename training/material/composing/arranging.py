@@ -2,12 +2,12 @@
 
 from random import Random
 
-from training.material.composing.harmony import Song, nearest, voicing
+from training.material.composing.harmony import Song, nearest_pitch, voicing
 from training.material.composing.score import Note
 
 
 def rhythm(rng: Random, beats: int, division: int, density: float, offbeat: float) -> list[float]:
-    """Onsets over `beats`; `offbeat` weighs the weak places against the beats."""
+    """Random onsets over `beats`. `offbeat` is the weight of off-beat steps, beats being 1."""
     onsets = []
     for step in range(beats * division):
         weight = 1.0 if step % division == 0 else offbeat
@@ -18,7 +18,7 @@ def rhythm(rng: Random, beats: int, division: int, density: float, offbeat: floa
     return onsets or [0.0]
 
 
-def steps(pattern: str) -> list[float]:
+def pattern_onsets(pattern: str) -> list[float]:
     """The onsets of a pattern written in sixteenths, such as "x..x..x."."""
     return [index / 4 for index, mark in enumerate(pattern) if mark != "."]
 
@@ -26,7 +26,7 @@ def steps(pattern: str) -> list[float]:
 def melody(
     rng: Random, song: Song, centre: int, division: int, offbeat: float = 1.0, rests: float = 0.2
 ) -> list[Note]:
-    """Phrases of two bars built on a few motifs, with pick-ups, breaths and long last notes."""
+    """Two-bar phrases built on a few motifs, with pick-ups, rests and long last notes."""
     span = 2 * song.meter
     density = rng.uniform(0.35, 0.85)
     motifs = []
@@ -55,7 +55,7 @@ def melody(
                 allowed = song.chord_at(start + 0.5).tones
             if onset == onsets[-1] and phrase % 2:
                 allowed = [tone for tone in home if tone in allowed][:1] or allowed
-            pitch = nearest(pitch + move + (centre - pitch) * 0.15, allowed)
+            pitch = nearest_pitch(pitch + move + (centre - pitch) * 0.15, allowed)
             if start >= 0:
                 notes.append(Note(start, (end - onset) * legato, pitch, rng.uniform(75, 112)))
     return notes
@@ -74,7 +74,7 @@ def looped(song: Song, onsets: list[float], span: int) -> list[tuple[int, float,
 def riff(
     rng: Random, song: Song, onsets: list[float], span: int, centre: int, movement: float
 ) -> list[Note]:
-    """A repeated figure that follows the chords' roots; `movement` is how often it leaves them."""
+    """A repeated figure on the chords' roots. `movement` is the chance of another note."""
     figure = [
         rng.choice((7, 7, 12, 12, -5, 3, 5, -2)) if onset and rng.random() < movement else 0
         for onset in onsets
@@ -84,8 +84,8 @@ def riff(
     notes = []
     for index, start, gap in looped(song, onsets, span):
         heard_at = start + (0.5 if gap > 0.5 else 0)  # a note tied over belongs to the next chord
-        root = nearest(centre, [song.chord_at(heard_at).root])
-        pitch = nearest(root + figure[index], song.scale_at(heard_at))
+        root = nearest_pitch(centre, [song.chord_at(heard_at).root])
+        pitch = nearest_pitch(root + figure[index], song.scale_at(heard_at))
         notes.append(Note(start, min(gap, longest) * legato, pitch, accents[index]))
     return notes
 
@@ -95,11 +95,11 @@ def walking_bass(rng: Random, song: Song) -> list[Note]:
     for beat in range(len(song.bars) * song.meter):
         chord = song.chord_at(beat)
         if beat % song.meter == 0 or chord != song.chord_at(beat - 1):
-            pitch = nearest((pitch + 38) / 2, [chord.root])
+            pitch = nearest_pitch((pitch + 38) / 2, [chord.root])
         elif song.chord_at(beat + 1) != chord:
-            pitch = nearest(pitch, [song.chord_at(beat + 1).root]) + rng.choice((-1, 1, 2))
+            pitch = nearest_pitch(pitch, [song.chord_at(beat + 1).root]) + rng.choice((-1, 1, 2))
         else:
-            pitch = nearest(pitch + rng.choice((-4, -2, 2, 4)), song.scale_at(beat))
+            pitch = nearest_pitch(pitch + rng.choice((-4, -2, 2, 4)), song.scale_at(beat))
         notes.append(Note(beat, 0.9, pitch, rng.uniform(85, 105)))
     return notes
 
@@ -115,7 +115,9 @@ def comping(
         chord = song.chord_at(start + (0.5 if length > 0.5 else 0))
         pitches = voicing(chord, centre)
         if strum:
-            pitches = [nearest(centre - 14, [chord.root]), *pitches][:: -1 if start % 1 else 1]
+            pitches = [nearest_pitch(centre - 14, [chord.root]), *pitches][
+                :: -1 if start % 1 else 1
+            ]
         for string, pitch in enumerate(pitches):
             delay = (string - 1) * strum
             notes.append(Note(max(start + delay, 0), length, pitch, accents[index]))
@@ -143,7 +145,7 @@ def arpeggio(rng: Random, song: Song, division: int, centre: int, ring: float) -
     shape, notes = rng.choice(shapes), []
     for step in range(len(song.bars) * song.meter * division):
         chord = song.chord_at(step / division)
-        root = nearest(centre, [chord.root])
+        root = nearest_pitch(centre, [chord.root])
         octave, degree = divmod(shape[step % (song.meter * division) % len(shape)], 3)
         pitch = root + (chord.tones[degree] - chord.root) % 12 + 12 * octave
         velocity = rng.uniform(62, 80) + 10 * (step % division == 0)

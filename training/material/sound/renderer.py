@@ -1,4 +1,4 @@
-"""The instruments at hand, and the recording of a band on them."""
+"""Render parts on soundfonts, drum samples and synthetic voices, and mix them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +31,7 @@ _LEVELS = {
 _VOCAL_ROLES = ("voice", "rap")
 
 
-class Studio:
+class Renderer:
     """Renders at one sample rate, from the packages unpacked in `work`."""
 
     def __init__(self, work: Path, rate: int = RATE, groove_midi: Path | None = None) -> None:
@@ -54,10 +54,10 @@ class Studio:
                 stems[part.role] = voice.sing(part.notes, rng, self.rate, cents, part.role == "rap")
         return stems
 
-    def record_band(self, parts: list[Part], timing: Timing, rng: Random, jitter: float) -> Audio:
+    def render_mix(self, parts: list[Part], timing: Timing, rng: Random, jitter: float) -> Audio:
         """Perform parts written in beats, then balance and master them."""
         performed = [
-            replace(part, notes=timing.perform(part.notes, rng, _looseness(part.role, jitter)))
+            replace(part, notes=timing.perform(part.notes, rng, _role_jitter(part.role, jitter)))
             for part in parts
         ]
         sampled = None
@@ -70,7 +70,9 @@ class Studio:
         stems = self.play(performed, rng, draw_tuning(rng))
         if sampled is not None:
             rest = stems.get("drums")
-            stems["drums"] = sampled if rest is None else sampled + effects.peaking_at(rest, 0.45)
+            stems["drums"] = (
+                sampled if rest is None else sampled + effects.normalise_peak(rest, 0.45)
+            )
         if "guitar" in stems and rng.random() < 0.7:
             stems["guitar"] = effects.amplifier(stems["guitar"], self.rate, rng)
         return effects.master(self.balance(stems, rng), self.rate, rng)
@@ -81,16 +83,16 @@ class Studio:
             if role in ("lead", "voice") and rng.random() < 0.35:
                 delay = int(rng.uniform(0.09, 0.45) * self.rate)
                 stem = effects.echo(stem, delay, rng.uniform(0.15, 0.4))
-            mix.append(effects.levelled(stem, rng.gauss(*_LEVELS[role])))
+            mix.append(effects.normalise_rms(stem, rng.gauss(*_LEVELS[role])))
         return mix
 
 
 def draw_tuning(rng: Random) -> float:
-    """Cents from concert pitch: mostly close, and now and then far, as from a tape."""
+    """A tuning offset in cents: usually small, and sometimes large as from a tape's speed."""
     return rng.gauss(0, 4) if rng.random() < 0.7 else rng.uniform(-35, 35)
 
 
-def _looseness(role: str, jitter: float) -> float:
+def _role_jitter(role: str, jitter: float) -> float:
     if role in ("voice", "lead"):
         return 0.01 + 1.5 * jitter
     return 0.012 if role == "rap" else 0.7 * jitter if role == "drums" else jitter
