@@ -12,7 +12,7 @@ from stratum_live.analysis_options import OptionKeywords, Options
 from stratum_live.dsp.compiled import Floats, cache_folder
 from stratum_live.dsp.frontend.attack import snap_to_attack
 from stratum_live.dsp.frontend.features import FeatureExtractor, Features
-from stratum_live.dsp.frontend.mixing import Mixer, silence_faults
+from stratum_live.dsp.frontend.mixing import Mixer, zero_invalid_samples
 from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.key.whole_file import find_key
 from stratum_live.dsp.timebase import frame_time
@@ -72,7 +72,7 @@ def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> 
         if len(chunk) != channels:  # only the first chunk tells how many there are
             channels = len(chunk)
             meter, mixer = LoudnessMeter(rate, channels), Mixer(options.channel_mode, channels)
-        faults += silence_faults(chunk)
+        faults += zero_invalid_samples(chunk)
         meter.push(chunk)
         mono = mixer.mix(chunk)
         extractor.push(mono)

@@ -19,7 +19,7 @@ from stratum_live.dsp.compiled import Doubles, Floats, Ints, allocate, kernel
 from stratum_live.dsp.frontend.frames import Frontend, analyse_hop, prepare_frontend
 from stratum_live.dsp.frontend.harmony import REGISTERS, fold_registers
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY, PITCH_FPS, PITCH_START
-from stratum_live.dsp.frontend.resampler import samples_wanted
+from stratum_live.dsp.frontend.resampler import samples_needed
 from stratum_live.dsp.frontend.spectrum import BANDS
 from stratum_live.dsp.timebase import DELAY, FPS
 
@@ -71,7 +71,7 @@ def resample_features(
 def _run_frontend(frontend: Frontend, samples: Floats, bands: Floats, chroma: Floats) -> None:
     resampler, used = frontend.resampler, 0
     for frame in range(len(bands)):
-        for _ in range(samples_wanted(resampler)):
+        for _ in range(samples_needed(resampler)):
             resampler.pending[resampler.filled] = samples[used] if used < len(samples) else 0
             resampler.filled += 1
             used += 1

@@ -22,7 +22,7 @@ from stratum_live.dsp.frontend.features import FeatureExtractor
 from stratum_live.dsp.frontend.pitch import NOTES
 from stratum_live.dsp.key.chroma import OCTAVES, estimate_tuning, note_steps
 from stratum_live.dsp.key.model import CHANNELS, CONTEXT_STEPS, KEYS, OUTPUTS, run_network
-from stratum_live.dsp.key.whole_file import key_chances
+from stratum_live.dsp.key.whole_file import key_probabilities
 from stratum_live.keys import ALL_KEYS, Key
 from training.material.composing.accompaniment import FAMILIES
 
@@ -95,12 +95,12 @@ def label_recordings(work: Path) -> Examples:
     for _, excerpts in groupby(paths, lambda path: path.stem.rpartition("-")[0]):
         notes = np.concatenate([_kept_notes(path) for path in excerpts])
         evidence, tonal = run_network(notes)
-        chances = key_chances(evidence.mean(axis=0))
+        chances = key_probabilities(evidence.mean(axis=0))
         if chances.max() < _SURE_TRACK or tonal.mean() < 0:
             continue
         for first in range(0, len(notes) - _CLIP_STEPS + 1, _CLIP_STEPS):
             piece = slice(first, first + _CLIP_STEPS)
-            if key_chances(evidence[piece].mean(axis=0))[chances.argmax()] > _POSSIBLE_PIECE:
+            if key_probabilities(evidence[piece].mean(axis=0))[chances.argmax()] > _POSSIBLE_PIECE:
                 pieces.append(notes[piece])
                 keys.append(np.arange(KEYS) == chances.argmax())
     return Examples(torch.tensor(np.array(pieces)), torch.tensor(np.array(keys)))

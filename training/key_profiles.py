@@ -13,7 +13,7 @@ from stratum_live.dsp.compiled import Doubles, Floats, Ints
 from stratum_live.dsp.frontend.pitch import NOTES
 from stratum_live.dsp.key.chroma import OCTAVES
 from stratum_live.dsp.key.model import KEYS, run_network
-from stratum_live.dsp.key.whole_file import key_chances, pooled_odds, tonal_weights
+from stratum_live.dsp.key.whole_file import key_probabilities, pooled_odds, tonal_weights
 from stratum_live.keys import ALL_KEYS
 from stratum_live.library.annotations import find_truth
 from training.key_network import WEIGHTS, load_examples, notes_of
@@ -72,7 +72,7 @@ def fit(design: Doubles, keys: Ints, counts: Doubles, ridge: float) -> Doubles:
     truth = np.eye(KEYS)[keys] * counts[:, None]
 
     def loss(numbers: Doubles) -> tuple[float, Doubles]:
-        chances = key_chances(design @ numbers)
+        chances = key_probabilities(design @ numbers)
         value = -np.sum(truth * np.log(chances + 1e-12)) + ridge * numbers @ numbers / 2
         return value, np.tensordot(chances * counts[:, None] - truth, design, 2) + ridge * numbers
 
@@ -85,7 +85,7 @@ def cross_validate(design: Doubles, keys: Ints, counts: Doubles, ridge: float) -
     for fold in range(_FOLDS):
         left_out = folds == fold
         odds[left_out] = design[left_out] @ fit(design, keys, counts * ~left_out, ridge)
-    return key_chances(odds)
+    return key_probabilities(odds)
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ import numpy as np
 from stratum_live.dsp.compiled import Floats, allocate, kernel
 from stratum_live.dsp.frontend.compression import Compressor, compress_frame
 from stratum_live.dsp.frontend.features import Features
-from stratum_live.dsp.frontend.novelty import Novelty, follow_novelty, prepare_novelty
+from stratum_live.dsp.frontend.novelty import Novelty, prepare_novelty, update_novelty
 from stratum_live.dsp.frontend.pitch import LOWEST_NOTE, PITCH_BINS
 from stratum_live.dsp.network.two_sided import WholeNetwork
 from stratum_live.dsp.timebase import FPS
@@ -43,7 +43,7 @@ _REGISTER_BINS = 3 * (np.array([36, 60, 84])[:, None] + np.arange(12) - LOWEST_N
 def _novelty(compressor: Compressor, novelty: Novelty, bands: Floats, curve: Floats) -> None:
     for frame in range(len(bands)):
         compress_frame(compressor, bands[frame])
-        follow_novelty(novelty, bands[frame : frame + 1], compressor.level)
+        update_novelty(novelty, bands[frame : frame + 1], compressor.level)
         curve[frame] = novelty.values[0]
 
 

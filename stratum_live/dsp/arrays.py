@@ -35,11 +35,11 @@ def peak_index(values: Floats) -> int:
 
 
 @subkernel
-def softmax(logits: Floats, sharpness: float, chances: Floats) -> None:
+def softmax(logits: Floats, sharpness: float, probabilities: Floats) -> None:
     top = logits[peak_index(logits)]
     for i in range(len(logits)):
-        chances[i] = np.exp(np.float32(max(sharpness * (logits[i] - top), -30.0)))
-    normalise(chances)
+        probabilities[i] = np.exp(np.float32(max(sharpness * (logits[i] - top), -30.0)))
+    normalise(probabilities)
 
 
 @subkernel
@@ -48,19 +48,19 @@ def sigmoid(logit: float) -> float:
 
 
 @subkernel
-def between(values: Floats, place: float) -> float:
+def interpolate(values: Floats, position: float) -> float:
     """Linear interpolation, and 0 outside."""
-    below = int(place)
-    if place < 0 or below >= len(values) - 1:
+    below = int(position)
+    if position < 0 or below >= len(values) - 1:
         return 0.0
-    return values[below] + (place - below) * (values[below + 1] - values[below])
+    return values[below] + (position - below) * (values[below + 1] - values[below])
 
 
 @subkernel
-def vertex(left: float, top: float, right: float) -> float:
+def parabolic_peak(left: float, top: float, right: float) -> float:
     """How far from the middle one of three values their parabola peaks."""
-    bend = left - 2 * top + right
-    return 0.0 if bend >= 0 else min(max(0.5 * (left - right) / bend, -0.5), 0.5)
+    curvature = left - 2 * top + right
+    return 0.0 if curvature >= 0 else min(max(0.5 * (left - right) / curvature, -0.5), 0.5)
 
 
 @subkernel
@@ -70,7 +70,7 @@ def wrapped(offset: float, period: float) -> float:
 
 
 @subkernel
-def spread_scores(scores: Floats, sources: Shorts, cost: float) -> None:
+def apply_transition_costs(scores: Floats, sources: Shorts, cost: float) -> None:
     """Let each state take a better one's score and source, at `cost` for each state between."""
     for k in range(1, len(scores)):
         if scores[k - 1] - cost > scores[k]:

@@ -13,10 +13,10 @@ ATTACKS_PER_FRAME = HOP // _STEP
 # Longer than half a cycle of a low bass note, whose ripple is no attack.
 _LOOK_BACK = 14
 # How far from a beat an attack may lie and still be that beat's, in seconds.
-_REACH = 0.03
-_SPREAD = 0.014
+_SEARCH_SECONDS = 0.03
+_SEARCH_WIDTH = 0.014
 # The share of its height by which an attack must rise. Lower trusts softer notes.
-_SHARPNESS = 0.2
+_MIN_RELATIVE_RISE = 0.2
 
 
 class Attacks(Record):
@@ -25,7 +25,7 @@ class Attacks(Record):
 
 
 @subkernel
-def follow_attacks(attacks: Attacks, samples: Floats) -> None:
+def update_attacks(attacks: Attacks, samples: Floats) -> None:
     """For each millisecond of the last hop, the share of the envelope's height that is new."""
     envelope = attacks.envelope
     for i in range(_LOOK_BACK):
@@ -40,18 +40,18 @@ def follow_attacks(attacks: Attacks, samples: Floats) -> None:
             before = max(before, envelope[step + i])
         envelope[_LOOK_BACK + step] = height
         attacks.rises[step] = (height - before) ** 2 / height if height > before else 0.0
-        if height - before < _SHARPNESS * height:
+        if height - before < _MIN_RELATIVE_RISE * height:
             attacks.rises[step] = 0
 
 
 @kernel
 def snap_to_attack(rises: Floats, count: int, time: float) -> float:
     """The start of the strongest attack near `time`, or NaN. `rises` is a ring of `count`."""
-    first = max(int((time - _REACH) * ATTACK_RATE), 0)
-    last = min(int((time + _REACH) * ATTACK_RATE), count - 1)
+    first = max(int((time - _SEARCH_SECONDS) * ATTACK_RATE), 0)
+    last = min(int((time + _SEARCH_SECONDS) * ATTACK_RATE), count - 1)
     best, best_score = -1, 0.0
     for i in range(first, last + 1):
-        distance = (i / ATTACK_RATE - time) / _SPREAD
+        distance = (i / ATTACK_RATE - time) / _SEARCH_WIDTH
         score = rises[i % len(rises)] / (1 + distance * distance) ** 2
         if score > best_score:
             best, best_score = i, score

@@ -11,12 +11,12 @@ from stratum_live.dsp.timebase import FPS
 
 _LEVEL_FRAMES = 3 * FPS
 # Below this level (about -80 dBFS) nothing is turned up, so a noise floor stays small.
-_LOWEST_LEVEL = 2e-5
+_LEVEL_FLOOR = 2e-5
 # Higher brings out quiet notes, and noise with them.
 _GAIN = 4.0
 # The level follows a sudden start at once, to within this factor.
 _HEADROOM = 6.0
-VIEWS = 3
+BAND_FEATURES = 3
 
 
 class Compressor(Record):
@@ -25,7 +25,7 @@ class Compressor(Record):
     previous: Annotated[Floats, BANDS]
     logs: Annotated[Floats, BANDS]
     # For each band: its log level, its rise, and its rise over its neighbours two frames ago.
-    views: Annotated[Floats, BANDS, VIEWS]
+    features: Annotated[Floats, BANDS, BAND_FEATURES]
 
 
 @subkernel
@@ -42,15 +42,15 @@ def compress_frame(compressor: Compressor, bands: Floats) -> None:
         mean += bands[band] / BANDS
     compressor.frames += 1
     level = compressor.level + (mean - compressor.level) / min(compressor.frames, _LEVEL_FRAMES)
-    compressor.level = max(level, max(mean / _HEADROOM, _LOWEST_LEVEL))
+    compressor.level = max(level, max(mean / _HEADROOM, _LEVEL_FLOOR))
 
-    views, previous, logs = compressor.views, compressor.previous, compressor.logs
+    features, previous, logs = compressor.features, compressor.previous, compressor.logs
     compress(bands, compressor.level, logs)
     for band in range(BANDS):
         # Vibrato only moves a partial to the next band, which is no onset.
         nearby = max(previous[max(band - 1, 0)], previous[min(band + 1, BANDS - 1)])
-        views[band, 2] = max(logs[band] - max(nearby, previous[band]), 0.0)
+        features[band, 2] = max(logs[band] - max(nearby, previous[band]), 0.0)
     for band in range(BANDS):
-        previous[band] = views[band, 0]
-        views[band, 0] = logs[band]
-        views[band, 1] = max(logs[band] - previous[band], 0.0)
+        previous[band] = features[band, 0]
+        features[band, 0] = logs[band]
+        features[band, 1] = max(logs[band] - previous[band], 0.0)

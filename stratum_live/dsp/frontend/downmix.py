@@ -7,15 +7,15 @@ import numpy as np
 from stratum_live.dsp.compiled import Doubles, Floats, Record, subkernel
 from stratum_live.dsp.frontend.pcm import LOUDEST_SAMPLE, MAX_CHANNELS
 
-_KEEP = 0.99  # of the sums, each frame
+_DECAY = 0.99  # of the sums, each frame
 # A channel is turned over below this correlation with those before it, and back above 0.
-_OPPOSED = -0.6
+_INVERT_BELOW = -0.6
 
 
 class Downmix(Record):
     channels: int
     inverted: Annotated[Doubles, MAX_CHANNELS]
-    shared: Annotated[Doubles, MAX_CHANNELS]
+    covariance: Annotated[Doubles, MAX_CHANNELS]
     power: Annotated[Doubles, MAX_CHANNELS]
 
 
@@ -28,22 +28,22 @@ def mix_down(state: Downmix, block: Floats, mono: Floats) -> None:
         mono[i] = share * block[i, 0] if np.abs(block[i, 0]) < LOUDEST_SAMPLE else 0
     for channel in range(1, state.channels):
         sign = np.float32(1 - 2 * state.inverted[channel])
-        shared = power = 0.0
+        covariance = power = 0.0
         for i in range(frames):
             sample = block[i, channel]
             sample = share * sample if np.abs(sample) < LOUDEST_SAMPLE else np.float32(0)
-            shared += 2.0 * sample * mono[i]
+            covariance += 2.0 * sample * mono[i]
             power += 1.0 * sample * sample + 1.0 * mono[i] * mono[i]
             mono[i] += sign * sample
-        state.shared[channel] += shared
+        state.covariance[channel] += covariance
         state.power[channel] += power
 
 
 @subkernel
-def review_polarity(state: Downmix) -> None:
+def update_polarity(state: Downmix) -> None:
     """Once a frame, so that the mix does not depend on how the input is cut into blocks."""
     for channel in range(1, state.channels):
-        limit = 0.0 if state.inverted[channel] else _OPPOSED * state.power[channel]
-        state.inverted[channel] = state.shared[channel] < limit
-        state.shared[channel] = _KEEP * state.shared[channel] + 1e-30
-        state.power[channel] = _KEEP * state.power[channel] + 1e-30
+        limit = 0.0 if state.inverted[channel] else _INVERT_BELOW * state.power[channel]
+        state.inverted[channel] = state.covariance[channel] < limit
+        state.covariance[channel] = _DECAY * state.covariance[channel] + 1e-30
+        state.power[channel] = _DECAY * state.power[channel] + 1e-30

@@ -10,10 +10,10 @@ from stratum_live.dsp.compiled import Floats, Record, allocate, kernel
 from stratum_live.dsp.frontend.attack import ATTACKS_PER_FRAME
 from stratum_live.dsp.frontend.compression import Compressor, compress_frame
 from stratum_live.dsp.frontend.frames import Frontend, analyse_hop, prepare_frontend
-from stratum_live.dsp.frontend.novelty import Novelty, follow_novelty, prepare_novelty
+from stratum_live.dsp.frontend.novelty import Novelty, prepare_novelty, update_novelty
 from stratum_live.dsp.frontend.pcm import LOUDEST_SAMPLE
 from stratum_live.dsp.frontend.pitch import PITCH_BINS, PITCH_EVERY
-from stratum_live.dsp.frontend.resampler import samples_wanted
+from stratum_live.dsp.frontend.resampler import samples_needed
 from stratum_live.dsp.frontend.spectrum import BANDS
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
 
@@ -51,13 +51,13 @@ def _extract(state: Extraction, samples: Floats) -> int:
     """Work until the batch is full or the samples end. Returns how many were used."""
     frontend, resampler, used = state.frontend, state.frontend.resampler, 0
     while state.filled < _BATCH and used < len(samples):
-        piece = samples[used : used + samples_wanted(resampler)]
+        piece = samples[used : used + samples_needed(resampler)]
         pending = resampler.pending[resampler.filled :]
         for i in range(len(piece)):
             pending[i] = piece[i] if np.abs(piece[i]) < LOUDEST_SAMPLE else 0
         resampler.filled += len(piece)
         used += len(piece)
-        if samples_wanted(resampler) > 0:
+        if samples_needed(resampler) > 0:
             break
         analyse_hop(frontend)
         row, bands = state.filled, frontend.bands[FINE_STEPS - 1]
@@ -67,7 +67,7 @@ def _extract(state: Extraction, samples: Floats) -> int:
             (state.medium_novelty, state.medium[row]),
             (state.coarse_novelty, state.coarse[row]),
         ):
-            follow_novelty(novelty, frontend.bands[:FINE_STEPS], state.compressor.level)
+            update_novelty(novelty, frontend.bands[:FINE_STEPS], state.compressor.level)
             copy_into(rows, novelty.values[:])
         copy_into(state.bands[row], bands)
         copy_into(state.attacks[row], frontend.attacks.rises[:])

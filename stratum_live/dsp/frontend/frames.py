@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.frontend.attack import Attacks, follow_attacks
+from stratum_live.dsp.frontend.attack import Attacks, update_attacks
 from stratum_live.dsp.frontend.hum import Hum
 from stratum_live.dsp.frontend.pitch import PITCH_BINS, PITCH_EVERY, pitch_peaks
 from stratum_live.dsp.frontend.resampler import Resampler, prepare_resampler, resample_hop
@@ -55,7 +55,7 @@ def analyse_hop(frontend: Frontend) -> None:
     for step in range(frontend.steps):
         end = len(samples) - HOP + (step + 1) * HOP // frontend.steps
         band_magnitudes(frontend.transform, samples[:end], frontend.bands[step])
-    follow_attacks(frontend.attacks, samples)
+    update_attacks(frontend.attacks, samples)
     if frontend.frames % PITCH_EVERY == 0:
         pitch_peaks(frontend.transform, frontend.hum, samples, frontend.pitch[0])
     frontend.frames += 1

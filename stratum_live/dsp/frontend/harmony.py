@@ -10,15 +10,15 @@ from stratum_live.dsp.frontend.pitch import LOWEST_NOTE, NOTES, PITCH_FPS
 REGISTERS = 3
 _MIDDLE_NOTE, _TREBLE_NOTE = 52, 76
 # From part of a beat to a bar, in seconds.
-_MEMORY_RATES = 1 - np.exp(-1 / (PITCH_FPS * np.array([0.12, 0.35, 1.0, 2.5])))
-MEMORIES = len(_MEMORY_RATES)
+_SMOOTHING_RATES = 1 - np.exp(-1 / (PITCH_FPS * np.array([0.12, 0.35, 1.0, 2.5])))
+TIME_SCALES = len(_SMOOTHING_RATES)
 # For each register its change against each memory, and its strength; then bass against middle.
-HARMONY_CUES = REGISTERS * (MEMORIES + 1) + 1
+HARMONY_CUES = REGISTERS * (TIME_SCALES + 1) + 1
 
 
 class Harmony(Record):
     chroma: Annotated[Floats, REGISTERS, 12]
-    remembered: Annotated[Floats, REGISTERS, MEMORIES, 12]
+    smoothed: Annotated[Floats, REGISTERS, TIME_SCALES, 12]
     cues: Annotated[Floats, HARMONY_CUES]
 
 
@@ -37,22 +37,22 @@ def fold_registers(pitch: Floats, chroma: Floats) -> None:
 
 
 @subkernel
-def follow_harmony(harmony: Harmony, chroma: Floats, level: float) -> None:
+def update_harmony(harmony: Harmony, chroma: Floats, level: float) -> None:
     now = harmony.chroma
     for register in range(REGISTERS):
         power = 0.0
         for note in range(12):
             now[register, note] = np.sqrt(chroma[register, note] / (4 * level))
             power += now[register, note] ** 2
-        first = register * (MEMORIES + 1)
-        for memory in range(MEMORIES):
-            before, risen = harmony.remembered[register, memory], 0.0
+        first = register * (TIME_SCALES + 1)
+        for scale in range(TIME_SCALES):
+            before, rise_power = harmony.smoothed[register, scale], 0.0
             for note in range(12):
                 change = now[register, note] - before[note]
-                risen += max(change, 0.0) ** 2
-                before[note] += _MEMORY_RATES[memory] * change
-            harmony.cues[first + memory] = 2 * np.sqrt(risen / (power + 0.5))
-        harmony.cues[first + MEMORIES] = power / (power + 3)
+                rise_power += max(change, 0.0) ** 2
+                before[note] += _SMOOTHING_RATES[scale] * change
+            harmony.cues[first + scale] = 2 * np.sqrt(rise_power / (power + 0.5))
+        harmony.cues[first + TIME_SCALES] = power / (power + 3)
     shared, whole = 0.0, 0.1
     for note in range(12):
         bass, middle = now[0, note] ** 2, now[1, note] ** 2

@@ -19,13 +19,13 @@ _WIDTH = 6  # bins: the window's main lobe, and one more on either side
 _SECONDS = 1.5
 # The supply is followed this far off its nominal frequency, by this much a second for each radian
 # by which it runs ahead.
-_MOST_DRIFT_HERTZ, _PULL_HERTZ = 0.1, 0.08
+_MAX_DRIFT_HERTZ, _LOOP_GAIN = 0.1, 0.08
 
 
 class Hum(Record):
     seconds: float
     drift: Annotated[Doubles, len(_MAINS_HERTZ)]
-    steady: Annotated[Doubles, len(_MAINS_HERTZ), _ORDERS, _WIDTH, 2]
+    estimate: Annotated[Doubles, len(_MAINS_HERTZ), _ORDERS, _WIDTH, 2]
 
 
 @subkernel
@@ -33,22 +33,25 @@ def remove_hum(hum: Hum, transform: Transform, elapsed: float) -> None:
     """Lower `transform.power`. The last spectrum was `elapsed` seconds ago."""
     hum.seconds += elapsed
     # A plain mean at first, from when the window is full, as a file's hum is there from its start.
-    heard = max(hum.seconds - LONGEST_WINDOW / RATE, elapsed)
+    age = max(hum.seconds - LONGEST_WINDOW / RATE, elapsed)
     for mains in range(len(_MAINS_HERTZ)):
-        ahead, whole = 0.0, 1e-20
+        phase_error, total_power = 0.0, 1e-20
         for order in range(1, _ORDERS + 1):
             angle = 2 * np.pi * order * (_MAINS_HERTZ[mains] + hum.drift[mains]) * elapsed
             cos, sin = np.cos(angle), np.sin(angle)
-            rate = elapsed / min(2 * _SECONDS / (order + 1), heard)
+            rate = elapsed / min(2 * _SECONDS / (order + 1), age)
             first = order * _MAINS_HERTZ[mains] * LONGEST_WINDOW // RATE - 2
             for k in range(first, first + _WIDTH):
-                steady = hum.steady[mains, order - 1, k - first]
-                x, y = steady[0] * cos - steady[1] * sin, steady[0] * sin + steady[1] * cos
-                left_x, left_y = transform.pairs[2 * k] - x, transform.pairs[2 * k + 1] - y
+                estimate = hum.estimate[mains, order - 1, k - first]
+                x, y = estimate[0] * cos - estimate[1] * sin, estimate[0] * sin + estimate[1] * cos
+                residual_x, residual_y = transform.pairs[2 * k] - x, transform.pairs[2 * k + 1] - y
                 # The tiny term keeps silence out of the slow denormal range.
-                steady[0], steady[1] = x + rate * left_x + 1e-30, y + rate * left_y
-                left = left_x * left_x + left_y * left_y
-                transform.power[k] = min(transform.power[k], left)
-                ahead, whole = ahead + x * left_y - y * left_x, whole + x * x + y * y + left / 4
-        drift = hum.drift[mains] + _PULL_HERTZ * elapsed * ahead / whole
-        hum.drift[mains] = min(max(drift, -_MOST_DRIFT_HERTZ), _MOST_DRIFT_HERTZ)
+                estimate[0], estimate[1] = x + rate * residual_x + 1e-30, y + rate * residual_y
+                residual = residual_x * residual_x + residual_y * residual_y
+                transform.power[k] = min(transform.power[k], residual)
+                phase_error, total_power = (
+                    phase_error + x * residual_y - y * residual_x,
+                    total_power + x * x + y * y + residual / 4,
+                )
+        drift = hum.drift[mains] + _LOOP_GAIN * elapsed * phase_error / total_power
+        hum.drift[mains] = min(max(drift, -_MAX_DRIFT_HERTZ), _MAX_DRIFT_HERTZ)

@@ -5,9 +5,9 @@ import numpy as np
 from stratum_live.dsp.compiled import Floats, kernel
 
 # The share of the channels' covariance kept from one chunk to the next.
-_MEMORY = 0.5
+_DECAY = 0.5
 # A new mix must be this many times as strong, so that wide stereo does not flip to and fro.
-_ADVANTAGE = 3.0
+_SWITCH_RATIO = 3.0
 _FADE_FRAMES = 512
 # In "centre", the other channels stay 12 dB down: some films and mixes leave the centre empty.
 _OFF_CENTRE = 0.25
@@ -33,11 +33,11 @@ class Mixer:
     def mix(self, chunk: Floats) -> Floats:
         if len(chunk) == 1:
             return chunk[0]
-        self._covariance = _MEMORY * self._covariance + _covariance(chunk)
+        self._covariance = _DECAY * self._covariance + _covariance(chunk)
         before = self._weights if self._weights.any() else self._first_weights()
         proposal = self._proposal()
         differs = (proposal != before).any()
-        better = differs and self._energy(proposal) > _ADVANTAGE * self._energy(before)
+        better = differs and self._energy(proposal) > _SWITCH_RATIO * self._energy(before)
         self._weights = proposal if better else before
         mixed = self._weights @ chunk
         if better:
@@ -60,14 +60,14 @@ class Mixer:
 
 
 @kernel
-def silence_faults(chunk: Floats) -> int:
+def zero_invalid_samples(chunk: Floats) -> int:
     """Put zeros for NaN, infinity and the like, and count them."""
-    samples, faults = chunk.ravel(), 0
+    samples, invalid = chunk.ravel(), 0
     for i in range(len(samples)):
         usable = np.abs(samples[i]) < np.float32(_LARGEST_SAMPLE)
         samples[i] = samples[i] if usable else np.float32(0)
-        faults += not usable
-    return faults
+        invalid += not usable
+    return invalid
 
 
 def _shares(mode: str, channels: int) -> Floats:

@@ -22,7 +22,7 @@ _BAND_WEIGHTS = (np.geomspace(2, 0.5, BANDS) / BANDS).astype(np.float32)
 _BRIGHTNESS = (BAND_HZ / BAND_HZ[-1]).astype(np.float32)
 _MEAN_SECONDS, _POWER_SECONDS = 0.5, 4.0
 # Keeps the ripple of a steady sound from being scaled up into onsets.
-_LEAST_RMS = 0.02
+_RMS_FLOOR = 0.02
 
 
 class Novelty(Record):
@@ -63,7 +63,7 @@ def _measure_rises(novelty: Novelty, bands: Floats, level: float) -> None:
 
 
 @subkernel
-def follow_novelty(novelty: Novelty, spectra: Floats, level: float) -> None:
+def update_novelty(novelty: Novelty, spectra: Floats, level: float) -> None:
     """Take this resolution's share of a frame's evenly spaced `spectra`."""
     rate = FPS * novelty.steps
     for step in range(novelty.steps):
@@ -77,6 +77,6 @@ def follow_novelty(novelty: Novelty, spectra: Floats, level: float) -> None:
             novelty.powers[i] += (power - novelty.powers[i]) / min(
                 novelty.count, _POWER_SECONDS * rate
             )
-            rms = max(np.sqrt(novelty.powers[i]), _LEAST_RMS / novelty.steps)
+            rms = max(np.sqrt(novelty.powers[i]), _RMS_FLOOR / novelty.steps)
             value += novelty.weights[i] * excess / rms
         novelty.values[step] = value

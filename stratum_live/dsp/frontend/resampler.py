@@ -55,7 +55,7 @@ def change_rate(resampler: Resampler, rate: int) -> None:
 
 
 @subkernel
-def samples_wanted(resampler: Resampler) -> int:
+def samples_needed(resampler: Resampler) -> int:
     """How many more input samples complete the next hop."""
     reach = (resampler.offset + HOP * resampler.rate) // RATE + resampler.taps
     return reach - resampler.filled

@@ -23,7 +23,7 @@ OUTPUTS = 3
 TONAL_ODDS = 0.5
 
 
-def weigh_keys(notes: Floats, profile: str) -> tuple[Floats, Floats]:
+def score_keys(notes: Floats, profile: str) -> tuple[Floats, Floats]:
     """Each step's log odds for the 24 keys, and its log odds of being tonal at all."""
     weights = load_weights("key_profiles")
     network_share, minor_bias = weights[f"{profile}_mix"]

@@ -27,16 +27,16 @@ from stratum_live.dsp.key.model import (
 from stratum_live.dsp.weights import load_weights
 
 # Longer is steadier and more often right, and slower to follow a change of key.
-_MEMORY = 1 - STEP_SECONDS / 25
+_DECAY = 1 - STEP_SECONDS / 25
 _TONAL_RATE = STEP_SECONDS / 5
 # Tonal steps (3 s) that must be heard before a key is named.
 _FIRST_STEPS = 9
 # The key outlasts a drum break or a pause of this many steps (15 s).
-_PATIENCE_STEPS = 47
+_HOLD_STEPS = 47
 # The log odds by which a rival must lead, so that the display does not flicker.
-_MARGIN = 0.4
+_HYSTERESIS = 0.4
 # Steps of no evidence that are always averaged in, to keep early confidence modest.
-_DOUBT_STEPS = 10
+_PRIOR_STEPS = 10
 _KEPT_AT_NEW_SONG = 0.1
 _SILENT_ODDS = -5.0
 
@@ -48,18 +48,18 @@ class RunningKey(Record):
     loudest: float
     tonal_odds: float
     atonal_steps: int
-    heard: float  # the total weight of `evidence`
+    total_weight: float  # the total weight of `evidence`
     evidence: Annotated[Doubles, KEYS]
-    thirds: Annotated[Doubles, 3]
+    tuning_histogram: Annotated[Doubles, 3]
     mapping: Annotated[Floats, 7]
-    earlier: Annotated[Floats, SUSTAIN_FRAMES, NOTES]
+    previous_notes: Annotated[Floats, SUSTAIN_FRAMES, NOTES]
     notes: Annotated[Floats, 12, OCTAVES]
     chords: Annotated[Floats, CONTEXT_STEPS, 12, CHANNELS]
     pair: Annotated[Floats, 12, 2 * CHANNELS]
     hidden: Annotated[Floats, 12, CHANNELS]
     outputs: Annotated[Floats, 12, OUTPUTS]
-    matches: Annotated[Floats, 12, 2]
-    circle: Annotated[Floats, 24 * 2 * CHANNELS]
+    profile_scores: Annotated[Floats, 12, 2]
+    wrapped_input: Annotated[Floats, 24 * 2 * CHANNELS]
     network_share: float
     # Each layer is (output, interval and input), and has a bias.
     first: Annotated[Floats, CHANNELS, 12 * OCTAVES]
@@ -86,64 +86,66 @@ _detuning = subkernel(chroma.detuning)
 
 
 @kernel
-def follow_key(state: RunningKey, pitch: Floats) -> None:
+def update_key(state: RunningKey, pitch: Floats) -> None:
     """Take one frame of pitch peaks."""
     _add_notes(state, pitch)
     state.frames += 1
     if state.frames % STEP_FRAMES == 0:
         _run_model(state)
-        _update_key(state)
+        _update_estimate(state)
 
 
 @kernel
-def forget_key(state: RunningKey) -> None:
+def decay_key_evidence(state: RunningKey) -> None:
     """A new song may have begun: let the old evidence count for little."""
-    _fade(state, _KEPT_AT_NEW_SONG)
+    _decay(state, _KEPT_AT_NEW_SONG)
 
 
 @subkernel
-def _fade(state: RunningKey, kept: float) -> None:
+def _decay(state: RunningKey, kept: float) -> None:
     # The tiny terms keep a long silence out of the slow denormal range.
-    state.heard = state.heard * kept + 1e-30
+    state.total_weight = state.total_weight * kept + 1e-30
     for key in range(KEYS):
         state.evidence[key] = state.evidence[key] * kept + 1e-30
     for third in range(3):
-        state.thirds[third] = state.thirds[third] * kept + 1e-30
+        state.tuning_histogram[third] = state.tuning_histogram[third] * kept + 1e-30
 
 
 @subkernel
 def _add_notes(state: RunningKey, pitch: Floats) -> None:
     for i in range(FIRST_TUNING_BIN, PITCH_BINS):
-        state.thirds[i % 3] += pitch[i]
-    tuning = _detuning(state.thirds[0], state.thirds[1], state.thirds[2])
+        state.tuning_histogram[i % 3] += pitch[i]
+    tuning = _detuning(
+        state.tuning_histogram[0], state.tuning_histogram[1], state.tuning_histogram[2]
+    )
     for tap in range(7):
         state.mapping[tap] = np.exp(-0.5 * (((tap - 3) / 3 - tuning) / SPREAD) ** 2)
-    earlier, loudest = state.earlier[state.frames % SUSTAIN_FRAMES], 0.0
+    previous_notes, loudest = state.previous_notes[state.frames % SUSTAIN_FRAMES], 0.0
     for note in range(NOTES):
         level = 0.0
         for i in range(max(3 * note - 2, 0), min(3 * note + 5, PITCH_BINS)):
             level += pitch[i] * state.mapping[i - 3 * note + 2]
-        state.notes[note % 12, note // 12] += np.sqrt(level * earlier[note])
-        earlier[note] = level
+        state.notes[note % 12, note // 12] += np.sqrt(level * previous_notes[note])
+        previous_notes[note] = level
         loudest = max(loudest, level)
     state.loudest += loudest
 
 
 @subkernel
 def _convolve(
-    state: RunningKey, classes: Floats, weights: Floats, bias: Floats, least: float, out: Floats
+    state: RunningKey, classes: Floats, weights: Floats, bias: Floats, floor: float, out: Floats
 ) -> None:
     width = classes.shape[1]
     for row in range(24):  # twice round the circle, so that each sum runs over one piece
         for i in range(width):
-            state.circle[row * width + i] = classes[row % 12, i]
+            state.wrapped_input[row * width + i] = classes[row % 12, i]
     for root in range(12):
-        above = state.circle[root * width :]
+        above = state.wrapped_input[root * width :]
         for channel in range(len(bias)):
             total = bias[channel]
             for i in range(weights.shape[1]):
                 total += above[i] * weights[channel, i]
-            out[root, channel] = max(total, least)
+            out[root, channel] = max(total, floor)
 
 
 @subkernel
@@ -154,7 +156,7 @@ def _run_model(state: RunningKey) -> None:
             notes[root, octave] = (
                 min(notes[root, octave] / (state.loudest + FLOOR), 1.0) ** COMPRESSION
             )
-    _convolve(state, notes, state.profiles[:], state.mode_bias[:], -np.inf, state.matches[:])
+    _convolve(state, notes, state.profiles[:], state.mode_bias[:], -np.inf, state.profile_scores[:])
     _convolve(state, notes, state.first[:], state.first_bias[:], 0.0, pair)
     oldest = state.frames // STEP_FRAMES % CONTEXT_STEPS
     for root in range(12):
@@ -171,7 +173,7 @@ def _run_model(state: RunningKey) -> None:
 
 
 @subkernel
-def _update_key(state: RunningKey) -> None:
+def _update_estimate(state: RunningKey) -> None:
     odds, weight = _SILENT_ODDS, 0.0
     if state.loudest > FLOOR:
         odds = 0.0
@@ -181,20 +183,23 @@ def _update_key(state: RunningKey) -> None:
     state.loudest = 0
     state.tonal_odds += _TONAL_RATE * (odds - state.tonal_odds) + 1e-30
     state.atonal_steps = 0 if state.tonal_odds > TONAL_ODDS else state.atonal_steps + 1
-    _fade(state, _MEMORY)
-    state.heard += weight
+    _decay(state, _DECAY)
+    state.total_weight += weight
     best = 0
     for key in range(KEYS):
         mode, tonic = divmod(key, 12)
         learned = state.network_share * state.outputs[tonic, mode]
-        state.evidence[key] += weight * (learned + state.matches[tonic, mode])
+        state.evidence[key] += weight * (learned + state.profile_scores[tonic, mode])
         if state.evidence[key] > state.evidence[best]:
             best = key
-    scale = 1 / (state.heard + _DOUBT_STEPS)
-    if state.atonal_steps > _PATIENCE_STEPS:
+    scale = 1 / (state.total_weight + _PRIOR_STEPS)
+    if state.atonal_steps > _HOLD_STEPS:
         state.key, state.confidence = -1, 0
-    elif state.atonal_steps == 0 and state.heard > _FIRST_STEPS:
-        if state.key < 0 or (state.evidence[best] - state.evidence[state.key]) * scale > _MARGIN:
+    elif state.atonal_steps == 0 and state.total_weight > _FIRST_STEPS:
+        if (
+            state.key < 0
+            or (state.evidence[best] - state.evidence[state.key]) * scale > _HYSTERESIS
+        ):
             state.key = best
         total = 0.0
         for key in range(KEYS):

@@ -8,7 +8,7 @@ import numpy as np
 from stratum_live.dsp.compiled import Floats, Ints
 from stratum_live.dsp.key.chroma import STEP_SECONDS, estimate_tuning, fold_octaves, note_steps
 from stratum_live.dsp.key.framing import framing_odds
-from stratum_live.dsp.key.model import KEYS, TONAL_ODDS, weigh_keys
+from stratum_live.dsp.key.model import KEYS, TONAL_ODDS, score_keys
 from stratum_live.events import KeyChange
 from stratum_live.keys import ALL_KEYS, Key
 from stratum_live.results import KeyCandidate
@@ -48,7 +48,7 @@ def find_key(pitch: Floats, *, profile: str) -> Tonality:
     tuning = estimate_tuning(pitch)
     notes = note_steps(pitch, tuning)
     chroma = fold_octaves(notes)
-    evidence, tonal_odds = weigh_keys(notes, profile)
+    evidence, tonal_odds = score_keys(notes, profile)
     weights = tonal_weights(notes, tonal_odds)
     if not weights.any():
         return Tonality(chroma)
@@ -59,7 +59,7 @@ def find_key(pitch: Floats, *, profile: str) -> Tonality:
     main = int(held.argmax())
     odds = pooled_odds(evidence, weights * (path == main))
     odds += framing_odds(pitch, notes, weights, (path == main).astype(np.float32))
-    chances = key_chances(odds)
+    chances = key_probabilities(odds)
     ranked = np.argsort(-chances)[:_CANDIDATES]
     candidates = tuple(KeyCandidate(ALL_KEYS[index], float(chances[index])) for index in ranked)
     return Tonality(
@@ -89,7 +89,7 @@ def pooled_odds(evidence: Floats, weights: Floats) -> Floats:
     return weights @ evidence / (weights.sum() + _DOUBTFUL_SECONDS / STEP_SECONDS)
 
 
-def key_chances(odds: Floats) -> Floats:
+def key_probabilities(odds: Floats) -> Floats:
     chances = np.exp(odds - odds.max(axis=-1, keepdims=True))
     return chances / chances.sum(axis=-1, keepdims=True)
 
@@ -123,7 +123,9 @@ def _change_costs() -> Floats:
 def _changes(path: Ints, evidence: Floats, weights: Floats) -> tuple[KeyChange, ...]:
     changes = []
     for first, end in pairwise([0, *(np.flatnonzero(np.diff(path)) + 1).tolist(), len(path)]):
-        chance = key_chances(pooled_odds(evidence[first:end], weights[first:end]))[path[first]]
+        chance = key_probabilities(pooled_odds(evidence[first:end], weights[first:end]))[
+            path[first]
+        ]
         changes.append(KeyChange(first * STEP_SECONDS, ALL_KEYS[path[first]], float(chance)))
     return tuple(changes)
 

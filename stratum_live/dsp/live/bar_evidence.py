@@ -11,7 +11,7 @@ from stratum_live.dsp.live.observation import Observation
 from stratum_live.dsp.network.beat_features import BeatFeatures, describe_beat, keep_frame
 from stratum_live.dsp.network.causal import BarNetwork, fresh_bar_network, run_bar_network
 from stratum_live.dsp.network.layout import BAR_PLACES, PLACE, PLACES, TEMPO
-from stratum_live.dsp.pulse.bar_states import BAR_SHARES, FRAME_SHARES
+from stratum_live.dsp.pulse.bar_states import BAR_CLASS_TO_STATE, FRAME_CLASS_TO_STATE
 
 # What each cue counts for in one beat; the plain ones in standard deviations.
 _BAR_NETWORK_WEIGHT = 0.6
@@ -75,7 +75,9 @@ def weigh_whole_beat(state: BarEvidence, bars: BarFilter) -> None:
         weight = _HARMONY_WEIGHT if state.networked else _LONE_HARMONY_WEIGHT
         weigh_downbeat(bars, weight * _standardised(state.usual_change, state.harmonic_change))
         normalise(state.place_chances[:])
-        weigh_places(bars, state.place_chances[:], FRAME_SHARES, state.networked * _PLACE_WEIGHT)
+        weigh_places(
+            bars, state.place_chances[:], FRAME_CLASS_TO_STATE, state.networked * _PLACE_WEIGHT
+        )
     scale(state.place_chances[:], 0.0)
     state.gathered_frames, state.harmonic_change = 0, -np.inf
 
@@ -87,7 +89,7 @@ def compare_beat(state: BarEvidence, bars: BarFilter, start: float, end: float) 
         describe_beat(state.features, start, end)
         run_bar_network(state.network, state.features.values[:])
         softmax(state.network.head.output[:BAR_PLACES], 1.0, state.chances[:])
-        weigh_places(bars, state.chances[:], BAR_SHARES, _BAR_NETWORK_WEIGHT)
+        weigh_places(bars, state.chances[:], BAR_CLASS_TO_STATE, _BAR_NETWORK_WEIGHT)
 
 
 @subkernel

@@ -7,7 +7,7 @@ import numpy as np
 from stratum_live.dsp.arrays import normalise, peak_index
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.pulse.bar_states import BAR_STATES, IS_DOWNBEAT, METER_OF, PLACE_OF
-from stratum_live.dsp.pulse.jump_back import move_on
+from stratum_live.dsp.pulse.jump_back import predict_step
 
 # Lower holds the count through more contrary bars.
 _LOG_LEAK = -7.0
@@ -19,7 +19,7 @@ _PLACE_DOUBT = 0.01
 
 class BarFilter(Record):
     loyalty: float
-    handicaps: Annotated[Floats, BAR_STATES]
+    meter_penalties: Annotated[Floats, BAR_STATES]
     belief: Annotated[Floats, BAR_STATES]
     weights: Annotated[Floats, 8]  # all 0: a line jumps back only from its last state
 
@@ -49,8 +49,8 @@ def next_beat(state: BarFilter) -> None:
             line, share = state.belief[s : s + METER_OF[s]], np.exp(_LOG_METER_CHANGE)
             for belief in line:
                 share += belief
-            move_on(line, state.weights[:], np.exp(_LOG_LEAK) * min(share, 1.0))
-        state.belief[s] *= np.exp(-state.handicaps[s])
+            predict_step(line, state.weights[:], np.exp(_LOG_LEAK) * min(share, 1.0))
+        state.belief[s] *= np.exp(-state.meter_penalties[s])
     normalise(state.belief[:])
 
 
@@ -59,7 +59,7 @@ def favour_place(state: BarFilter, place: int, meter: int) -> None:
     """The meter being counted bears no handicap, so a waltz outlasts a vague passage."""
     for s in range(BAR_STATES):
         if METER_OF[s] == meter:
-            state.belief[s] *= np.exp(state.handicaps[s])
+            state.belief[s] *= np.exp(state.meter_penalties[s])
             if PLACE_OF[s] == place:
                 state.belief[s] *= state.loyalty
 

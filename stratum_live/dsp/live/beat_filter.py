@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import between, copy_into, normalise, peak_index, softmax, wrapped
+from stratum_live.dsp.arrays import copy_into, interpolate, normalise, peak_index, softmax, wrapped
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.network.layout import PHASES
-from stratum_live.dsp.pulse.jump_back import move_on, weights_for_period
+from stratum_live.dsp.pulse.jump_back import predict_step, weights_for_period
 
 STATES = 96  # frames: the slowest beat, and some over
 
@@ -66,14 +66,14 @@ def follow_beat(state: BeatFilter, likelihood: float, phase_logits: Floats, trus
     """One frame. `likelihood` is that of a beat now, against none; `trust` is in the logits."""
     belief, chances = state.belief[:], state.phase_chances[:]
     copy_into(state.before[:], belief)
-    move_on(belief, state.weights[:], np.exp(_LOG_LEAK))
+    predict_step(belief, state.weights[:], np.exp(_LOG_LEAK))
     belief[0] *= likelihood
     if trust > 0:
         softmax(phase_logits, _PHASE_WEIGHT * trust, chances[:PHASES])
         chances[PHASES] = chances[0]
         phase = 0.0
         for s in range(STATES):
-            belief[s] *= between(chances, phase)
+            belief[s] *= interpolate(chances, phase)
             phase += PHASES / state.period
             if phase >= PHASES:
                 phase -= PHASES

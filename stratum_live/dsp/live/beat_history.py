@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import sigmoid, vertex
+from stratum_live.dsp.arrays import parabolic_peak, sigmoid
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.attack import ATTACKS_PER_FRAME, snap_to_attack
 from stratum_live.dsp.live.bar_evidence import (
@@ -91,7 +91,7 @@ def measure_beat(history: BeatHistory, elapsed: float, period: float) -> None:
             history.activations[(best - 1) % _RECENT],
             history.activations[(best + 1) % _RECENT],
         )
-        time = frame_time(best + vertex(left, peak, right))
+        time = frame_time(best + parabolic_peak(left, peak, right))
         attack = snap_to_attack(history.attacks[:], history.frames * ATTACKS_PER_FRAME, time)
         add_beat(history.line, time if np.isnan(attack) else attack, float(peak), period)
 

@@ -3,11 +3,11 @@
 from typing import Annotated
 
 from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
-from stratum_live.dsp.frontend.downmix import Downmix, mix_down, review_polarity
+from stratum_live.dsp.frontend.downmix import Downmix, mix_down, update_polarity
 from stratum_live.dsp.frontend.frames import Frontend, analyse_hop
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
-from stratum_live.dsp.frontend.resampler import samples_wanted
-from stratum_live.dsp.key.running import RunningKey, follow_key, forget_key
+from stratum_live.dsp.frontend.resampler import samples_needed
+from stratum_live.dsp.key.running import RunningKey, decay_key_evidence, update_key
 from stratum_live.dsp.live.conducting.clock import is_running, is_sure
 from stratum_live.dsp.live.conducting.conductor import (
     Conductor,
@@ -123,9 +123,9 @@ def follow_frame(engine: Engine) -> None:
     follow_energy(engine.energy, engine.equaliser, observation.silent != 0)
     _follow_sections(engine, frame_time(frontend.frames - 1.0))
     if engine.conductor.forgot_song:
-        forget_key(engine.running_key)
+        decay_key_evidence(engine.running_key)
     if (frontend.frames - 1) % PITCH_EVERY == 0:
-        follow_key(engine.running_key, frontend.pitch[0])
+        update_key(engine.running_key, frontend.pitch[0])
     _report_frame(engine, beat_is_due)
 
 
@@ -140,13 +140,13 @@ def feed(engines: list[Engine], block: Floats, used: int) -> tuple[int, int]:
     frontend, resampler = engine.frontend, engine.frontend.resampler
     engine.waiting = 0
     while used < len(block) and engine.waiting <= REPORTS - _MOST_IN_A_FRAME:
-        piece = block[used : used + samples_wanted(resampler)]
+        piece = block[used : used + samples_needed(resampler)]
         mix_down(engine.downmix, piece, resampler.pending[resampler.filled :])
         resampler.filled += len(piece)
         used += len(piece)
-        if samples_wanted(resampler) > 0:
+        if samples_needed(resampler) > 0:
             break
-        review_polarity(engine.downmix)
+        update_polarity(engine.downmix)
         analyse_hop(frontend)
         observe(engine.observer, frontend)
         follow_frame(engine)

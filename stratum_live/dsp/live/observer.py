@@ -8,7 +8,7 @@ from stratum_live.dsp.arrays import copy_into
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.frames import Frontend
 from stratum_live.dsp.frontend.harmony import REGISTERS, fold_registers
-from stratum_live.dsp.frontend.novelty import Novelty, follow_novelty, prepare_novelty
+from stratum_live.dsp.frontend.novelty import Novelty, prepare_novelty, update_novelty
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.spectrum import BANDS
 from stratum_live.dsp.live.observation import BASS_BANDS, Observation
@@ -70,7 +70,7 @@ def observe(observer: Observer, frontend: Frontend) -> None:
         observation.held = held_share(observer.plain, frontend.pitch[0])
     gather_inputs(observer.stage, spectra[-1], observer.chroma[0], inputs)
     for row in range(RESOLUTIONS):
-        follow_novelty(observer.novelty[row], spectra, observer.stage.compressor.level)
+        update_novelty(observer.novelty[row], spectra, observer.stage.compressor.level)
         copy_into(observation.novelty[row], observer.novelty[row].values[:])
     if observer.networked:
         summarise_frame(observer.stage, observation.summary[:])
@@ -85,7 +85,7 @@ def observe(observer: Observer, frontend: Frontend) -> None:
     observation.accent, observation.harmonic_change = float(accent), float(change)
     observation.flux = observation.bass = 0.0
     for band in range(BANDS):
-        observation.flux += observer.stage.compressor.views[band, 1] / BANDS
+        observation.flux += observer.stage.compressor.features[band, 1] / BANDS
     for band in range(BASS_BANDS):
         observation.bass += spectra[-1, band]
     observation.silent = frontend.power < _SILENT_POWER

@@ -4,16 +4,16 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import peak_index, vertex
+from stratum_live.dsp.arrays import parabolic_peak, peak_index
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.live.tuning import Tuning
 from stratum_live.dsp.network.layout import TEMPI
 from stratum_live.dsp.pulse.tempo_evidence import (
     CLASS_OF_BIN,
-    IS_OTHER_LEVEL,
+    IS_RELATED_TEMPO,
     PRIOR_BPM,
-    TempoWeighing,
-    prepare_weighing,
+    TempoModel,
+    prepare_tempo_model,
 )
 from stratum_live.dsp.pulse.tempogram import (
     BIN_BPM,
@@ -53,7 +53,7 @@ class TempoFilter(Record):
     level_handicap: float
     min_bpm: float
     max_bpm: float
-    weighing: TempoWeighing
+    weighing: TempoModel
     evidence: Annotated[Floats, TEMPO_BINS]
     scores: Annotated[Floats, TEMPO_BINS]
 
@@ -68,7 +68,7 @@ def limit_tempo(state: TempoFilter, min_bpm: float, max_bpm: float) -> None:
     state.min_bpm, state.max_bpm = min_bpm, max_bpm
     state.bpm = min(max(state.bpm or PRIOR_BPM, min_bpm), max_bpm)
     weights = state.weighing.network_weight, _NETWORK_DOUBT, state.weighing.fast_bonus
-    prepare_weighing(state.weighing, weights, min_bpm, max_bpm)
+    prepare_tempo_model(state.weighing, weights, min_bpm, max_bpm)
 
 
 @subkernel
@@ -89,7 +89,7 @@ def follow_tempo(state: TempoFilter, span: int) -> None:
         lowest = max(state.imposed - _IMPOSED_BINS, 1.0)
         highest = min(state.imposed + _IMPOSED_BINS, TEMPO_BINS - 2.0)
     for k in range(TEMPO_BINS):
-        gain = state.evidence[k] - handicap * IS_OTHER_LEVEL[abs(k - was)]
+        gain = state.evidence[k] - handicap * IS_RELATED_TEMPO[abs(k - was)]
         scores[k] = (
             max(scores[k], -state.jump_cost) + gain if lowest <= k <= highest else _RULED_OUT
         )
@@ -98,7 +98,7 @@ def follow_tempo(state: TempoFilter, span: int) -> None:
     for k in range(TEMPO_BINS):
         scores[k] -= top
 
-    shift = vertex(state.evidence[best - 1], state.evidence[best], state.evidence[best + 1])
+    shift = parabolic_peak(state.evidence[best - 1], state.evidence[best], state.evidence[best + 1])
     state.best, state.bpm = best, LOWEST_BPM * 2 ** ((best + shift) / BINS_PER_OCTAVE)
     if not state.imposed:
         state.bpm = min(max(state.bpm, state.min_bpm), state.max_bpm)

@@ -26,14 +26,14 @@ from stratum_live.dsp.live.tempo_filter import (
 )
 from stratum_live.dsp.live.tuning import TUNINGS
 from stratum_live.dsp.network.layout import BEAT, OUTPUTS, PHASE, PLACE, PRESENCE, TEMPI, TEMPO
-from stratum_live.dsp.pulse.bar_states import handicaps
+from stratum_live.dsp.pulse.bar_states import meter_penalties
 from stratum_live.dsp.pulse.mix import mix_pulse
-from stratum_live.dsp.pulse.tempo_evidence import weigh_tempi
+from stratum_live.dsp.pulse.tempo_evidence import score_tempi
 from stratum_live.dsp.pulse.tempogram import (
     RESOLUTIONS,
     Tempogram,
     add_frame,
-    forget_pulse,
+    decay_tempogram,
     prepare_tempogram,
     read_strength,
 )
@@ -79,7 +79,9 @@ def prepare_tracker(
     limit_tempo(tracker.tempo, min_bpm, max_bpm)
     tracker.beats.period = 60 * FPS / tracker.tempo.bpm
     tracker.history.bars.belief[:], tracker.history.bars.loyalty = 1, tuning.loyalty
-    tracker.history.bars.handicaps[:] = handicaps(tuning.triple_handicap, tuning.odd_handicap)
+    tracker.history.bars.meter_penalties[:] = meter_penalties(
+        tuning.triple_handicap, tuning.odd_handicap
+    )
     prepare_bar_evidence(tracker.history.evidence, method == "network")
 
 
@@ -119,7 +121,7 @@ def _step_tempo(tracker: Tracker, observation: Observation, frozen: bool) -> Non
     if not frozen:
         softmax(observation.logits[TEMPO:OUTPUTS], 1.0, tracker.tempo_chances[:])
         strength, tempo = tracker.tempogram.strength[:], tracker.tempo
-        weigh_tempi(tempo.weighing, strength, tracker.tempo_chances[:], tempo.evidence[:])
+        score_tempi(tempo.weighing, strength, tracker.tempo_chances[:], tempo.evidence[:])
         follow_tempo(tracker.tempo, tracker.history.line.span * (tracker.history.line.count > 0))
         # The network's phase is that of its own tempo, which may be another level than ours.
         agreement = tempo_chance(tracker.tempo, tracker.tempo_chances[:])
@@ -183,7 +185,7 @@ def best_grid(tracker: Tracker) -> tuple[float, float]:
 @subkernel
 def forget_song(tracker: Tracker, doubt: float) -> None:
     """`doubt` is 1 where the song only seems to have changed, and 0 to keep nothing of it."""
-    forget_pulse(tracker.tempogram, doubt * _KEPT_PULSE)
+    decay_tempogram(tracker.tempogram, doubt * _KEPT_PULSE)
     scale(tracker.tempo.scores[:], doubt * 0.3)
     tracker.tempo.age, tracker.tempo.imposed = 0, 0
     tracker.tempo.exactness *= doubt

@@ -11,7 +11,7 @@ import numpy as np
 from stratum_live.dsp.arrays import copy_into
 from stratum_live.dsp.compiled import Doubles, Floats, Record, allocate, kernel, subkernel
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
-from stratum_live.dsp.network.layout import InputStage, follow_stage
+from stratum_live.dsp.network.layout import InputStage, update_input_stage
 from stratum_live.dsp.timebase import FPS, frame_at
 
 _GROUP_EDGES = np.array([0, 2, 4, 7, 12, 20, 32, 46, 64])  # of the bands
@@ -27,13 +27,13 @@ _EARLY_FRAMES, _PITCH_LAG_FRAMES = 1.5, 6
 # A beat is those by quarters, less their usual values, and its pitch classes.
 _PATTERN = _QUARTERS * _SPECTRUM
 _SUMMARY = _PATTERN + _CLASSES
-_LIKENESS_EDGES = np.array([0, _PATTERN // 2, 44, _PATTERN, _PATTERN + 12, _SUMMARY])
-_VIEWS = len(_LIKENESS_EDGES) - 1
+_PART_EDGES = np.array([0, _PATTERN // 2, 44, _PATTERN, _PATTERN + 12, _SUMMARY])
+_PARTS = len(_PART_EDGES) - 1
 _LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16])
 _KEPT_BEATS = 17
-_USUAL_BEATS = 12
+_MEAN_BEATS = 12
 _INTERVAL_SETS = 4
-BEAT_FEATURES = 2 * _PATTERN + (_VIEWS + 1) * len(_LAGS) + 12 * _INTERVAL_SETS + _VIEWS + 3
+BEAT_FEATURES = 2 * _PATTERN + (_PARTS + 1) * len(_LAGS) + 12 * _INTERVAL_SETS + _PARTS + 3
 
 
 class BeatFeatures(Record):
@@ -42,20 +42,20 @@ class BeatFeatures(Record):
     recent: Annotated[Floats, _KEPT_FRAMES, FRAME_SUMMARY]
     now: Annotated[Floats, _SUMMARY]
     before: Annotated[Floats, _SUMMARY]
-    usual: Annotated[Floats, _SUMMARY]
-    unusual: Annotated[Floats, _KEPT_BEATS, _SUMMARY]
-    risen: Annotated[Floats, _KEPT_BEATS, _CLASSES]
+    running_mean: Annotated[Floats, _SUMMARY]
+    deviation: Annotated[Floats, _KEPT_BEATS, _SUMMARY]
+    chroma_rise: Annotated[Floats, _KEPT_BEATS, _CLASSES]
     values: Annotated[Floats, BEAT_FEATURES]
 
 
 @subkernel
 def summarise_frame(stage: InputStage, summary: Floats) -> None:
-    views, chroma = stage.compressor.views, stage.harmony.chroma
+    features, chroma = stage.compressor.features, stage.harmony.chroma
     for group in range(_GROUPS):
         first, last = _GROUP_EDGES[group], _GROUP_EDGES[group + 1]
         level = flux = 0.0
         for band in range(first, last):
-            level, flux = level + views[band, 0], flux + views[band, 1] + views[band, 2]
+            level, flux = level + features[band, 0], flux + features[band, 1] + features[band, 2]
         summary[group], summary[_GROUPS + group] = level / (last - first), 3 * flux / (last - first)
     for note in range(12):
         summary[_SPECTRUM + note] = chroma[0, note]
@@ -80,11 +80,11 @@ def _mean(state: BeatFeatures, column: int, start: float, end: float) -> float:
 
 
 @subkernel
-def _likeness(one: Floats, other: Floats, turn: int) -> float:
+def _similarity(one: Floats, other: Floats, shift: int) -> float:
     """Their correlation, with `other` turned round by some places. Faint vectors score little."""
     shared = power = other_power = 0.0
     for i in range(len(one)):
-        shared += one[i] * other[(i + turn) % len(one)]
+        shared += one[i] * other[(i + shift) % len(one)]
         power, other_power = power + one[i] * one[i], other_power + other[i] * other[i]
     return shared / np.sqrt((power + 0.05) * (other_power + 0.05))
 
@@ -112,38 +112,43 @@ def _summarise_beat(state: BeatFeatures, start: float, end: float) -> None:
 def describe_beat(state: BeatFeatures, start: float, end: float) -> None:
     """Fill `values` for the beat between two frames, once a few more frames have been kept."""
     _summarise_beat(state, start, end)
-    now, before, usual, values = state.now[:], state.before[:], state.usual[:], state.values
+    now, before, running_mean, values = (
+        state.now[:],
+        state.before[:],
+        state.running_mean[:],
+        state.values,
+    )
     slot = state.beats % _KEPT_BEATS
-    unusual, risen = state.unusual[slot], state.risen[slot]
+    deviation, chroma_rise = state.deviation[slot], state.chroma_rise[slot]
     for i in range(_SUMMARY):
-        usual[i] += (now[i] - usual[i]) / min(state.beats + 1, _USUAL_BEATS)
-        unusual[i] = now[i] - usual[i]
+        running_mean[i] += (now[i] - running_mean[i]) / min(state.beats + 1, _MEAN_BEATS)
+        deviation[i] = now[i] - running_mean[i]
     for i in range(_CLASSES):
-        risen[i] = now[_PATTERN + i] - before[_PATTERN + i]
+        chroma_rise[i] = now[_PATTERN + i] - before[_PATTERN + i]
     for i in range(_PATTERN):
-        values[i], values[_PATTERN + i] = 2 * unusual[i], 0.5 * now[i] - 0.5
+        values[i], values[_PATTERN + i] = 2 * deviation[i], 0.5 * now[i] - 0.5
 
     at = 2 * _PATTERN
-    for view in range(_VIEWS):
-        first, last = _LIKENESS_EDGES[view], _LIKENESS_EDGES[view + 1]
+    for part in range(_PARTS):
+        first, last = _PART_EDGES[part], _PART_EDGES[part + 1]
         for lag in _LAGS:
-            earlier = state.unusual[(slot - lag) % _KEPT_BEATS]
-            values[at] = 2 * _likeness(unusual[first:last], earlier[first:last], 0)
+            earlier = state.deviation[(slot - lag) % _KEPT_BEATS]
+            values[at] = 2 * _similarity(deviation[first:last], earlier[first:last], 0)
             at += 1
-        values[at] = 2 - 3 * _likeness(now[first:last], before[first:last], 0)
+        values[at] = 2 - 3 * _similarity(now[first:last], before[first:last], 0)
         at += 1
     for lag in _LAGS:
-        values[at] = 2 * _likeness(risen, state.risen[(slot - lag) % _KEPT_BEATS], 0)
+        values[at] = 2 * _similarity(chroma_rise, state.chroma_rise[(slot - lag) % _KEPT_BEATS], 0)
         at += 1
     bass, upper = _PATTERN, _PATTERN + 12
-    for turn in range(12):
-        values[at] = 2 * _likeness(now[bass:upper], before[bass:upper], turn)
-        values[at + 1] = 2 * _likeness(now[bass:upper], now[upper:], turn)
-        values[at + 2] = 2 * _likeness(now[bass:upper], usual[upper:], turn)
-        values[at + 3] = 2 * _likeness(now[upper:], before[upper:], turn)
+    for shift in range(12):
+        values[at] = 2 * _similarity(now[bass:upper], before[bass:upper], shift)
+        values[at + 1] = 2 * _similarity(now[bass:upper], now[upper:], shift)
+        values[at + 2] = 2 * _similarity(now[bass:upper], running_mean[upper:], shift)
+        values[at + 3] = 2 * _similarity(now[upper:], before[upper:], shift)
         at += _INTERVAL_SETS
-    values[at] = _likeness(now[bass:upper], now[bass:upper], 0)
-    values[at + 1] = _likeness(now[upper:], now[upper:], 0)
+    values[at] = _similarity(now[bass:upper], now[bass:upper], 0)
+    values[at + 1] = _similarity(now[upper:], now[upper:], 0)
     values[at + 2] = 2 * np.log((end - start) * 2 / FPS)
     state.beats += 1
 
@@ -159,7 +164,7 @@ def _describe_beats(
 ) -> None:
     for beat in range(len(out)):
         while state.frames < min(edges[beat + 1] + _PITCH_LAG_FRAMES - 1, len(bands)):
-            follow_stage(stage, bands[state.frames], chroma[state.frames // PITCH_EVERY])
+            update_input_stage(stage, bands[state.frames], chroma[state.frames // PITCH_EVERY])
             summarise_frame(stage, state.recent[state.frames % _KEPT_FRAMES])
             state.frames += 1
         describe_beat(state, edges[beat], edges[beat + 1])

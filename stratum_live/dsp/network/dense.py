@@ -31,11 +31,11 @@ def prepare_dense(layer: Dense, weights: Floats, bias: Floats | float) -> None:
 
 
 @subkernel
-def apply_dense(layer: Dense, inputs: Floats, least: float) -> None:
-    """`output = max(inputs @ weights + bias, least)`: a `least` of 0 is a rectifier."""
+def apply_dense(layer: Dense, inputs: Floats, floor: float) -> None:
+    """`output = max(inputs @ weights + bias, least)`: a `floor` of 0 is a rectifier."""
     _multiply(inputs, layer.weights, layer.output)
     for i in range(CHANNELS):
-        layer.output[i] = max(layer.output[i] * layer.scales[i] + layer.bias[i], np.float32(least))
+        layer.output[i] = max(layer.output[i] * layer.scales[i] + layer.bias[i], np.float32(floor))
 
 
 def _multiply(inputs: Floats, weights: Shorts, output: Floats) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
-from stratum_live.dsp.frontend.compression import VIEWS, Compressor, compress_frame
-from stratum_live.dsp.frontend.harmony import HARMONY_CUES, Harmony, follow_harmony
+from stratum_live.dsp.frontend.compression import BAND_FEATURES, Compressor, compress_frame
+from stratum_live.dsp.frontend.harmony import HARMONY_CUES, Harmony, update_harmony
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.spectrum import BANDS
 from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
 
-SPECTRUM_INPUTS = BANDS * VIEWS
+SPECTRUM_INPUTS = BANDS * BAND_FEATURES
 INPUTS = SPECTRUM_INPUTS + HARMONY_CUES
 
 # Two convolutions across frequency: over four bands, then over two of those patches.
@@ -58,20 +58,20 @@ class InputStage(Record):
 
 
 @subkernel
-def follow_stage(stage: InputStage, bands: Floats, chroma: Floats) -> None:
+def update_input_stage(stage: InputStage, bands: Floats, chroma: Floats) -> None:
     """One frame. `chroma` is read only on the frames that have a new one."""
     compress_frame(stage.compressor, bands)
     if (stage.compressor.frames - 1) % PITCH_EVERY == 0:
-        follow_harmony(stage.harmony, chroma, stage.compressor.level)
+        update_harmony(stage.harmony, chroma, stage.compressor.level)
 
 
 @subkernel
 def gather_inputs(stage: InputStage, bands: Floats, chroma: Floats, inputs: Floats) -> None:
-    follow_stage(stage, bands, chroma)
+    update_input_stage(stage, bands, chroma)
     for band in range(BANDS):
-        inputs[VIEWS * band] = 0.5 * stage.compressor.views[band, 0] - 0.6
-        for view in range(1, VIEWS):
-            inputs[VIEWS * band + view] = 2 * stage.compressor.views[band, view]
+        inputs[BAND_FEATURES * band] = 0.5 * stage.compressor.features[band, 0] - 0.6
+        for feature in range(1, BAND_FEATURES):
+            inputs[BAND_FEATURES * band + feature] = 2 * stage.compressor.features[band, feature]
     for cue in range(HARMONY_CUES):
         inputs[SPECTRUM_INPUTS + cue] = 3 * stage.harmony.cues[cue] - 1.5
 

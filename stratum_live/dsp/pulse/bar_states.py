@@ -12,24 +12,24 @@ BAR_STATES = len(PLACE_OF)
 # Centred on the bar's mean, so that a lack of evidence for a downbeat favours no meter.
 IS_DOWNBEAT = (PLACE_OF == 0) - 1 / METER_OF
 # What a class lends to a meter that its network does not know. Higher finds more bars of 5 and 7.
-_LENT = 0.5
+_SHARED_WEIGHT = 0.5
 
 
-def _shares(meters: tuple[int, ...]) -> Floats:
+def _class_to_state(meters: tuple[int, ...]) -> Floats:
     """How much of each of a network's classes belongs to each state. A bar of 2 is half of 4."""
     rows = []
     for meter in meters:
         for place in range(meter):
             own = (meter == METER_OF) & (place == PLACE_OF)
             halves = (meter == 2) & (METER_OF == 4) & (place == PLACE_OF % 2)
-            lent = (PLACE_OF == 0) if place == 0 else (PLACE_OF > 0) / (METER_OF - 1)
-            rows.append(own + halves / 2 + _LENT * lent * ~np.isin(METER_OF, meters))
+            shared = (PLACE_OF == 0) if place == 0 else (PLACE_OF > 0) / (METER_OF - 1)
+            rows.append(own + halves / 2 + _SHARED_WEIGHT * shared * ~np.isin(METER_OF, meters))
     return np.array(rows, np.float32)
 
 
-FRAME_SHARES, BAR_SHARES = _shares(METERS), _shares(BAR_METERS)
+FRAME_CLASS_TO_STATE, BAR_CLASS_TO_STATE = _class_to_state(METERS), _class_to_state(BAR_METERS)
 
 
-def handicaps(triple: float, odd: float) -> Floats:
+def meter_penalties(triple: float, odd: float) -> Floats:
     """For each state, in each beat: of a bar of 3, and of the rarer bars of 5 and 7."""
     return np.select([METER_OF == 3, METER_OF > 4], [triple, odd]).astype(np.float32)

@@ -10,7 +10,7 @@ from stratum_live.dsp.compiled import Floats, subkernel
 
 
 @subkernel
-def move_on(belief: Floats, weights: Floats, leak: float) -> None:
+def predict_step(belief: Floats, weights: Floats, leak: float) -> None:
     """The motion step. A `leak` into every state lets the filter change its mind."""
     jumped = belief[-1]
     for state in range(len(belief) - 2, -1, -1):
@@ -25,6 +25,6 @@ def weights_for_period(period: float, width: float, weights: Floats) -> None:
     remaining = 0.0
     for state in range(len(weights) - 1, -1, -1):
         distance = (state + 1 - period) / width
-        chance = np.exp(-0.5 * distance * distance) if np.abs(distance) < 5 else 0.0
-        remaining += chance
-        weights[state] = chance / remaining if remaining > 0 else 1.0
+        probability = np.exp(-0.5 * distance * distance) if np.abs(distance) < 5 else 0.0
+        remaining += probability
+        weights[state] = probability / remaining if remaining > 0 else 1.0

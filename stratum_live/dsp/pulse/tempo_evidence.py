@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import between
+from stratum_live.dsp.arrays import interpolate
 from stratum_live.dsp.compiled import Floats, Ints, Record, subkernel
 from stratum_live.dsp.network.layout import TEMPI, TEMPO_CLASS_BPM
 from stratum_live.dsp.pulse.tempogram import BIN_BPM, BINS_PER_OCTAVE, TEMPO_BINS
@@ -14,42 +14,46 @@ _PRIOR = np.exp(-0.5 * np.log2(BIN_BPM / PRIOR_BPM) ** 2).astype(np.float32)  # 
 
 _RELATED = np.array([1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 3, 3 / 2, 2, 3])
 _DISTANCES = np.abs(np.arange(TEMPO_BINS)[:, None] - BINS_PER_OCTAVE * np.log2(_RELATED))
-IS_OTHER_LEVEL = (_DISTANCES.min(axis=1) <= 3).astype(np.float32)  # by distance in bins
+IS_RELATED_TEMPO = (_DISTANCES.min(axis=1) <= 3).astype(np.float32)  # by distance in bins
 CLASS_OF_BIN = np.interp(np.log(BIN_BPM), np.log(TEMPO_CLASS_BPM), np.arange(TEMPI))
 CLASS_OF_BIN = np.minimum(CLASS_OF_BIN, TEMPI - 1.001)
 
 
-class TempoWeighing(Record):
+class TempoModel(Record):
     """Evidence is counted in tempogram strength."""
 
     network_weight: float  # what the log chance of the network's class counts for
-    network_doubt: float  # the least chance that it can give a tempo
+    probability_floor: float  # the least chance that it can give a tempo
     fast_bonus: float  # for each octave faster: half tempo is the commoner mistake
-    homes: Annotated[Ints, TEMPI]  # the class that stands for each class within the tempo range
-    opinion: Annotated[Floats, TEMPI]
+    folded_class: Annotated[
+        Ints, TEMPI
+    ]  # the class that stands for each class within the tempo range
+    class_scores: Annotated[Floats, TEMPI]
 
 
-def prepare_weighing(
-    weighing: TempoWeighing, weights: tuple[float, float, float], min_bpm: float, max_bpm: float
+def prepare_tempo_model(
+    model: TempoModel, weights: tuple[float, float, float], min_bpm: float, max_bpm: float
 ) -> None:
-    weighing.network_weight, weighing.network_doubt, weighing.fast_bonus = weights
+    model.network_weight, model.probability_floor, model.fast_bonus = weights
     below = np.ceil(np.log2(min_bpm / TEMPO_CLASS_BPM) - 0.05).clip(min=0)
     above = np.ceil(np.log2(TEMPO_CLASS_BPM / max_bpm) - 0.05).clip(min=0)
     octaves = np.log2(TEMPO_CLASS_BPM)
-    weighing.homes[:] = np.abs((octaves + below - above)[:, None] - octaves).argmin(axis=1)
+    model.folded_class[:] = np.abs((octaves + below - above)[:, None] - octaves).argmin(axis=1)
 
 
 @subkernel
-def weigh_tempi(
-    weighing: TempoWeighing, strength: Floats, tempo_chances: Floats, evidence: Floats
+def score_tempi(
+    model: TempoModel, strength: Floats, class_probabilities: Floats, evidence: Floats
 ) -> None:
-    opinion = weighing.opinion[:]
+    class_scores = model.class_scores[:]
     for i in range(TEMPI):
-        opinion[i] = weighing.network_doubt + tempo_chances[i] * (weighing.homes[i] != i)
+        class_scores[i] = model.probability_floor + class_probabilities[i] * (
+            model.folded_class[i] != i
+        )
     for i in range(TEMPI):
-        opinion[weighing.homes[i]] += tempo_chances[i]
+        class_scores[model.folded_class[i]] += class_probabilities[i]
     for i in range(TEMPI):
-        opinion[i] = weighing.network_weight * np.log(opinion[i])
+        class_scores[i] = model.network_weight * np.log(class_scores[i])
     for k in range(TEMPO_BINS):
-        bonus = weighing.fast_bonus * k / BINS_PER_OCTAVE
-        evidence[k] = _PRIOR[k] * strength[k] + between(opinion, CLASS_OF_BIN[k]) + bonus
+        bonus = model.fast_bonus * k / BINS_PER_OCTAVE
+        evidence[k] = _PRIOR[k] * strength[k] + interpolate(class_scores, CLASS_OF_BIN[k]) + bonus

@@ -27,7 +27,7 @@ _LAG_FRAMES = int(_MULTIPLES[-1] * 60 / LOWEST_BPM * FPS) + 2
 _LAGS = _LAG_FRAMES * FINE_STEPS
 _PERIOD_FRAMES = 60 * FPS / BIN_BPM
 # Added to the power of the curve, so that the faint ripple of a hum is no pulse.
-_RIPPLE_POWER = 20.0
+_POWER_FLOOR = 20.0
 # The share of the fused strength that a tempo earns only where all the views agree.
 _AGREEMENT_BONUS = 0.25
 
@@ -48,7 +48,7 @@ class Resolution(Record):
     newest: int
     history: Annotated[Floats, 2 * _LAGS]  # newest first, twice over
     correlation: Annotated[Floats, _LAGS]
-    turn: Annotated[Floats, 2, TEMPO_BINS]  # each tempo's rotation in one step, as cos and sin
+    rotation: Annotated[Floats, 2, TEMPO_BINS]  # each tempo's rotation in one step, as cos and sin
     spectrum: Annotated[Floats, 2, TEMPO_BINS]
 
 
@@ -68,7 +68,7 @@ def prepare_tempogram(tempogram: Tempogram, kind: str, seconds: float = _WINDOW_
     for resolution, steps in zip(tempogram.resolutions, all_steps, strict=False):
         resolution.steps = steps
         angle = 2 * np.pi / (_PERIOD_FRAMES * steps)
-        resolution.turn[:] = np.cos(angle), np.sin(angle)
+        resolution.rotation[:] = np.cos(angle), np.sin(angle)
 
 
 @subkernel
@@ -92,11 +92,13 @@ def add_frame(tempogram: Tempogram, pulses: Floats) -> None:
                 # The tiny constant keeps silence from decaying into slow denormal numbers.
                 correlation[lag] = keep * correlation[lag] + value * past[lag] + np.float32(1e-20)
             if tempogram.fourier_share > 0:
-                turn, spectrum = resolution.turn, resolution.spectrum
+                rotation, spectrum = resolution.rotation, resolution.spectrum
                 for k in range(TEMPO_BINS):
                     real, imaginary = keep * spectrum[0, k], keep * spectrum[1, k]
-                    spectrum[0, k] = real * turn[0, k] - imaginary * turn[1, k] + value
-                    spectrum[1, k] = real * turn[1, k] + imaginary * turn[0, k] + np.float32(1e-15)
+                    spectrum[0, k] = real * rotation[0, k] - imaginary * rotation[1, k] + value
+                    spectrum[1, k] = (
+                        real * rotation[1, k] + imaginary * rotation[0, k] + np.float32(1e-15)
+                    )
 
 
 @subkernel
@@ -106,7 +108,7 @@ def read_strength(tempogram: Tempogram) -> None:
     for row in range(tempogram.used):
         resolution = tempogram.resolutions[row]
         correlation, spectrum = resolution.correlation, resolution.spectrum
-        power = correlation[0] + _RIPPLE_POWER * resolution.steps
+        power = correlation[0] + _POWER_FLOOR * resolution.steps
         full_scale = power * tempogram.window_frames * resolution.steps / 4
         for k in range(TEMPO_BINS):
             repeats = 0.0
@@ -115,11 +117,11 @@ def read_strength(tempogram: Tempogram) -> None:
                 below = np.uint32(lag)
                 slope = correlation[below + np.uint32(1)] - correlation[below]
                 repeats += _MULTIPLE_WEIGHTS[m] * (correlation[below] + (lag - below) * slope)
-            view = (1 - share) * repeats / power
+            single = (1 - share) * repeats / power
             if share > 0:
-                view += share * np.sqrt((spectrum[0, k] ** 2 + spectrum[1, k] ** 2) / full_scale)
-            tempogram.weakest[k] = min(tempogram.weakest[k], view) if row else view
-            tempogram.strength[k] = tempogram.strength[k] + view if row else view
+                single += share * np.sqrt((spectrum[0, k] ** 2 + spectrum[1, k] ** 2) / full_scale)
+            tempogram.weakest[k] = min(tempogram.weakest[k], single) if row else single
+            tempogram.strength[k] = tempogram.strength[k] + single if row else single
     mean_share = (1 - _AGREEMENT_BONUS) / tempogram.used
     for k in range(TEMPO_BINS):
         agreed = _AGREEMENT_BONUS * tempogram.weakest[k]
@@ -127,7 +129,7 @@ def read_strength(tempogram: Tempogram) -> None:
 
 
 @subkernel
-def forget_pulse(tempogram: Tempogram, keep: float) -> None:
+def decay_tempogram(tempogram: Tempogram, keep: float) -> None:
     """Let all that was heard so far count for only `keep` of what it did."""
     for row in range(tempogram.used):
         resolution = tempogram.resolutions[row]

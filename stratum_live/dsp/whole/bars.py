@@ -12,13 +12,13 @@ from stratum_live.dsp.frontend.pitch import PITCH_EVERY, PITCH_FPS
 from stratum_live.dsp.network.beat_features import features_of_beats
 from stratum_live.dsp.network.two_sided import WholeBarNetwork
 from stratum_live.dsp.pulse.bar_states import (
-    BAR_SHARES,
+    BAR_CLASS_TO_STATE,
     BAR_STATES,
-    FRAME_SHARES,
+    FRAME_CLASS_TO_STATE,
     IS_DOWNBEAT,
     METER_OF,
     PLACE_OF,
-    handicaps,
+    meter_penalties,
 )
 from stratum_live.dsp.timebase import FPS
 from stratum_live.dsp.weights import load_weights
@@ -91,7 +91,7 @@ def _bar_network_chances(features: Features, beats: Doubles) -> Floats:
     logits = WholeBarNetwork(load_weights("bars")).two_sided(
         features_of_beats(bands, chroma, edges)
     )
-    return softmax(logits, 1) @ BAR_SHARES
+    return softmax(logits, 1) @ BAR_CLASS_TO_STATE
 
 
 def _count(likelihood: Doubles, recount_cost: float) -> Ints:
@@ -131,16 +131,18 @@ def find_bars(evidence: Evidence, features: Features, grid: Grid, start: float) 
     """`start` is when the music begins."""
     beats, is_constant = grid.beats, len(grid.corners) == 1
     inside = beats[:, None] + np.gradient(beats)[:, None] * [0.2, 0.4, 0.6, 0.8]
-    chances = evidence.place[nearest_frames(inside, len(evidence.place))].mean(1) @ FRAME_SHARES
+    chances = (
+        evidence.place[nearest_frames(inside, len(evidence.place))].mean(1) @ FRAME_CLASS_TO_STATE
+    )
     likelihood = _downbeat_evidence(evidence, beats)[:, None] * IS_DOWNBEAT
     if evidence.networked:
         compared = _bar_network_chances(features, beats)
         likelihood += _PLACE_WEIGHT * np.log(chances + _PLACE_DOUBT)
         likelihood += _BAR_NETWORK_WEIGHT * np.log(compared + _PLACE_DOUBT)
-        likelihood -= handicaps(*_HANDICAPS)
+        likelihood -= meter_penalties(*_HANDICAPS)
         chances = (chances + compared) / 2
     else:
-        likelihood -= handicaps(*_PLAIN_HANDICAPS)
+        likelihood -= meter_penalties(*_PLAIN_HANDICAPS)
     if is_constant and abs(beats[0] - start) < _OPENING_SECONDS:
         numbers = np.arange(min(len(beats), _OPENING_BEATS))[:, None]
         likelihood[: len(numbers)] += _OPENING_BONUS * (numbers % METER_OF == PLACE_OF)

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stratum_live.dsp.arrays import peak_index, spread_scores
+from stratum_live.dsp.arrays import apply_transition_costs, peak_index
 from stratum_live.dsp.compiled import Doubles, Floats, Ints, Shorts, allocate, kernel
 from stratum_live.dsp.network.layout import TEMPO_CLASS_BPM
 from stratum_live.dsp.pulse.tempo_evidence import (
     CLASS_OF_BIN,
-    IS_OTHER_LEVEL,
-    TempoWeighing,
-    prepare_weighing,
-    weigh_tempi,
+    IS_RELATED_TEMPO,
+    TempoModel,
+    prepare_tempo_model,
+    score_tempi,
 )
 from stratum_live.dsp.pulse.tempogram import BIN_BPM, BINS_PER_OCTAVE, TEMPO_BINS
 from stratum_live.dsp.whole.evidence import Evidence
@@ -43,10 +43,10 @@ class TempoPath:
 
 @kernel
 def _weigh_steps(
-    weighing: TempoWeighing, strengths: Floats, tempo_chances: Floats, likelihood: Floats
+    weighing: TempoModel, strengths: Floats, tempo_chances: Floats, likelihood: Floats
 ) -> None:
     for step in range(len(strengths)):
-        weigh_tempi(weighing, strengths[step], tempo_chances[step], likelihood[step])
+        score_tempi(weighing, strengths[step], tempo_chances[step], likelihood[step])
 
 
 @kernel
@@ -57,7 +57,7 @@ def _likeliest_path(likelihood: Floats, scores: Floats, came_from: Shorts, path:
         for k in range(TEMPO_BINS):
             stays = scores[k] - top > -_JUMP_COST
             scores[k], source[k] = (scores[k] - top, k) if stays else (-_JUMP_COST, best)
-        spread_scores(scores, source, _DRIFT_COST)
+        apply_transition_costs(scores, source, _DRIFT_COST)
         for k in range(TEMPO_BINS):
             scores[k] += likelihood[step, k]
     k = peak_index(scores)
@@ -94,9 +94,9 @@ def _candidates(profile: Floats, main: int) -> tuple[TempoCandidate, ...]:
 def find_tempo_path(
     strengths: Floats, evidence: Evidence, min_bpm: float, max_bpm: float
 ) -> TempoPath:
-    weighing, likelihood = allocate(TempoWeighing), np.empty_like(strengths)
+    weighing, likelihood = allocate(TempoModel), np.empty_like(strengths)
     bonus = _FAST_BONUS if evidence.networked else _PLAIN_FAST_BONUS
-    prepare_weighing(weighing, (_NETWORK_WEIGHT, _NETWORK_DOUBT, bonus), min_bpm, max_bpm)
+    prepare_tempo_model(weighing, (_NETWORK_WEIGHT, _NETWORK_DOUBT, bonus), min_bpm, max_bpm)
     _weigh_steps(weighing, strengths, evidence.tempo, likelihood)
     likelihood[:, (min_bpm > BIN_BPM * 1.005) | (max_bpm < BIN_BPM / 1.005)] = -1e3
     steps, path = np.arange(len(likelihood)), _decode(likelihood)
@@ -109,7 +109,7 @@ def find_tempo_path(
     main = _likeliest_octave(profile, path, main)
     candidates = _candidates(profile, main)
 
-    likelihood -= _LEVEL_HANDICAP * IS_OTHER_LEVEL[np.abs(np.arange(TEMPO_BINS) - main)]
+    likelihood -= _LEVEL_HANDICAP * IS_RELATED_TEMPO[np.abs(np.arange(TEMPO_BINS) - main)]
     path = _decode(likelihood)
     is_near = np.abs(np.arange(len(TEMPO_CLASS_BPM)) - CLASS_OF_BIN[path, None]) < 2
     agreement = (evidence.tempo * is_near).sum(axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.dsp.arrays import peak_index, spread_scores, vertex
+from stratum_live.dsp.arrays import apply_transition_costs, parabolic_peak, peak_index
 from stratum_live.dsp.compiled import Doubles, Floats, Shorts, kernel
 from stratum_live.dsp.frontend.attack import snap_to_attack
 from stratum_live.dsp.frontend.features import Features
@@ -48,7 +48,7 @@ def _forward(
                 score += phases[frame, quarter - 1]
             scores[j] = score + (ring[(tick - gap) % _RING, j] if tick >= gap else 0.0)
             sources[j] = j
-        spread_scores(scores, sources, _CHANGE_COST)
+        apply_transition_costs(scores, sources, _CHANGE_COST)
         for j in range(_GAPS):
             came_from[tick, j] = sources[j]
 
@@ -87,6 +87,6 @@ def sharpen(beats: Doubles, activations: Floats, attacks: Floats, strengths: Dou
         strengths[i] = activations[top]
         if strengths[i] > _LEAST_ACTIVATION:
             left, right = activations[top - 1], activations[top + 1]
-            time = frame_time(top + vertex(left, activations[top], right))
+            time = frame_time(top + parabolic_peak(left, activations[top], right))
             attack = snap_to_attack(attacks, len(attacks), time)
             beats[i] = time if np.isnan(attack) else attack

@@ -6,8 +6,13 @@ import pytest
 from stratum_live.dsp.compiled import allocate
 from stratum_live.dsp.frontend.pitch import PITCH_FPS
 from stratum_live.dsp.key import chroma
-from stratum_live.dsp.key.model import weigh_keys
-from stratum_live.dsp.key.running import RunningKey, follow_key, forget_key, prepare_running_key
+from stratum_live.dsp.key.model import score_keys
+from stratum_live.dsp.key.running import (
+    RunningKey,
+    decay_key_evidence,
+    prepare_running_key,
+    update_key,
+)
 from stratum_live.keys import ALL_KEYS
 from tests.tonal import ATONAL, cadence, pitch_of
 
@@ -23,7 +28,7 @@ def follow(state, samples):
     """Each key that is shown in turn, with the time at which it appears."""
     shown = []
     for frame, peaks in enumerate(pitch_of(samples)):
-        follow_key(state, peaks)
+        update_key(state, peaks)
         shown.append((str(ALL_KEYS[state.key]) if state.key >= 0 else None, frame / PITCH_FPS))
     return [next(run) for _, run in groupby(shown, key=lambda entry: entry[0])]
 
@@ -51,7 +56,7 @@ def test_the_key_outlasts_a_drum_break_but_not_a_long_one(state):
 def test_a_new_song_is_followed_sooner_once_the_old_one_is_forgotten(state):
     follow(state, cadence("C major", 24))
     remembering = state.copy()
-    forget_key(state)
+    decay_key_evidence(state)
     (key, soon), (same, late) = (
         follow(s, cadence("E major", 24))[-1] for s in (state, remembering)
     )
@@ -61,9 +66,9 @@ def test_a_new_song_is_followed_sooner_once_the_old_one_is_forgotten(state):
 
 def test_the_kernel_agrees_with_the_whole_file_model(state):
     pitch = pitch_of(cadence("D minor", 4))[: 20 * chroma.STEP_FRAMES]
-    state.thirds[:] = 0, 1e12, 0  # holds the tuning at zero
-    expected, _ = weigh_keys(chroma.note_steps(pitch, 0), "learned")
+    state.tuning_histogram[:] = 0, 1e12, 0  # holds the tuning at zero
+    expected, _ = score_keys(chroma.note_steps(pitch, 0), "learned")
     for peaks in pitch:
-        follow_key(state, peaks)
-    found = state.network_share * state.outputs[:, :2] + state.matches
+        update_key(state, peaks)
+    found = state.network_share * state.outputs[:, :2] + state.profile_scores
     np.testing.assert_allclose(found.T.ravel(), expected[-1], atol=2e-3)

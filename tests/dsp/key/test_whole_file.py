@@ -88,10 +88,10 @@ def test_level_does_not_matter():
 
 def test_working_in_batches_changes_nothing(monkeypatch):
     pitch = pitch_of(cadence("G major", 8))
-    whole = key_model.weigh_keys(chroma.note_steps(pitch, 0.1), "learned")[0]
+    whole = key_model.score_keys(chroma.note_steps(pitch, 0.1), "learned")[0]
     monkeypatch.setattr(chroma, "BATCH_STEPS", 5)
     monkeypatch.setattr(key_model, "BATCH_STEPS", 5)
-    batched = key_model.weigh_keys(chroma.note_steps(pitch, 0.1), "learned")[0]
+    batched = key_model.score_keys(chroma.note_steps(pitch, 0.1), "learned")[0]
     np.testing.assert_allclose(batched, whole, atol=1e-3)
 
 
@@ -100,7 +100,7 @@ def test_working_in_batches_changes_nothing(monkeypatch):
 def test_transposing_the_notes_transposes_the_evidence(seed, semitones):
     notes = np.random.default_rng(seed).random((10, chroma.OCTAVES, 12), np.float32) ** 4
     plain, moved = (
-        key_model.weigh_keys(np.roll(notes, shift, 2).reshape(10, -1), "learned")[0].reshape(
+        key_model.score_keys(np.roll(notes, shift, 2).reshape(10, -1), "learned")[0].reshape(
             10, 2, 12
         )
         for shift in (0, semitones)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import allocate
 from stratum_live.dsp.live.beat_filter import BeatFilter, follow_beat, set_period
-from stratum_live.dsp.pulse.jump_back import move_on, weights_for_period
+from stratum_live.dsp.pulse.jump_back import predict_step, weights_for_period
 
 
 @given(st.floats(13, 75), st.floats(0.6, 3))
@@ -15,7 +15,7 @@ def test_belief_is_conserved_and_returns_after_a_period(period, width):
     belief[0], returns = 1, []
     for _ in belief:
         before = belief.sum()
-        move_on(belief, weights, 0.0)
+        predict_step(belief, weights, 0.0)
         assert belief.sum() == pytest.approx(before, abs=1e-6)
         returns.append(belief[0])
         belief[0] = 0
