@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stratum_live.analysis_options import OptionKeywords, Options
-from stratum_live.dsp.compiled import Floats, cache_folder
+from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.frontend.attack import snap_to_attack
 from stratum_live.dsp.frontend.features import FeatureExtractor, Features
 from stratum_live.dsp.frontend.mixing import Mixer, zero_invalid_samples
 from stratum_live.dsp.frontend.pcm import as_frames
+from stratum_live.dsp.kernel_cache import is_cached, mark_cached
 from stratum_live.dsp.key.whole_file import find_key
 from stratum_live.dsp.timebase import frame_time
 from stratum_live.dsp.whole.loudness import STEPS_PER_SECOND, Loudness, LoudnessMeter
@@ -24,8 +25,6 @@ from stratum_live.dsp.whole.silence import find_silences
 from stratum_live.errors import AudioError
 from stratum_live.results import Analysis, Curves, Onset
 from stratum_live.settings import check_duration, check_sample_rate
-
-_WARM_MARK = "offline.ready"
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,7 +144,7 @@ def interpret(recording: Recording, options: Options) -> Analysis:
 
 def kernels_ready() -> bool:
     """Whether `warm_up` has left the compiled kernels on disk."""
-    return (cache_folder() / _WARM_MARK).exists()
+    return is_cached("offline")
 
 
 def warm_up() -> None:
@@ -153,7 +152,7 @@ def warm_up() -> None:
     time = np.arange(80_000) / 8000
     pulses = np.sin(2 * np.pi * np.outer(time, (220, 277, 330))) * np.exp(time % 0.5 * -9)[:, None]
     analyze(pulses, 8000)
-    (cache_folder() / _WARM_MARK).touch()
+    mark_cached("offline")
 
 
 def _seconds(blocks: Iterable[ArrayLike], rate: int) -> Iterator[Floats]:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stratum_live import settings
-from stratum_live.dsp.compiled import cache_folder, dtype_of
+from stratum_live.dsp.compiled import dtype_of
 from stratum_live.dsp.frontend.frames import prepare_frontend
 from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.frontend.resampler import change_rate, pending_seconds
+from stratum_live.dsp.kernel_cache import is_cached, mark_cached
 from stratum_live.dsp.key.running import prepare_running_key
 from stratum_live.dsp.live import engine
 from stratum_live.dsp.live.conducting import controls, override
@@ -278,7 +279,7 @@ def _event(
 
 def kernels_ready() -> bool:
     """Whether the live kernels are on disk, so that `warm_up` need not compile them."""
-    return any(cache_folder().glob("*/engine.feed-*.nbc"))
+    return is_cached("live")
 
 
 def warm_up() -> None:
@@ -287,6 +288,7 @@ def warm_up() -> None:
     gc.disable()  # the compiler makes millions of objects, and sweeping them takes seconds
     try:
         StreamAnalyzer(48_000, method="signal").skip(1)
+        mark_cached("live")
     finally:
         if collecting:
             gc.enable()

@@ -34,6 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except StratumError as error:
         print(f"stratum-live: {printable(str(error))}", file=sys.stderr)
         return _WRONG_USAGE if isinstance(error, SettingError) else _FAILED
+    except ImportError as error:  # as when one package was upgraded without the others
+        cause = printable(f"a package cannot be loaded ({error}): reinstall Stratum Live")
+        print(f"stratum-live: {cause}", file=sys.stderr)
+        return _FAILED
     except KeyboardInterrupt:
         return _INTERRUPTED
     except OSError as error:

@@ -1,4 +1,4 @@
-"""The first run's compiling, with a bar that says how far it has come."""
+"""Compile the kernels on the first run, with a progress bar."""
 
 import sys
 import threading
@@ -8,16 +8,16 @@ from importlib import import_module
 
 from stratum_live.terminal.lines import write_line
 
-# Translating is counted function by function. The rest is one long step of LLVM's.
-_TRANSLATING = 0.8
+# The part of the bar for translating to bitcode. The rest is LLVM's optimising, in one long step.
+_TRANSLATION_SHARE = 0.8
 _BAR_WIDTH = 24
 _REDRAW_SECONDS = 0.2
-# A log gets a line this often.
+# Seconds between progress lines when stderr is not a terminal.
 _LINE_SECONDS = 3.0
 
 
 def compile_with_progress(*, whole_files: bool = False) -> None:
-    """The live tracker's kernels, or the analysis's. It returns at once if they are cached."""
+    """Compile the live kernels, or the whole-file ones. Returns at once if they are cached."""
     from stratum_live.precompile import precompile
 
     analyzer = import_module("stratum_live.offline" if whole_files else "stratum_live.stream")
@@ -36,7 +36,7 @@ def progress_line(share: float, seconds: float) -> str:
 
 
 class _Progress:
-    """Redraws on a thread of its own, so that its seconds run on through a long step."""
+    """A progress bar. It redraws on its own thread, so that its clock runs during long steps."""
 
     def __init__(self) -> None:
         self._share, self._started = 0.0, time.perf_counter()
@@ -54,11 +54,11 @@ class _Progress:
         self._draw(self._share if failure else 1, end="\n")
 
     def report(self, translated: float) -> None:
-        self._share = _TRANSLATING * translated
+        self._share = _TRANSLATION_SHARE * translated
 
     def _redraw(self) -> None:
         while not self._done.wait(_REDRAW_SECONDS if self._is_terminal else _LINE_SECONDS):
-            # Back to the line's start, where an interruption leaves the prompt over the bar.
+            # The cursor returns to the start, so that after Ctrl-C the prompt overwrites the bar.
             self._draw(self._share, end="\r" if self._is_terminal else "\n")
 
     def _draw(self, share: float, end: str) -> None:

@@ -1,22 +1,18 @@
-"""How kernels are compiled, and how they keep their state."""
+"""Kernels, which are functions compiled by numba, and the records that hold their state."""
 
-import hashlib
+import logging
 import math
-import os
-import sys
-import tempfile
+import re
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
-import llvmlite.binding as llvm
 import numba
 import numpy as np
-import platformdirs
-from numba.core.caching import UserProvidedCacheLocator
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from stratum_live.dsp.kernel_cache import KernelCache
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -25,6 +21,9 @@ Shorts = NDArray[np.int16]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Layout = TypeVar("Layout", bound="Record")
+
+# The cache and precompile/ use numba's internals, so each new release must be tested first.
+FIRST_UNTESTED_NUMBA = (0, 69)
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
@@ -38,59 +37,32 @@ _SCALARS = {float: np.float64, int: np.int64, bool: np.int64}
 _ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64, Shorts: np.int16}
 
 
-@cache
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: outside the install, which may be read-only.
-
-    It is named after all the kernels' source, as numba would not notice that a callee changed,
-    and after what they are compiled by and for. So whatever is in it can be loaded.
-    """
-    compiler = (numba.__version__, sys.version_info[:2], llvm.get_process_triple())
-    digest = hashlib.sha256(repr((compiler, llvm.get_host_cpu_name())).encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("stratum-live")
-    folder = Path(root) / digest.hexdigest()[:12]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="stratum-live-"))
-    return folder
+def _warn_if_numba_is_untested() -> None:
+    """Installers keep to the limit in pyproject.toml, but numba can be upgraded on its own."""
+    if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) >= FIRST_UNTESTED_NUMBA:
+        logging.getLogger("stratum_live").warning(
+            "numba %s is newer than Stratum Live was tested with. If it fails or starts slowly,"
+            ' reinstall Stratum Live, or run: pip install "numba<%d.%d"',
+            numba.__version__,
+            *FIRST_UNTESTED_NUMBA,
+        )
 
 
-class CacheLocator(UserProvidedCacheLocator):
-    """Lets every copy of the package share kernels. numba's own goes by a file's path and date."""
-
-    def __init__(self, function: Callable[..., Any], source: str) -> None:
-        super().__init__(function, source)
-        self._folder = cache_folder() / function.__module__.removeprefix(f"{__package__}.")
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source: str) -> "CacheLocator":
-        return cls(function, source)
-
-    def get_cache_path(self) -> str:
-        return str(self._folder)
-
-    def get_source_stamp(self) -> bytes:
-        return hashlib.sha256(Path(self._py_file).read_bytes()).digest()
+_warn_if_numba_is_untested()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL while running."""
-    config: Any = numba.config
-    theirs, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
-    finally:
-        config.CACHE_LOCATOR_CLASSES = theirs
+    """Compile with numba on first use, cache on disk, and release the GIL while running."""
+    dispatcher: Any = numba.njit(nogil=True, **OPTIONS)(function)
+    # numba has no public way to supply a cache. If it renames this, kernels still run, uncached.
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def subkernel(function: Function) -> Function:
-    """A part of a kernel: compiled into the kernels that call it, and plain when Python calls it.
+    """A helper that is compiled into the kernels that call it. Python calls it uncompiled.
 
-    It has no entry point of its own and may not allocate, which shortens compiling a good deal.
+    It gets no Python wrapper and may not allocate arrays, which makes compiling much faster.
     """
     return register_jitable(_nrt=False, **OPTIONS)(function)
 
@@ -104,8 +76,8 @@ class Record:
     """
 
 
-class _Fields(np.void):  # type: ignore[misc]
-    """Fields as attributes, as in `np.record`, which is far slower."""
+class _AttributeRecord(np.void):  # type: ignore[misc]
+    """Gives access to fields as attributes, like `np.record` but much faster."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -118,7 +90,10 @@ class _Fields(np.void):  # type: ignore[misc]
 
 @cache
 def dtype_of(layout: type[Record]) -> np.dtype[Any]:
-    """Every field starts on a word, as NumPy aligns no record that has a class of its own."""
+    """A record's structured dtype, with each field aligned to 8 bytes.
+
+    The offsets are explicit because NumPy does not align a nested dtype that has a custom class.
+    """
     fields: dict[str, Any] = {"names": [], "formats": [], "offsets": [], "itemsize": 0}
     for name, hint in get_type_hints(layout, include_extras=True).items():
         field = _field_dtype(hint)
@@ -126,7 +101,7 @@ def dtype_of(layout: type[Record]) -> np.dtype[Any]:
         fields["formats"].append(field)
         fields["offsets"].append(fields["itemsize"])
         fields["itemsize"] += math.ceil(field.itemsize / _WORD_BYTES) * _WORD_BYTES
-    return np.dtype((_Fields, np.dtype(cast(Any, fields), align=True)), align=True)
+    return np.dtype((_AttributeRecord, np.dtype(cast(Any, fields), align=True)), align=True)
 
 
 def _field_dtype(hint: Any) -> np.dtype[Any]:

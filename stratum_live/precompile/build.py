@@ -1,4 +1,4 @@
-"""The processes that compile: one that runs the warm-up and links, and workers that translate."""
+"""The build process, which runs the warm-up and links, and its workers, which translate."""
 
 import gc
 import os
@@ -7,123 +7,130 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stratum_live.errors import StratumError
 from stratum_live.io.helper import Channel, Helper
 
 if TYPE_CHECKING:
-    from stratum_live.precompile.parts import Call, Part, Translator
+    from stratum_live.precompile.translator import Call, TranslationUnit, Translator
 
-# Each takes 150 MB and a second to start, and more would only wait for one another.
-_MOST_PROCESSES = 6
+# Each process takes 150 MB and a second to start, and there is too little parallel work for more.
+_MAX_PROCESSES = 6
 
 
-class Order(NamedTuple):
-    """The warm-up by name, as its module must not be imported before `Translator` is in place."""
+class BuildRequest(NamedTuple):
+    """The warm-up function, by name: its module must be imported after `Translator` is made."""
 
     module: str
     function: str
-    folder: Path
     has_scipy: bool
 
 
-class Pool:
-    """Hands calls to whoever is free, and with each result, the calls that that one makes."""
+class WorkQueue:
+    """Gives each call to a free worker, and queues the further calls that its result makes."""
 
     def __init__(self, workers: Iterable[Helper], on_progress: Callable[[], None]) -> None:
-        self.parts: dict[str, Part] = {}
-        self._wanted: set[str] = set()
-        self._waiting: deque[Call] = deque()
+        self.units: dict[str, TranslationUnit] = {}
+        self._required: set[str] = set()
+        self._pending: deque[Call] = deque()
         self._changed = threading.Condition()
         self._on_progress = on_progress
         self._workers = workers
 
     def start(self) -> None:
         for worker in self._workers:
-            threading.Thread(target=self._employ, args=(worker,), daemon=True).start()
+            threading.Thread(target=self._feed_worker, args=(worker,), daemon=True).start()
 
-    def finish(self, calls: Iterable["Call"], translator: "Translator") -> list["Part"]:
-        """Work along until the calls, and all below them, are translated."""
-        self._add(translator.take_new_parts(), calls)
-        while call := self._take(lambda: self._wanted <= self.parts.keys()):
+    def translate_all(
+        self, calls: Iterable["Call"], translator: "Translator"
+    ) -> list["TranslationUnit"]:
+        """Translate `calls` and all their callees. This thread works too, beside the workers."""
+        self._add(translator.take_new_units(), calls)
+        while call := self._take(lambda: self._required <= self.units.keys()):
             translator.translate(call)
-            self._add(translator.take_new_parts())
-        return [self.parts[symbol] for symbol in sorted(self._wanted)]
+            self._add(translator.take_new_units())
+        return [self.units[symbol] for symbol in sorted(self._required)]
 
-    def _employ(self, worker: Helper) -> None:
+    def _feed_worker(self, worker: Helper) -> None:
         call = None
         try:
             worker.first_answer()
             while call := self._take(lambda: False):
                 worker.send(call)
-                while (parts := worker.receive(60)) is None:
+                while (units := worker.receive(60)) is None:
                     pass
-                self._add(parts)
+                self._add(units)
         except StratumError:
-            # Its call goes back to the others. If the fault is the call's, they will raise it.
+            # The worker failed, so queue its call again. If the call is at fault, it will also
+            # fail in `translate_all`, which raises the error.
             with self._changed:
-                self._waiting.extend([call] if call else [])
+                self._pending.extend([call] if call else [])
                 self._changed.notify_all()
 
-    def _take(self, is_over: Callable[[], bool]) -> "Call | None":
+    def _take(self, is_done: Callable[[], bool]) -> "Call | None":
         with self._changed:
-            self._changed.wait_for(lambda: self._waiting or is_over())
-            return self._waiting.popleft() if self._waiting else None
+            self._changed.wait_for(lambda: self._pending or is_done())
+            return self._pending.popleft() if self._pending else None
 
-    def _add(self, parts: Iterable["Part"], calls: Iterable["Call"] = ()) -> None:
+    def _add(self, units: Iterable["TranslationUnit"], calls: Iterable["Call"] = ()) -> None:
         with self._changed:
             calls = list(calls)
-            for part in parts:
-                self.parts.setdefault(part.symbol, part)
-                calls += part.calls if part.symbol in self._wanted else ()
+            for unit in units:
+                self.units.setdefault(unit.symbol, unit)
+                calls += unit.calls if unit.symbol in self._required else ()
             for call in calls:
-                if call.symbol not in self._wanted:
-                    self._wanted.add(call.symbol)
-                    if call.symbol in self.parts:
-                        calls += self.parts[call.symbol].calls
+                if call.symbol not in self._required:
+                    self._required.add(call.symbol)
+                    if call.symbol in self.units:
+                        calls += self.units[call.symbol].calls
                     else:
-                        self._waiting.append(call)
+                        self._pending.append(call)
             self._on_progress()
             self._changed.notify_all()
 
 
-def build(channel: Channel, order: Order) -> None:
-    """Send the share that is translated as it grows, and then "done"."""
-    threading.Thread(target=_end_with, args=(channel,), daemon=True).start()
-    workers = [Helper(work, order) for _ in range(min(_count_cores(), _MOST_PROCESSES) - 1)]
+def build(channel: Channel, request: BuildRequest) -> None:
+    """The build process. Sends the fraction translated as it grows, and then "done"."""
+    threading.Thread(target=_exit_when_closed, args=(channel,), daemon=True).start()
+    workers = [Helper(run_worker, request) for _ in range(min(_count_cores(), _MAX_PROCESSES) - 1)]
     translator: Translator
-    pool: Pool = Pool(workers, lambda: channel.send(translator.share_of(pool.parts.values())))
-    translator, warm_up = _prepare(order, lambda calls: pool.finish(calls, translator))
-    pool.start()
+    work_queue: WorkQueue = WorkQueue(
+        workers, lambda: channel.send(translator.fraction_translated(work_queue.units.values()))
+    )
+    translator, warm_up = _prepare(
+        request, lambda calls: work_queue.translate_all(calls, translator)
+    )
+    work_queue.start()
     warm_up()
     channel.send("done")
-    os._exit(0)  # Taking down the compiler's millions of objects would take a second.
+    os._exit(0)  # A normal exit would spend a second freeing the compiler's objects.
 
 
-def work(channel: Channel, order: Order) -> None:
-    translator, _ = _prepare(order, None)
+def run_worker(channel: Channel, request: BuildRequest) -> None:
+    """A worker process. Answers each call that it receives with the units translated for it."""
+    translator, _ = _prepare(request, None)
     channel.send("ready")
     for call in channel.messages():
         translator.translate(call)
-        channel.send(translator.take_new_parts())
+        channel.send(translator.take_new_units())
     os._exit(0)
 
 
-def _prepare(order: Order, finish: Any) -> tuple["Translator", Callable[[], None]]:
+def _prepare(request: BuildRequest, translate_all: Any) -> tuple["Translator", Callable[[], None]]:
     gc.disable()
-    if not order.has_scipy:
+    if not request.has_scipy:
         sys.modules["scipy"] = None  # type: ignore[assignment]
-    from stratum_live.precompile.parts import Translator
+    from stratum_live.precompile.translator import Translator
 
-    translator = Translator(order.folder, finish)
-    warm_up = getattr(import_module(order.module), order.function)
+    translator = Translator(translate_all)
+    warm_up = getattr(import_module(request.module), request.function)
     translator.load()
     return translator, warm_up
 
 
-def _end_with(channel: Channel) -> None:
+def _exit_when_closed(channel: Channel) -> None:
+    """End this process as soon as its parent has gone."""
     channel.read_in_background().join()
     os._exit(1)
 

@@ -1,8 +1,5 @@
-"""Records, as NumPy and numba lay them out, and the cache of kernels."""
+"""Records, as NumPy and numba lay them out."""
 
-import os
-import subprocess
-import sys
 from typing import Annotated
 
 import numba
@@ -12,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import Doubles, Floats, Record, Shorts, allocate, dtype_of
-from tests.rig.program import with_package
 
 
 def record_of(hints):
@@ -70,28 +66,3 @@ def test_a_kernel_takes_doubles_that_follow_an_odd_count_of_floats():
     outer = allocate(Outer)
     fill(outer)
     assert (outer.inner.total, outer.several[1].total, outer.several[0].total) == (1.5, 2.5, 0)
-
-
-KERNEL = """
-from stratum_live.dsp.compiled import kernel
-
-@kernel
-def answer():
-    return {}
-
-print(answer(), len(answer.stats.cache_hits))
-"""
-
-
-@pytest.mark.slow
-def test_a_second_install_loads_the_kernels_of_the_first_unless_they_differ(tmp_path):
-    def install_and_run(folder, number):
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / "made.py").write_text(KERNEL.format(number))
-        env = with_package({**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")})
-        command = [sys.executable, "-c", "import made"]
-        return subprocess.check_output(command, cwd=tmp_path / folder, env=env, text=True).split()
-
-    assert install_and_run("clone", 41) == ["41", "0"]
-    assert install_and_run("tool", 41) == ["41", "1"]
-    assert install_and_run("upgrade", 42) == ["42", "0"]

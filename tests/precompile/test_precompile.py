@@ -1,4 +1,4 @@
-"""Kernels that are compiled side by side, against the same source run by Python or plain numba."""
+"""Kernels that are compiled in parallel, against the same source run by Python or plain numba."""
 
 import importlib
 import os
@@ -61,7 +61,8 @@ def warm_up():
 @pytest.fixture
 def write_module(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
-    monkeypatch.setattr("stratum_live.dsp.compiled.cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr("stratum_live.dsp.kernel_cache._files_in_use", set())
 
     def write(source):
         (tmp_path / f"{tmp_path.name}.py").write_text(source)
@@ -71,17 +72,17 @@ def write_module(tmp_path, monkeypatch):
 
 
 def test_the_cached_kernel_does_what_its_source_says(write_module):
-    module, shares = write_module(KERNELS), []
-    assert precompile(module.warm_up, shares.append)
-    assert shares == sorted(shares)
-    assert 0.5 < shares[-1] <= 1
+    module, progress = write_module(KERNELS), []
+    assert precompile(module.warm_up, progress.append)
+    assert progress == sorted(progress)
+    assert 0.5 < progress[-1] <= 1
     assert module.warm_up() == pytest.approx(2 * (0.1 + 1 / 7 + 2 / 7) + 3 * 3 * 0.5)
     assert (len(module.total.stats.cache_hits), len(module.total.stats.cache_misses)) == (1, 0)
     with pytest.raises(ValueError, match="negative"):
         module.total(module.allocate(module.Tally), module.np.float32([-1]))
 
 
-def test_a_failure_is_left_for_the_usual_compiler_to_explain(write_module):
+def test_after_a_failure_numba_compiles_as_usual_and_reports_the_error(write_module):
     module = write_module(KERNELS.replace("tally.count += 1", "tally.absent += 1"))
     assert not precompile(module.warm_up)
     with pytest.raises(Exception, match="absent"):
@@ -89,7 +90,7 @@ def test_a_failure_is_left_for_the_usual_compiler_to_explain(write_module):
 
 
 @pytest.mark.parametrize("analyzer", ["stream", "offline"])
-def test_a_first_run_is_left_nothing_to_compile(analyzer, tmp_path):
+def test_precompiling_leaves_nothing_for_the_first_run_to_compile(analyzer, tmp_path):
     """Otherwise a new numba, or a new kind of call, could slow the first run unnoticed."""
     program = f"""
         import logging

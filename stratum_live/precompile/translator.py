@@ -1,10 +1,9 @@
-"""Has numba translate each function to LLVM's language apart, as a C compiler does each file."""
+"""Makes numba translate each function to LLVM bitcode separately, to be linked later."""
 
 import hashlib
 import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -17,9 +16,9 @@ from numba.extending import lower_builtin
 
 from stratum_live.dsp import compiled
 
-# A caller need not wait for a function that is declared to return one of these. A `float` may turn
-# out to have 32 bits or 64.
-_SURE_RETURNS = {None: types.none, bool: types.boolean}
+# Return annotations that fix the numba type, so that a caller can be translated before its callee.
+# `float` is not one, as it may turn out to have 32 bits or 64.
+_KNOWN_RETURN_TYPES = {None: types.none, bool: types.boolean}
 
 
 class Call(NamedTuple):
@@ -30,7 +29,9 @@ class Call(NamedTuple):
     arguments: tuple[Any, ...]
 
 
-class Part(NamedTuple):
+class TranslationUnit(NamedTuple):
+    """The LLVM bitcode of one `Call`, and the calls that it makes."""
+
     symbol: str
     name: str
     bitcode: bytes
@@ -38,30 +39,28 @@ class Part(NamedTuple):
 
 
 class Translator:
-    """Takes the place of `kernel` and `subkernel`, so make it before any module that uses them.
+    """Replaces `kernel` and `subkernel`, so create it before importing a module that uses them.
 
-    When Python calls a kernel, `finish` is asked for the parts that its calls need.
+    When Python calls a kernel, `translate_all` must return the units of all that the kernel calls.
     """
 
-    def __init__(self, folder: Path, finish: Callable[[list[Call]], list[Part]]) -> None:
-        self._finish = finish
+    def __init__(self, translate_all: Callable[[list[Call]], list[TranslationUnit]]) -> None:
+        self._translate_all = translate_all
         self._functions: dict[str, tuple[Any, bool]] = {}
         self._return_types: dict[str, Any] = {}
-        self._new_parts: list[Part] = []
+        self._new_units: list[TranslationUnit] = []
         self._calls_by_library: dict[object, list[Call]] = {}
-        self._usual_kernel = compiled.kernel
-        vars(compiled).update(
-            kernel=self._kernel, subkernel=self._subkernel, cache_folder=lambda: folder
-        )
+        self._original_kernel = compiled.kernel
+        vars(compiled).update(kernel=self._kernel, subkernel=self._subkernel)
 
     def load(self) -> None:
-        """Do now what numba would do in the first call."""
+        """Load numba's type and code registries now, rather than during the first call."""
         with global_compiler_lock:
             cpu_target.typing_context.refresh()
             cpu_target.target_context.refresh()
 
     def translate(self, call: Call) -> Any:
-        """Returns the type of the result."""
+        """Translate one call into a new unit, and return the numba type of its result."""
         function, may_allocate = self._functions[call.name]
         flags: Any = compiler.Flags()
         options = {**compiled.OPTIONS, "nopython": True, "_nrt": may_allocate}
@@ -75,27 +74,27 @@ class Translator:
                 cpu_target.target_context,
                 function,
                 call.arguments,
-                _sure_return(function),
+                _known_return_type(function),
                 flags,
                 locals={},
                 library=library,
             )
             bitcode = _as_bitcode(library, result.fndesc.mangled_name, call.symbol)
-        self._new_parts.append(Part(call.symbol, call.name, bitcode, calls))
+        self._new_units.append(TranslationUnit(call.symbol, call.name, bitcode, calls))
         self._return_types[call.symbol] = result.signature.return_type
         return result.signature.return_type
 
-    def take_new_parts(self) -> list[Part]:
-        parts, self._new_parts = self._new_parts, []
-        return parts
+    def take_new_units(self) -> list[TranslationUnit]:
+        units, self._new_units = self._new_units, []
+        return units
 
-    def share_of(self, parts: Iterable[Part]) -> float:
-        """How much of the imported kernels' code they stand for."""
+    def fraction_translated(self, units: Iterable[TranslationUnit]) -> float:
+        """The fraction of all imported kernels' bytecode that these units cover."""
         sizes = {name: len(each.__code__.co_code) for name, (each, _) in self._functions.items()}
-        return sum(sizes[name] for name in {part.name for part in parts}) / sum(sizes.values())
+        return sum(sizes[name] for name in {unit.name for unit in units}) / sum(sizes.values())
 
     def _kernel(self, function: Any) -> Any:
-        dispatcher = self._usual_kernel(function)
+        dispatcher = self._original_kernel(function)
 
         @wraps(function)
         def entry(*arguments: Any, **keywords: Any) -> Any:
@@ -109,7 +108,7 @@ class Translator:
         return function
 
     def _declare(self, key: Any, function: Any, *, may_allocate: bool) -> None:
-        """Tell numba that a call of `key` is one of an outside symbol."""
+        """Make numba compile each call of `key` as a call of an external symbol."""
         name = f"{function.__module__}.{function.__qualname__}"
         self._functions[name] = function, may_allocate
         parameters = inspect.signature(function)
@@ -121,14 +120,14 @@ class Translator:
         def type_call(_: object, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             bound = parameters.bind(*arguments, **keywords)
             bound.apply_defaults()
-            call = make_call(tuple(map(_plain_type, bound.arguments.values())))
-            result = _sure_return(function) or self._return_types.get(call.symbol)
+            call = make_call(tuple(map(_argument_type, bound.arguments.values())))
+            result = _known_return_type(function) or self._return_types.get(call.symbol)
             result = self.translate(call) if result is None else result
             return result(*call.arguments).replace(pysig=parameters)
 
         def lower_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             call = make_call(signature.args)
-            self._note(context.active_code_library, call)
+            self._record_call(context.active_code_library, call)
             convention, result = context.call_conv, signature.return_type
             kind = convention.get_function_type(result, signature.args)
             callee = cgutils.get_or_insert_function(builder.module, kind, call.symbol)
@@ -143,53 +142,53 @@ class Translator:
         templates.infer_global(key, types.Function(template))
         lower_builtin(key, types.VarArg(types.Any))(lower_call)
 
-    def _note(self, library: Any, call: Call) -> None:
+    def _record_call(self, library: Any, call: Call) -> None:
         if library not in self._calls_by_library:
-            # It is not one of ours, so it is a kernel's that Python has called.
+            # `translate` did not create this library, so it belongs to a kernel called from Python.
             calls = self._calls_by_library[library] = []
-            library.add_linking_library(_Linked(lambda: self._finish(calls)))
+            library.add_linking_library(_LazyLibrary(lambda: self._translate_all(calls)))
         self._calls_by_library[library].append(call)
 
 
-class _Linked:
-    """Passes for one of numba's libraries, and is asked for its code at the last moment."""
+class _LazyLibrary:
+    """Stands in for a numba code library, and builds its module only when numba links it."""
 
     _reload_init = ()
 
-    def __init__(self, find_parts: Callable[[], list[Part]]) -> None:
-        self._find_parts = find_parts
+    def __init__(self, find_units: Callable[[], list[TranslationUnit]]) -> None:
+        self._find_units = find_units
 
     def _ensure_finalized(self) -> None:
         pass
 
     def _get_module_for_linking(self) -> Any:
-        parts = self._find_parts()
-        whole, *others = (llvm.parse_bitcode(part.bitcode) for part in parts)
+        units = self._find_units()
+        linked, *others = (llvm.parse_bitcode(unit.bitcode) for unit in units)
         for module in others:
-            whole.link_in(module)
-        for part in parts:
-            # So that it is dropped if it is unused, or inlined wherever it is used.
-            whole.get_function(part.symbol).linkage = "linkonce_odr"
-        return whole
+            linked.link_in(module)
+        for unit in units:
+            # This linkage lets LLVM drop a function once it has been inlined into every caller.
+            linked.get_function(unit.symbol).linkage = "linkonce_odr"
+        return linked
 
 
-def _as_bitcode(library: Any, numbas_name: str, symbol: str) -> bytes:
+def _as_bitcode(library: Any, mangled_name: str, symbol: str) -> bytes:
     module = library._final_module
     for used in dict.fromkeys(library._linking_libraries):
         module.link_in(used._get_module_for_linking(), preserve=True)
     # numba's names are unique only within a process.
     for function in module.functions:
-        if function.name == numbas_name:
+        if function.name == mangled_name:
             function.name = symbol
         elif not function.is_declaration:
             function.linkage = "internal"
     return module.as_bitcode()
 
 
-def _sure_return(function: Any) -> Any:
-    return _SURE_RETURNS.get(function.__annotations__.get("return", object))
+def _known_return_type(function: Any) -> Any:
+    return _KNOWN_RETURN_TYPES.get(function.__annotations__.get("return", object))
 
 
-def _plain_type(argument: object) -> Any:
-    """An argument is a type, unless it is a parameter's default."""
+def _argument_type(argument: object) -> Any:
+    """The numba type of an argument, which is given as a type or as a default value."""
     return types.unliteral(argument) if isinstance(argument, types.Type) else numba.typeof(argument)
