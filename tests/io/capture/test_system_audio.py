@@ -1,6 +1,7 @@
 """The computer's own sound: from a real PulseAudio server, and stand-ins for the other systems."""
 
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -22,24 +23,24 @@ TEN_MS = np.ones(10, np.float32).tobytes()
 
 
 @given(st.lists(st.integers(60, 900), min_size=1, max_size=5))
-def test_time_runs_on_unbroken_through_pauses_in_which_nothing_arrives(pauses):
+def test_pauses_in_which_nothing_arrives_are_filled_with_silence(pauses):
     filler, now, blocks = SilenceFiller(MONO, 0.0), 0.0, []
     for pause in pauses:
         for _ in range(pause):
             now += 0.01
-            blocks += filler.wait(now)
+            blocks += filler.on_timeout(now)
         now += 0.01
-        blocks += filler.hear(TEN_MS, now)
+        blocks += filler.on_audio(TEN_MS, now)
     samples = np.frombuffer(b"".join(pcm for pcm, _, _ in blocks), np.float32)
     assert len(samples) == pytest.approx(1000 * now, abs=len(pauses))
     assert samples.sum() == 10 * len(pauses)
     assert np.diff([0, *(stamp for _, stamp, _ in blocks)]).max() < 0.55
 
 
-def test_audio_that_is_only_held_up_gets_no_silence_put_into_it():
+def test_no_silence_is_inserted_before_audio_that_is_only_late():
     filler = SilenceFiller(MONO, 0.0)
-    assert filler.wait(0.3) == []
-    assert filler.hear(TEN_MS, 0.31) == [(TEN_MS, 0.31, False)]
+    assert filler.on_timeout(0.3) == []
+    assert filler.on_audio(TEN_MS, 0.31) == [(TEN_MS, 0.31, False)]
 
 
 def tap_session(monkeypatch, bits=32):
@@ -75,20 +76,25 @@ def test_a_tap_gives_its_format_before_its_audio_and_is_reopened_when_it_fails(m
 
 
 @pytest.mark.parametrize(("bits", "channel", "words"), [(64, 1, "64 bits"), (32, 3, "channel 3")])
-def test_a_tap_that_will_not_do_says_why(monkeypatch, bits, channel, words):
+def test_an_unusable_tap_says_why(monkeypatch, bits, channel, words):
     tap_session(monkeypatch, bits)
     assert words in recorded_by(monkeypatch, process_tap, channel)[1]
 
 
 def test_a_loopback_opens_in_the_outputs_own_format_and_ends_when_another_takes_over(monkeypatch):
-    outputs = [SimpleNamespace(id=name, name=name) for name in ("Speakers", "Speakers", "Phones")]
+    # They have no `name`, as reading it from the real `soundcard` corrupts memory.
+    outputs = [SimpleNamespace(id=number) for number in (1, 1, 2)]
 
     def open_stream(rate, channels, _, *, input_device_index, stream_callback, **options):
         assert (rate, channels, input_device_index) == (96000, 6, 17)
         return SimpleNamespace(is_active=lambda: stream_callback(TEN_MS, 1, {}, 0) == (None, 0))
 
     loopback = {"index": 17, "maxInputChannels": 6, "defaultSampleRate": 96000.0}
-    portaudio = SimpleNamespace(get_default_wasapi_loopback=lambda: loopback, open=open_stream)
+    portaudio = SimpleNamespace(
+        get_default_wasapi_loopback=lambda: loopback,
+        get_default_wasapi_device=lambda d_out: {"name": "Speakers"},
+        open=open_stream,
+    )
     stand_ins = {
         "soundcard": SimpleNamespace(default_speaker=lambda: outputs.pop(0)),
         "pyaudiowpatch": SimpleNamespace(PyAudio=lambda: portaudio, paFloat32=1, paContinue=0),
@@ -99,6 +105,8 @@ def test_a_loopback_opens_in_the_outputs_own_format_and_ends_when_another_takes_
     (first, *blocks), error = recorded_by(monkeypatch, wasapi)
     assert (first, error) == (system_audio.opened("Speakers", 96000, 6), "the output has changed")
     assert [pcm for pcm, _, _ in blocks if any(pcm)] == 2 * [TEN_MS]
+    monkeypatch.setattr(wasapi.pyaudio, "PyAudio", lambda: nullcontext(portaudio))
+    assert wasapi.output_name() == "Speakers"
 
 
 def test_an_old_mac_is_told_what_to_use_instead(monkeypatch):

@@ -1,8 +1,8 @@
 """Recording what the computer plays. `record_system_audio` runs in a helper process.
 
 Each system's driver is a module with `output_name()`, and `listen(deliver)`, which calls `deliver`
-with an `Opened` and then with float32 PCM, and returns only by raising. PCM that overtakes the
-first `Opened` is dropped.
+with an `Opened` and then with float32 PCM, and returns only by raising. PCM that arrives before
+the first `Opened` is dropped.
 """
 
 import queue
@@ -17,35 +17,36 @@ from stratum_live.io.capture.soundcard import Opened, require_channel
 from stratum_live.io.helper import Channel, ask
 from stratum_live.system import SYSTEM
 
-# How soon it is noticed that headphones have been plugged in.
+# Seconds between checks for a new default output, as when headphones are plugged in.
 WATCH_INTERVAL = 0.5
 _BLOCK_SECONDS = 0.02
-# Audio may be held up this long. Any longer, and the show would take the device for lost.
-_LONGEST_WAIT = 0.5
+# A pause up to this long counts as late audio, and a longer one as silence. Without filling, the
+# show would soon report the device as lost.
+_MAX_DELAY_SECONDS = 0.5
 _SAMPLE_BYTES = 4
 
 
 class SilenceFiller:
-    """Some systems deliver nothing while nothing plays. This delivers the silence instead."""
+    """Inserts zeros for the pauses in which a system delivers no audio because nothing plays."""
 
     def __init__(self, opened: Opened, now: float) -> None:
         self._rate, self._frame_bytes = opened.sample_rate, opened.channels * _SAMPLE_BYTES
         self._sent_until = now
         self._is_idle = False
 
-    def hear(self, pcm: bytes, stamp: float) -> list[Recorded]:
+    def on_audio(self, pcm: bytes, stamp: float) -> list[Recorded]:
         gap = self._silence(stamp - len(pcm) / self._frame_bytes / self._rate)
         self._sent_until, self._is_idle = stamp, False
         return [*gap, (pcm, stamp, False)]
 
-    def wait(self, now: float) -> list[Recorded]:
-        self._is_idle |= now - self._sent_until > _LONGEST_WAIT
-        # It keeps behind the clock, as the next sound may have been recorded already.
+    def on_timeout(self, now: float) -> list[Recorded]:
+        self._is_idle |= now - self._sent_until > _MAX_DELAY_SECONDS
+        # Stay two blocks behind the clock, as the next audio may already have been recorded.
         return self._silence(now - 2 * _BLOCK_SECONDS)
 
     def _silence(self, until: float) -> list[Recorded]:
-        # After the computer has slept, the rest is left to count as lost.
-        self._sent_until = max(self._sent_until, until - 2 * _LONGEST_WAIT)
+        # Fill only the end of a very long gap, as after a suspend. The rest counts as a dropout.
+        self._sent_until = max(self._sent_until, until - 2 * _MAX_DELAY_SECONDS)
         frames = int((until - self._sent_until) * self._rate)
         if not self._is_idle or frames <= 0:
             return []
@@ -59,7 +60,7 @@ def opened(name: str, sample_rate: int, channels: int) -> Opened:
 
 
 def find_output_name() -> str:
-    """What `record_system_audio` would hear."""
+    """The name of the output that `record_system_audio` would record."""
     return ask(send_output_name)
 
 
@@ -96,7 +97,9 @@ def record_system_audio(channel: Channel, channels: int | None) -> None:
             filler = SilenceFiller(arrival, now)
         elif filler:
             for block in (
-                filler.hear(arrival, now) if isinstance(arrival, bytes) else filler.wait(now)
+                filler.on_audio(arrival, now)
+                if isinstance(arrival, bytes)
+                else filler.on_timeout(now)
             ):
                 channel.send(block)
 

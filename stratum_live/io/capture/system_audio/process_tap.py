@@ -20,10 +20,12 @@ def listen(deliver: Callable[[object], None]) -> None:
     session = _load().record_system_audio(on_buffer=lambda buffer: deliver(buffer.data))
     atexit.register(session.close)
     session.start()
-    given = session.stream_format
-    if not given.is_float or given.bits_per_sample != 32:
-        raise DeviceError(f"the system's audio has {given.bits_per_sample} bits, not 32-bit floats")
-    deliver(opened(_NAME, round(given.sample_rate), given.num_channels))
+    stream_format = session.stream_format
+    if not stream_format.is_float or stream_format.bits_per_sample != 32:
+        raise DeviceError(
+            f"the system's audio has {stream_format.bits_per_sample} bits, not 32-bit floats"
+        )
+    deliver(opened(_NAME, round(stream_format.sample_rate), stream_format.num_channels))
     session.wait_for_capture_failure()
     raise DeviceError("the output has changed")
 

@@ -50,11 +50,11 @@ def _default_output() -> Any:
 
 
 def _load() -> Any:
-    # `soundcard` names its client after this, and fails on a helper's "-c".
+    # `soundcard` names its PulseAudio client after argv[0], and fails on a helper process's "-c".
     sys.argv[0] = "stratum-live"
     try:
         import soundcard
-    except AssertionError as error:  # Its way of saying that no server answers.
+    except AssertionError as error:  # `soundcard` raises this if no server answers.
         raise AbsentDeviceError("neither PulseAudio nor PipeWire is running") from error
     except OSError as error:
         raise MissingExtraError("system audio needs PulseAudio or PipeWire") from error

@@ -15,16 +15,19 @@ from stratum_live.errors import DeviceError
 from stratum_live.io.capture.devices import AbsentDeviceError
 from stratum_live.io.capture.system_audio import WATCH_INTERVAL, opened
 
-# Two of Windows' own periods.
+# A block is two of the Windows audio engine's 10 ms periods.
 _BLOCKS_PER_SECOND = 50
+_NO_OUTPUT = "there is no audio output to listen to"
 
 
 def output_name() -> str:
-    return _default_output().name
+    with pyaudio.PyAudio() as portaudio:
+        return _default_output_name(portaudio)
 
 
 def listen(deliver: Callable[[object], None]) -> None:
-    output, portaudio = _default_output(), pyaudio.PyAudio()
+    output_id, portaudio = _default_output_id(), pyaudio.PyAudio()
+    name = _default_output_name(portaudio)
 
     def on_audio(pcm: bytes, *_: object) -> tuple[None, int]:
         deliver(pcm)
@@ -45,16 +48,25 @@ def listen(deliver: Callable[[object], None]) -> None:
         )
     except (OSError, LookupError) as error:
         raise DeviceError(
-            f"cannot listen to {output.name} ({error}): does a program have it to itself?"
+            f"cannot listen to {name} ({error}): is another program using it in exclusive mode?"
         ) from error
-    deliver(opened(output.name, rate, channels))
-    while stream.is_active() and _default_output().id == output.id:
+    deliver(opened(name, rate, channels))
+    while stream.is_active() and _default_output_id() == output_id:
         time.sleep(WATCH_INTERVAL)
     raise DeviceError("the output has changed")
 
 
-def _default_output() -> Any:
+def _default_output_name(portaudio: Any) -> str:
     try:
-        return soundcard.default_speaker()
+        return portaudio.get_default_wasapi_device(d_out=True)["name"]
+    except OSError as error:
+        raise AbsentDeviceError(_NO_OUTPUT) from error
+
+
+def _default_output_id() -> str:
+    # Never read `.name` or `.channels` here. soundcard 0.4.6 allocates 16 bytes for the 24-byte
+    # PROPVARIANT that Windows returns them in, which corrupts the heap.
+    try:
+        return soundcard.default_speaker().id
     except RuntimeError as error:
-        raise AbsentDeviceError("there is no audio output to listen to") from error
+        raise AbsentDeviceError(_NO_OUTPUT) from error
