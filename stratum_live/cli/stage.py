@@ -40,7 +40,7 @@ class Stage:
 
     def __init__(self, *, as_json: bool, with_levels: bool, is_quiet: bool = False) -> None:
         is_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
-        self._has_screen = not (as_json or is_quiet) and is_terminal and SYSTEM.takes_escape_codes()
+        self._has_screen = not (as_json or is_quiet) and is_terminal and SYSTEM.supports_ansi()
         self._has_lines = not (self._has_screen or is_quiet)
         self._lines = Lines(as_json=as_json, with_levels=with_levels)
         # Waiting on this costs far less than on an Event.

@@ -92,7 +92,7 @@ class Helper:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            **SYSTEM.detached(),
+            **SYSTEM.detached_process_options(),
         )
         self._channel = Channel(
             cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)

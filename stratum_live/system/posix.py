@@ -16,7 +16,7 @@ class Posix(System):
     can_select_pipes = True
 
     @contextmanager
-    def single_keys(self) -> Iterator[Callable[[], str]]:
+    def key_reader(self) -> Iterator[Callable[[], str]]:
         import termios
         import tty
 
@@ -33,7 +33,7 @@ class Posix(System):
         with ExitStack() as restore:
             restore.callback(os.close, terminal)
             if _is_in_background(terminal):
-                raise OSError("touching the terminal would suspend the show")
+                raise OSError("a background job is suspended if it changes the terminal's mode")
             restore.enter_context(suppress(termios.error))
             restore.callback(
                 termios.tcsetattr, terminal, termios.TCSANOW, termios.tcgetattr(terminal)
@@ -51,11 +51,11 @@ class Posix(System):
 class Linux(Posix):
     midi_apis = ("LINUX_ALSA", "UNIX_JACK")
     system_audio_driver = "pulse"
-    portaudio_remedy = (
+    portaudio_install_hint = (
         "install it with `sudo apt install libportaudio2` (Fedora and Arch call it portaudio)"
     )
 
-    def hurry_this_thread(self) -> None:
+    def set_realtime_priority(self) -> None:
         # The lowest real-time priority, and so below any audio server. It needs an rtprio limit.
         if sys.platform == "linux":
             with suppress(OSError):
@@ -66,13 +66,13 @@ class MacOS(Posix):
     midi_apis = ("MACOSX_CORE",)
     system_audio_driver = "process_tap"
 
-    def hurry_this_thread(self) -> None:
-        # Other threads' timers are put off, so that several can fire together.
+    def set_realtime_priority(self) -> None:
+        # macOS delays the timers of threads in lower QoS classes (timer coalescing).
         ctypes.CDLL(None).pthread_set_qos_class_self_np(_QOS_CLASS_USER_INTERACTIVE, 0)
 
 
 def _is_in_background(terminal: int) -> bool:
     try:
         return os.tcgetpgrp(terminal) != os.getpgrp()
-    except OSError:  # It is not this process's controlling terminal, so it has no say.
+    except OSError:  # Job control applies only to the controlling terminal, and this is another.
         return False

@@ -23,7 +23,7 @@ _CLOSE_EVENT, _LOGOFF_EVENT, _SHUTDOWN_EVENT = 2, 5, 6
 _CLOSING_SECONDS = 4.5
 _NEW_PROCESS_GROUP, _NO_WINDOW = 0x200, 0x8000000
 _THIS_THREAD, _TIME_CRITICAL = -2, 15
-# Short, as a tap is timed when it is read.
+# Interval between polls of the keyboard. It is short because a tap is timestamped when it is read.
 _KEY_SLEEP_SECONDS = 0.002
 _ARROWS = {b"H": "\x1b[A", b"P": "\x1b[B", b"M": "\x1b[C", b"K": "\x1b[D"}
 _OTHER_KEY = "\0"
@@ -38,24 +38,24 @@ class Windows(System):
 
     @contextmanager
     def console(self) -> Iterator[None]:
-        kernel = self._kernel
+        kernel32 = self._kernel32
         with ExitStack() as restore:
             for stream in (_STDOUT, _STDERR):
                 if (mode := self._console_mode(stream)) is not None:
                     handle = self._handle(stream)
-                    restore.callback(kernel.SetConsoleMode, handle, mode)
-                    kernel.SetConsoleMode(
+                    restore.callback(kernel32.SetConsoleMode, handle, mode)
+                    kernel32.SetConsoleMode(
                         handle, mode | _PROCESSED_OUTPUT | _VIRTUAL_TERMINAL_PROCESSING
                     )
-                    restore.callback(kernel.SetConsoleOutputCP, kernel.GetConsoleOutputCP())
-                    kernel.SetConsoleOutputCP(_UTF8_CODE_PAGE)
+                    restore.callback(kernel32.SetConsoleOutputCP, kernel32.GetConsoleOutputCP())
+                    kernel32.SetConsoleOutputCP(_UTF8_CODE_PAGE)
             yield
 
-    def takes_escape_codes(self) -> bool:
+    def supports_ansi(self) -> bool:
         return bool((self._console_mode(_STDOUT) or 0) & _VIRTUAL_TERMINAL_PROCESSING)
 
     @contextmanager
-    def single_keys(self) -> Iterator[Callable[[], str]]:
+    def key_reader(self) -> Iterator[Callable[[], str]]:
         msvcrt = import_module("msvcrt")
 
         def read() -> str:
@@ -87,43 +87,43 @@ class Windows(System):
 
         # 64-bit Windows has one calling convention, so this is WINFUNCTYPE too.
         handler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
-        self._kernel.SetConsoleCtrlHandler(handler, True)
+        self._kernel32.SetConsoleCtrlHandler(handler, True)
         try:
             yield
         finally:
             has_ended.set()
-            self._kernel.SetConsoleCtrlHandler(handler, False)
+            self._kernel32.SetConsoleCtrlHandler(handler, False)
 
     def is_closed_pipe(self, error: OSError) -> bool:
-        # The C library turns "the pipe is being closed" into EINVAL. So it does a bad file name.
+        # The C library reports a closed pipe as EINVAL. A bad file name is EINVAL too, with a name.
         return super().is_closed_pipe(error) or (error.errno == errno.EINVAL and not error.filename)
 
     def legacy_encoding(self) -> str:
         return locale.getencoding()
 
-    def detached(self) -> dict[str, Any]:
+    def detached_process_options(self) -> dict[str, Any]:
         return {"creationflags": _NEW_PROCESS_GROUP | _NO_WINDOW}
 
-    def hurry_this_thread(self) -> None:
-        self._kernel.SetThreadPriority(ctypes.c_void_p(_THIS_THREAD), _TIME_CRITICAL)
+    def set_realtime_priority(self) -> None:
+        self._kernel32.SetThreadPriority(ctypes.c_void_p(_THIS_THREAD), _TIME_CRITICAL)
 
     def command_line(self, words: Sequence[str]) -> str:
         return subprocess.list2cmdline(words)
 
-    def lasting_midi_name(self, name: str) -> str:
+    def stable_midi_name(self, name: str) -> str:
         """RtMidi ends each name with the port's present index."""
         return re.sub(r" \d+$", "", name)
 
     @cached_property
-    def _kernel(self) -> Any:
+    def _kernel32(self) -> Any:
         return import_module("ctypes").WinDLL("kernel32")
 
     def _handle(self, stream: int) -> Any:
-        self._kernel.GetStdHandle.restype = ctypes.c_void_p
-        return ctypes.c_void_p(self._kernel.GetStdHandle(stream))
+        self._kernel32.GetStdHandle.restype = ctypes.c_void_p
+        return ctypes.c_void_p(self._kernel32.GetStdHandle(stream))
 
     def _console_mode(self, stream: int) -> int | None:
         """None if the stream is not a console."""
         mode = ctypes.c_uint()
-        is_console = self._kernel.GetConsoleMode(self._handle(stream), ctypes.pointer(mode))
+        is_console = self._kernel32.GetConsoleMode(self._handle(stream), ctypes.pointer(mode))
         return mode.value if is_console else None

@@ -57,7 +57,7 @@ class Keyboard:
         # Run from a script, with nothing on the terminal, the keys are not ours to take.
         if sys.stdout.isatty() or (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
             with contextlib.suppress(OSError):
-                read = self._resources.enter_context(SYSTEM.single_keys())
+                read = self._resources.enter_context(SYSTEM.key_reader())
                 thread = threading.Thread(target=self._listen, args=(read,), daemon=True)
                 thread.start()
                 self._resources.callback(thread.join, _CLOSING_SECONDS)

@@ -42,7 +42,7 @@ def test_a_console_without_escape_codes_gets_plain_lines(tmp_path):
     rig = pytest.importorskip("tests.rig.terminal", reason="needs pyte and a POSIX terminal")
     program = (
         "from stratum_live.cli import main; from stratum_live.system import SYSTEM; "
-        "SYSTEM.takes_escape_codes = lambda: False; main()"
+        "SYSTEM.supports_ansi = lambda: False; main()"
     )
     song = write(tmp_path / "set.wav", groove(60))
     with rig.Terminal(

@@ -27,7 +27,7 @@ def test_no_key_but_ctrl_c_stops_a_show_and_the_terminal_is_left_as_it_was(termi
 
     before = flags()
     assert before[1] & termios.IEXTEN
-    with MacOS().single_keys() as read:
+    with MacOS().key_reader() as read:
         assert flags() == (0, termios.ISIG)
         os.write(terminal, b"\x19\x1a\x13")
         assert wait_until(read, "the keys") == "\x19\x1a\x13"

@@ -1,4 +1,4 @@
-"""A hurried thread, by this system's own account."""
+"""Real-time priority, as the operating system itself reports it."""
 
 import ctypes
 import os
@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from stratum_live.system import SYSTEM
 
 
-def is_hurried():
+def has_realtime_priority():
     if sys.platform == "win32":
         return ctypes.windll.kernel32.GetThreadPriority(ctypes.c_void_p(-2)) == 15
     if sys.platform == "darwin":
@@ -30,7 +30,9 @@ def on_a_new_thread(*steps):
         return [pool.submit(step).result() for step in steps][-1]
 
 
-def test_only_the_thread_that_asks_is_hurried_and_a_refusal_is_no_error():
-    before = is_hurried()
-    assert on_a_new_thread(SYSTEM.hurry_this_thread, is_hurried) == on_a_new_thread(is_allowed)
-    assert is_hurried() == before
+def test_only_the_calling_thread_gets_priority_and_a_refusal_is_no_error():
+    before = has_realtime_priority()
+    assert on_a_new_thread(SYSTEM.set_realtime_priority, has_realtime_priority) == on_a_new_thread(
+        is_allowed
+    )
+    assert has_realtime_priority() == before

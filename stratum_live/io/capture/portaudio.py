@@ -86,6 +86,8 @@ def _load() -> Any:
     try:
         import sounddevice
     except (ImportError, OSError) as error:
-        remedy = SYSTEM.portaudio_remedy if isinstance(error, OSError) else "reinstall sounddevice"
+        remedy = (
+            SYSTEM.portaudio_install_hint if isinstance(error, OSError) else "reinstall sounddevice"
+        )
         raise MissingExtraError(f"soundcards need PortAudio: {remedy}") from error
     return sounddevice

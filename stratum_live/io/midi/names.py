@@ -18,12 +18,12 @@ _LEAST_LIKENESS = 0.75
 def lasting_names(names: Sequence[str], system: System = SYSTEM) -> dict[str, str]:
     """The driver's name for each port, under one that holds when other devices come and go."""
     theirs = [name for name in names if not _OWN_PORT.match(name)]
-    counts = Counter(map(system.lasting_midi_name, theirs))
+    counts = Counter(map(system.stable_midi_name, theirs))
     # Twins keep the driver's names, and so do all if another port would be taken for a twin.
-    twins = {name for name in theirs if counts[system.lasting_midi_name(name)] > 1}
+    twins = {name for name in theirs if counts[system.stable_midi_name(name)] > 1}
     if not twins.isdisjoint(counts):
         return {name: name for name in theirs}
-    return {name if name in twins else system.lasting_midi_name(name): name for name in theirs}
+    return {name if name in twins else system.stable_midi_name(name): name for name in theirs}
 
 
 def choose_port(names: Collection[str], wanted: str) -> str | None:

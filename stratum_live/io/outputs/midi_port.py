@@ -35,7 +35,7 @@ def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
     opened = OpenPort("output", wanted, virtual)
 
     def send() -> None:
-        SYSTEM.hurry_this_thread()
+        SYSTEM.set_realtime_priority()
         send_on_time(opened.port, chain.from_iterable(channel.messages()))
 
     opened.serve(channel, send)
