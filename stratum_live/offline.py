@@ -17,8 +17,10 @@ from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.kernel_cache import is_cached, mark_cached
 from stratum_live.dsp.key.whole_file import find_key
 from stratum_live.dsp.timebase import frame_time
+from stratum_live.dsp.whole.energy import rate_energy
 from stratum_live.dsp.whole.loudness import STEPS_PER_SECOND, Loudness, LoudnessMeter
 from stratum_live.dsp.whole.onsets import find_onsets
+from stratum_live.dsp.whole.phrases import find_phrases
 from stratum_live.dsp.whole.rhythm import find_rhythm
 from stratum_live.dsp.whole.sections import find_sections
 from stratum_live.dsp.whole.silence import find_silences
@@ -117,8 +119,10 @@ def interpret(recording: Recording, options: Options) -> Analysis:
         silences=find_silences(loudness.powers, silence_gain_db or 0.0, features.duration),
         onsets=_onsets(features) if options.onsets else None,
         warnings=tuple(warnings),
+        energy=rate_energy(features.bands, rhythm.bpm if rhythm else None),
     )
     if rhythm:
+        beats, beat_in_bar = np.array(rhythm.beats), np.array(rhythm.beat_in_bar)
         analysis = replace(
             analysis,
             bpm=rhythm.bpm,
@@ -130,9 +134,8 @@ def interpret(recording: Recording, options: Options) -> Analysis:
             segments=rhythm.segments,
             grid_stability=rhythm.grid_stability,
             grid_confidence=rhythm.grid_confidence,
-            sections=find_sections(
-                features.bands, np.array(rhythm.beats), np.array(rhythm.beat_in_bar)
-            ),
+            sections=find_sections(features.bands, beats, beat_in_bar),
+            phrases=find_phrases(features, beats[beat_in_bar == 1]),
         )
     if options.curves:
         blank = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)

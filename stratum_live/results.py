@@ -60,7 +60,7 @@ class Curves:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Analysis:
-    """Tempo, grid, bars, key and loudness of one recording.
+    """Tempo, grid, bars, phrases, key, loudness and energy of one recording.
 
     Each confidence is the chance, from 0 to 1, that the answer is right. `segments` holds one
     item where a constant grid fits. `bpm` and `time_signature` are the main ones; `beat_in_bar`
@@ -99,6 +99,9 @@ class Analysis:
     onsets: tuple[Onset, ...] | None = None  # on request
     curves: Curves | None = field(default=None, compare=False, repr=False)  # on request
     warnings: tuple[str, ...] = ()
+
+    phrases: tuple[float, ...] = ()  # the downbeats on which a part of the song begins
+    energy: float | None = None  # from 1 to 10, whatever the level
 
     @property
     def downbeats(self) -> tuple[float, ...]:

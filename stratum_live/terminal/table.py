@@ -9,7 +9,7 @@ from stratum_live.results import Analysis
 from stratum_live.terminal.text import printable
 
 # The name comes last, so that a long one is never cut and never pushes the figures about.
-_HEADER = "    BPM sure  Bar  Grid     sure  Key           sure   LUFS  Length  Track"
+_HEADER = "    BPM sure  Bar  Grid     sure  Key           sure   LUFS  Energy  Length  Track"
 _INDENT = " " * 9
 
 
@@ -43,7 +43,8 @@ def _cells(analysis: Analysis) -> list[Text]:
         _confidence(analysis.grid_confidence),
         Text(f"{key.wheel:>3} {key!s:<10}" if key else "  -".ljust(14), "bold"),
         _confidence(analysis.key_confidence if key else None),
-        Text(f"{_figure(analysis.loudness_lufs, '.1f'):>5}  {minutes:>3}:{seconds:02}  "),
+        Text(f"{_figure(analysis.loudness_lufs, '.1f'):>5}  {_figure(analysis.energy, '.1f'):>6}"),
+        Text(f"  {minutes:>3}:{seconds:02}  "),
     ]
 
 

@@ -1,8 +1,9 @@
-"""One picture of an analysis: waveform and bars, tempo, and key. Needs the `plot` extra."""
+"""One picture of an analysis: bars and phrases, tempo, and key. Needs the `plot` extra."""
 
 import math
 import os
 import warnings
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +81,7 @@ def _summary(analysis: Analysis) -> str:
         analysis.time_signature,
         f"{analysis.key} ({analysis.key.wheel})" if analysis.key else "no key",
         None if analysis.loudness_lufs is None else f"{analysis.loudness_lufs:.1f} LUFS",
+        None if analysis.energy is None else f"energy {analysis.energy:.1f}",
     ]
     return "   \N{MIDDLE DOT}   ".join(filter(None, parts))
 
@@ -109,8 +111,22 @@ def _draw_waveform(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     for bar in range(0, len(bars), _stride(len(bars), _MOST_LABELS)):
         if bars[bar] < 0.98 * analysis.duration:
             axes.text(bars[bar], 1.14, str(bar + 1), color=_ACCENT, size=8, clip_on=True)
-    axes.set(title=legend, ylim=(-1.65 if analysis.sections else -1.3, 1.38), yticks=[])
+    if analysis.phrases:
+        legend += "; phrases in white, with their length in bars"
+    limits = -1.65 if analysis.sections else -1.3, 1.72 if analysis.phrases else 1.38
+    axes.set(title=legend, ylim=limits, yticks=[])
+    _draw_phrases(axes, analysis)
     _draw_meter_changes(axes, analysis)
+
+
+def _draw_phrases(axes: "Axes", analysis: Analysis) -> None:
+    bars = analysis.downbeats
+    width = 1.4 if len(analysis.phrases) <= _MOST_LINES // 2 else 0.3
+    axes.vlines(analysis.phrases, -1.3, 1.72, color=_INK, linewidth=width)
+    for start, end in pairwise([*analysis.phrases, analysis.duration]):
+        if end - start > analysis.duration / 60:
+            length = sum(start <= bar < end for bar in bars)
+            axes.text((start + end) / 2, 1.46, str(length), size=8, weight="bold", ha="center")
 
 
 def _draw_meter_changes(axes: "Axes", analysis: Analysis) -> None:

@@ -1,6 +1,7 @@
 """One track's result as text: our own JSON, a list of beats, Audacity labels and JAMS."""
 
 import json
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -36,20 +37,20 @@ def write_jams(audio: Path, analysis: Analysis, target: Path) -> None:
     duration = analysis.duration
     beats = zip(analysis.beats, analysis.beat_in_bar, strict=True)
     tempi = [(0.0, duration, analysis.bpm, analysis.bpm_confidence)] if analysis.bpm else []
-    observations: dict[str, list[tuple[Any, ...]]] = {
-        "beat": [(time, 0.0, place, analysis.grid_confidence) for time, place in beats],
-        "tempo": tempi,
-        "key_mode": [
-            (held.time, end - held.time, str(held.key or "N").replace(" ", ":"), held.confidence)
-            for held, end in key_spans(analysis)
-        ],
-    }
-    if analysis.sections:
-        observations["segment_open"] = [
-            (start, end - start, section, None) for start, end, section in section_spans(analysis)
-        ]
+    keys = [
+        (held.time, end - held.time, str(held.key or "N").replace(" ", ":"), held.confidence)
+        for held, end in key_spans(analysis)
+    ]
+    observations: list[tuple[str, Sequence[tuple[Any, ...]]]] = [
+        ("beat", [(time, 0.0, place, analysis.grid_confidence) for time, place in beats]),
+        ("tempo", tempi),
+        ("key_mode", keys),
+    ]
+    for spans in (section_spans(analysis), _phrase_spans(analysis)):
+        if rows := [(start, end - start, label, None) for start, end, label in spans]:
+            observations.append(("segment_open", rows))
     if analysis.onsets is not None:
-        observations["onset"] = [(o.time, 0.0, None, o.confidence) for o in analysis.onsets]
+        observations.append(("onset", [(o.time, 0.0, None, o.confidence) for o in analysis.onsets]))
     columns = ("time", "duration", "value", "confidence")
     annotations = [
         {
@@ -62,7 +63,7 @@ def write_jams(audio: Path, analysis: Analysis, target: Path) -> None:
             },
             "data": [dict(zip(columns, row, strict=True)) for row in rows],
         }
-        for namespace, rows in observations.items()
+        for namespace, rows in observations
     ]
     about = {"title": audio.stem, "duration": duration, "jams_version": _JAMS_VERSION}
     _dump({"file_metadata": about, "annotations": annotations, "sandbox": {}}, target)
@@ -81,6 +82,11 @@ def section_spans(analysis: Analysis) -> list[tuple[float, float, Section]]:
     """The start, end and name of each section."""
     edges = pairwise([*(change.time for change in analysis.sections), analysis.duration])
     return [(*span, c.section) for span, c in zip(edges, analysis.sections, strict=True)]
+
+
+def _phrase_spans(analysis: Analysis) -> list[tuple[float, float, str]]:
+    edges = pairwise([*analysis.phrases, analysis.duration])
+    return [(*span, f"phrase {number}") for number, span in enumerate(edges, 1)]
 
 
 def _dump(document: dict[str, Any], target: Path) -> None:

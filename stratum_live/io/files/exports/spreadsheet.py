@@ -24,6 +24,7 @@ _COLUMNS = (
     "peak_db",
     "gain_db",
     "warnings",
+    "energy",  # new columns go last, for readers that count them
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from stratum_live import analyze
+from tests import signals
+from tests.arrangements import Band, f_measure, random_song
+from tests.signals import RATE
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_phrases_of_rendered_songs_are_found_to_the_bar():
+    scores = []
+    for seed in range(500, 504):
+        song = random_song(seed)
+        found = analyze(song.samples, RATE)
+        assert set(found.phrases) <= set(found.downbeats)
+        scores.append(f_measure(found.phrases[1:], song.phrases[1:]))
+    assert np.mean(scores) >= 85
+
+
+def test_a_phrase_of_six_bars_moves_those_after_it_at_any_level():
+    band = Band(1)
+    verse, chorus = band.part(8, "kick hat bass voice"), band.part(8, "kick snare ride bass lead")
+    song = band.play([verse, band.part(6, "snare hat pad arpeggio"), chorus, verse])
+    for gain in (1, 0.01):
+        assert analyze(gain * song.samples, RATE).phrases == pytest.approx(song.phrases, abs=0.02)
+
+
+@pytest.mark.parametrize("seconds", [6, 70])
+def test_a_loop_is_one_phrase(seconds):
+    found = analyze(signals.song(signals.grid(124, seconds), seconds), RATE)
+    assert found.phrases == found.downbeats[:1] != ()
+
+
+def test_without_a_beat_there_are_none():
+    assert analyze(signals.noise(10), RATE).phrases == ()
