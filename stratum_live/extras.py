@@ -11,7 +11,6 @@ _MODULES = {
     "evaluate": "mir_eval",
     "link": "link",
     "plot": "matplotlib",
-    "tags": "mutagen",
 }
 # What each installer leaves in the environments that it makes, which plain `pip` does not reach.
 _INSTALLERS = {

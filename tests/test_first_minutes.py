@@ -73,7 +73,7 @@ def test_an_extra_is_to_be_added_by_the_installer_that_was_used(monkeypatch, tmp
 
 def test_adding_an_extra_keeps_those_that_are_there(monkeypatch):
     monkeypatch.setattr("stratum_live.extras.find_spec", lambda name: name == "matplotlib")
-    assert '".[plot,tags]"' in how_to_install("tags")
+    assert '".[link,plot]"' in how_to_install("link")
 
 
 def with_pip(launcher, folder, status):

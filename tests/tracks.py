@@ -28,7 +28,9 @@ COMPRESSED = {
     "aac": ("ipod", "aac"),
     "alac": ("ipod", "alac"),
 }
-CODECS = ("wav", "aiff", "ogg", *COMPRESSED)
+CODECS = ("wav", "aiff", "ogg", *COMPRESSED)  # those that can be tagged
+COMPRESSED |= {"adts": ("adts", "aac"), "ac3": ("ac3", "ac3"), "wavpack": ("wv", "wavpack")}
+COMPRESSED |= {"wma": ("asf", "wmav2")}
 
 
 def click_track(bpm=120.0, seconds=4.0, rate=RATE, start=0.25):
@@ -57,6 +59,8 @@ def write(path, samples, rate=RATE, codec="wav", options=None):
 def encode(container, encoder, samples, rate=RATE):
     layout = "stereo" if samples.shape[1] == 2 else "mono"
     stream = container.add_stream(encoder, 48_000 if encoder == "libopus" else rate, layout=layout)
+    if encoder == "wmav2":
+        stream.bit_rate = 128_000
     frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), "flt", layout)
     frame.sample_rate, frame.pts = rate, 0
     container.mux(stream.encode(frame) + stream.encode())

@@ -12,12 +12,12 @@ from stratum_live.analysis_options import COLLECTION_FORMATS, PICTURE_SUFFIXES, 
 from stratum_live.cli.tracks import note
 from stratum_live.errors import OutputError, SettingError, StratumError
 from stratum_live.extras import require_extra
-from stratum_live.io.files.atomic import check_free
-from stratum_live.io.files.tags import doubted_fields
+from stratum_live.io.files.atomic import check_target
+from stratum_live.io.files.tags.bpm_key import low_confidence_fields
 from stratum_live.library import export_collection, export_track, save_plot, write_tags
-from stratum_live.library.destination import Destination
-from stratum_live.library.journal import Journal, stamp_of
-from stratum_live.library.unfinished import UnfinishedExports
+from stratum_live.library.journal import Journal, file_stamp
+from stratum_live.library.output_paths import OutputPaths
+from stratum_live.library.partial_exports import PartialExports
 from stratum_live.results import Analysis
 from stratum_live.settings import check_number
 
@@ -26,10 +26,10 @@ class Writer:
     """Makes the exports, pictures and tags. What can be checked is, before any analysis."""
 
     def __init__(
-        self, arguments: argparse.Namespace, tracks: list[Path], unfinished: UnfinishedExports
+        self, arguments: argparse.Namespace, tracks: list[Path], unfinished: PartialExports
     ) -> None:
         self._arguments, self._unfinished = arguments, unfinished
-        self.destination = Destination(tracks)
+        self.destination = OutputPaths(tracks)
         self.failures = self.tagged = 0
         self._tags = arguments.write_tags or arguments.overwrite_tags
         self._doubted: Counter[str] = Counter()
@@ -44,17 +44,15 @@ class Writer:
         if (offset := arguments.mp3_offset_ms) is not None:
             self._mp3_offset = check_number("--mp3-offset-ms", offset, -1000, 1000, "ms") / 1000
         check_number("--min-confidence", arguments.min_confidence, 0, 1, "(a chance)")
-        if self._tags:
-            require_extra("tags")
         if arguments.plot:
             _check_plot(arguments.plot, len(tracks))
         if arguments.export:
             _make_folder(arguments.output)
         for target in self._collections.values():
-            check_free(target, overwrite=arguments.overwrite or unfinished.holds(target))
+            check_target(target, overwrite=arguments.overwrite or unfinished.may_replace(target))
 
     def add(self, track: Path, analysis: Analysis, journal: Journal | None) -> None:
-        arguments, place = self._arguments, self.destination.place
+        arguments, place = self._arguments, self.destination.target
         if self._collections:
             # These need no beat's time, and those of a large library would fill the memory.
             slim = replace(analysis, beats=(), onsets=None, curves=None)
@@ -67,7 +65,7 @@ class Writer:
             self._write(target, partial(save_plot, analysis, target, title=track.stem))
         if self._tags:
             with self._going_on():
-                self._doubted.update(doubted_fields(analysis, arguments.min_confidence))
+                self._doubted.update(low_confidence_fields(analysis, arguments.min_confidence))
                 if write_tags(
                     track,
                     analysis,
@@ -77,7 +75,7 @@ class Writer:
                 ):
                     self.tagged += 1
                     if journal:  # the file has changed, but not its audio
-                        journal.add(track, stamp_of(track), analysis)
+                        journal.add(track, file_stamp(track), analysis)
 
     def finish(self) -> None:
         arguments = self._arguments
@@ -96,7 +94,7 @@ class Writer:
 
     def _write(self, target: Path, write: Callable[..., None]) -> None:
         with self._going_on():
-            write(overwrite=self._arguments.overwrite or self._unfinished.holds(target))
+            write(overwrite=self._arguments.overwrite or self._unfinished.may_replace(target))
             self._unfinished.add(target)
 
     @contextmanager

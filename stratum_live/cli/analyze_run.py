@@ -20,8 +20,8 @@ from stratum_live.library import Outcome
 from stratum_live.library.batch import run_batch
 from stratum_live.library.cluster import cluster_executor
 from stratum_live.library.journal import Journal
+from stratum_live.library.partial_exports import PartialExports
 from stratum_live.library.search import find_audio
-from stratum_live.library.unfinished import UnfinishedExports
 from stratum_live.library.workers import ExecutorLostError, check_jobs
 from stratum_live.terminal.table import TrackTable
 
@@ -36,7 +36,7 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
     jobs, tracks = check_jobs(arguments.jobs), find_audio(arguments.paths)
     if not tracks:
         raise AudioError(f"no audio files under {', '.join(map(str, arguments.paths))}")
-    unfinished = UnfinishedExports(_cache_file(arguments, ".exports.json"))
+    unfinished = PartialExports(_cache_file(arguments, ".exports.json"))
     writer = Writer(arguments, tracks, unfinished)
     journal = _open_journal(arguments, options, len(tracks))
     show = _print_json if arguments.json else TrackTable(writer.destination).print_row
@@ -75,7 +75,7 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
     if failed or writer.failures:
         return 1  # the journal stays, so that another try does only what is left
     if arguments.export or arguments.plot:
-        unfinished.forget()
+        unfinished.clear()
     if journal and not arguments.resume:
         journal.delete()
     return 0

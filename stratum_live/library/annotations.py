@@ -27,7 +27,7 @@ _HEADINGS = {
     "key": ("key", "initialkey", "tonality", "camelot", "keyresult", "keytext", "musicalkey"),
 }
 _UNKNOWN = ("", "-", "?", "n", "n/a", "na", "#n/a", "none", "null", "nan", "unknown", "0")
-# Text that is not Unicode can only differ in its file names, and those must match real files.
+# Tried on text that is not Unicode. The one whose file names match the most tracks is used.
 _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp850", "cp932", "gbk", "cp949", "utf-8")
 _LOWEST_BPM, _HIGHEST_BPM = 10, 500
 _BAR_AND_BEAT = re.compile(r"\d+\.[1-9]")
@@ -39,6 +39,8 @@ class _NoHeaderError(FormatError):
 
 @dataclass(frozen=True, slots=True)
 class Truth:
+    """One track's ground truth. A field that was not annotated is empty or None."""
+
     beats: tuple[float, ...] = ()
     downbeats: tuple[float, ...] = ()
     bpm: float | None = None
@@ -48,7 +50,7 @@ class Truth:
 def find_truth(folder: Path, sheet: Path | None = None) -> tuple[dict[Path, Truth], list[str]]:
     """The annotated tracks under `folder`, and a note on each annotation that was left out.
 
-    Without `sheet`, each CSV at the top of the folder is read. Its BPM outranks that of beats.
+    Without `sheet`, each CSV at the top of the folder is read. Its BPM overrides a .beats file's.
     """
     if not folder.is_dir():
         raise FormatError(f"{folder} is not a folder")
@@ -102,7 +104,7 @@ def read_beats(path: Path) -> Truth:
 
 def _beat_lines(path: Path) -> list[tuple[int, str, list[str]]]:
     """The number, text and cells of each line that is not blank or a heading."""
-    lines = [line.partition("#")[0].strip() for line in next(_decodings(path)).splitlines()]
+    lines = [line.partition("#")[0].strip() for line in next(_possible_texts(path)).splitlines()]
     has_points = any(re.match(r'"?\d*\.\d', line) for line in lines)
     rows: list[tuple[int, str, list[str]]] = []
     for number, line in enumerate(lines, 1):
@@ -122,7 +124,7 @@ def _beat_lines(path: Path) -> list[tuple[int, str, list[str]]]:
 def read_sheet(path: Path, names: TrackNames) -> tuple[dict[Path, Truth], list[str]]:
     """A table with a column of file names, and one of BPM or key, as any spreadsheet saves it."""
     rows = max(
-        (_rows(text, path) for text in _decodings(path)),
+        (_rows(text, path) for text in _possible_texts(path)),
         key=lambda rows: sum(bool(names.matching(row["file"])) for row in rows.values()),
     )
     truths: dict[Path, Truth] = {}
@@ -142,7 +144,7 @@ def read_sheet(path: Path, names: TrackNames) -> tuple[dict[Path, Truth], list[s
 
 
 def _beats_by_track(folder: Path, names: TrackNames) -> tuple[dict[Path, Truth], list[str]]:
-    """A file serves each encoding of its track beside it, or the one so named elsewhere."""
+    """Pair each .beats file with the tracks of that name: beside it, or in one other folder."""
     sources: dict[Path, Path] = {}
     notes = []
     for path in _files(folder, "**/*.[bB][eE][aA][tT][sS]"):
@@ -165,8 +167,8 @@ def _files(folder: Path, pattern: str) -> list[Path]:
     return sorted(path for path in folder.glob(pattern) if not path.name.startswith(("._", "~$")))
 
 
-def _decodings(path: Path) -> Iterator[str]:
-    """The text, if the file is Unicode, and otherwise each thing that it might say."""
+def _possible_texts(path: Path) -> Iterator[str]:
+    """Yield the file's text if it is Unicode, and otherwise its text in each code page."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -243,7 +245,7 @@ def _key(text: str) -> Key | None:
 
 
 def _tempo_of(beats: list[float]) -> float | None:
-    """From the mean of the ordinary gaps: finer than the median, and as deaf to a missed beat."""
+    """BPM from the mean of the intervals near the median, so that a missed beat has no effect."""
     if len(beats) < 2:
         return None
     gaps = np.diff(beats)

@@ -13,7 +13,7 @@ from stratum_live import offline
 from stratum_live.analysis_options import OptionKeywords, Options
 from stratum_live.errors import AudioError, SettingError, StratumError
 from stratum_live.io.files.decode import AudioFile, open_audio
-from stratum_live.library.journal import Journal, Stamp, stamp_of
+from stratum_live.library.journal import Journal, Stamp, file_stamp
 from stratum_live.library.search import find_audio
 from stratum_live.library.workers import InlineExecutor, check_jobs, run_each, worker_pool
 from stratum_live.precompile import precompile
@@ -64,14 +64,17 @@ def run_batch(
     journal: Journal | None,
     on_progress: Callable[[], None] = lambda: None,
 ) -> Generator[Outcome, None, None]:
+    """Yield each track's outcome in order: from the journal if it has one, or else analysed."""
     if executor is None and len(tracks) == 1:
         executor = InlineExecutor()  # a worker would take longer to start than to finish
-    # A journal holds no curves.
-    held = [bool(journal and not options.curves and journal.holds(track)) for track in tracks]
-    fresh = [track for track, known in zip(tracks, held, strict=True) if not known]
+    # A journal stores no curves, so a track that is to be plotted is always analysed.
+    in_journal = [
+        bool(journal and not options.curves and journal.has_result(track)) for track in tracks
+    ]
+    pending = [track for track, known in zip(tracks, in_journal, strict=True) if not known]
     ready: dict[Path, Outcome] = {}
-    with closing(_as_finished(fresh, options, jobs, executor)) as finished:
-        for track, known in zip(tracks, held, strict=True):
+    with closing(_analyze_unordered(pending, options, jobs, executor)) as finished:
+        for track, known in zip(tracks, in_journal, strict=True):
             if journal and known:
                 on_progress()
                 yield Outcome(track, journal.read(track))
@@ -87,7 +90,7 @@ def run_batch(
 
 @contextmanager
 def open_track(path: PathName) -> Iterator[AudioFile]:
-    """As `open_audio`. A rate that cannot be analysed is the file's fault, not the caller's."""
+    """As `open_audio`, but an unsupported sample rate is an AudioError with the file's name."""
     with open_audio(path) as audio:
         try:
             check_sample_rate(audio.sample_rate)
@@ -96,34 +99,34 @@ def open_track(path: PathName) -> Iterator[AudioFile]:
         yield audio
 
 
-def cause_of(error: StratumError, track: Path) -> str:
-    """The message, less the file's name, which is shown beside it."""
+def error_message(error: StratumError, track: Path) -> str:
+    """The error's text without the track's path, for a table that shows the path already."""
     return str(error).removeprefix(f"{track.absolute()}: ")
 
 
-def _as_finished(
+def _analyze_unordered(
     tracks: Sequence[Path], options: Options, jobs: int, executor: Executor | None
 ) -> Generator[tuple[Outcome, Stamp], None, None]:
     task = partial(_stamp_and_analyze, options=options)
     with ExitStack() as stack:
         runs_here = executor is None or isinstance(executor, InlineExecutor)
-        # Once, and not in every worker.
+        # Compile the kernels here, so that the workers do not each do it.
         if runs_here and not offline.kernels_ready() and not precompile(offline.warm_up):
             offline.warm_up()
         if executor is None:
             executor = stack.enter_context(worker_pool(jobs))
-        # Workers elsewhere have other working folders.
+        # Absolute paths, since a remote worker has another working directory.
         results = run_each(task, [track.absolute() for track in tracks], executor)
         for index, result in stack.enter_context(closing(results)):
             if isinstance(result, StratumError):
-                yield Outcome(tracks[index], error=cause_of(result, tracks[index])), None
+                yield Outcome(tracks[index], error=error_message(result, tracks[index])), None
             else:
                 yield Outcome(tracks[index], result[1]), result[0]
 
 
 def _stamp_and_analyze(path: Path, options: Options) -> tuple[Stamp, Analysis]:
-    """The stamp is taken first, so that a file still being copied is not thought done."""
-    return stamp_of(path), _analyze(path, options)
+    """The stamp is taken first, so that a file that changes meanwhile is analysed again."""
+    return file_stamp(path), _analyze(path, options)
 
 
 def _analyze(path: PathName, options: Options) -> Analysis:

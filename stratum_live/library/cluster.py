@@ -12,13 +12,13 @@ from stratum_live.errors import DeviceError, SettingError
 from stratum_live.extras import require_extra
 from stratum_live.library.workers import ExecutorLostError, Result
 
-_WATCH_SECONDS = 0.5
-# They print tracebacks about a connection that was lost, which we report ourselves.
+_POLL_SECONDS = 0.5
+# These loggers print tracebacks about a lost connection, which we report in one line.
 _LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 class _Cluster(Executor):
-    """Dask's executor, whose tasks fail as one when the scheduler goes."""
+    """Wraps Dask's executor, so that all pending tasks fail if the scheduler is lost."""
 
     def __init__(self, client: Any, address: str) -> None:
         # Not pure: a file may have changed since a task with the same arguments ran.
@@ -36,17 +36,17 @@ class _Cluster(Executor):
         except Exception:
             if self._client.status == "running":
                 raise
-            self._settle(future, None)
+            self._resolve(future, None)
         else:
-            task.add_done_callback(partial(self._settle, future))
+            task.add_done_callback(partial(self._resolve, future))
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._closed.set()  # closing the client drops its tasks
 
-    def _settle(self, future: Future[Any], task: Future[Any] | None) -> None:
+    def _resolve(self, future: Future[Any], task: Future[Any] | None) -> None:
         self._pending.discard(future)
-        with suppress(InvalidStateError):  # cancelled, or settled already
+        with suppress(InvalidStateError):  # cancelled, or resolved already
             if task is None or task.cancelled():
                 future.set_exception(self._lost)
             elif error := task.exception():
@@ -55,15 +55,15 @@ class _Cluster(Executor):
                 future.set_result(task.result())
 
     def _watch(self) -> None:
-        """Dask never ends a task whose result was on its way."""
-        while not self._closed.wait(_WATCH_SECONDS):
+        """Poll the connection: Dask never completes a task whose result was lost in transit."""
+        while not self._closed.wait(_POLL_SECONDS):
             for future in list(self._pending) if self._client.status != "running" else ():
-                self._settle(future, None)
+                self._resolve(future, None)
 
 
 @contextmanager
 def cluster_executor(address: str, timeout: float = 20.0) -> Iterator[Executor]:
-    """Its workers need Stratum Live, and must see the music under the same paths."""
+    """Connect to a scheduler. Its workers need Stratum Live, and the same paths to the music."""
     if not address.strip():
         # Dask would start a cluster of its own.
         raise SettingError("the scheduler's address is empty: write it like tcp://HOST:8786")

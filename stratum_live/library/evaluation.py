@@ -15,7 +15,7 @@ from stratum_live.errors import StratumError
 from stratum_live.events import Beat
 from stratum_live.extras import require_extra
 from stratum_live.library.annotations import Truth
-from stratum_live.library.batch import cause_of, open_track
+from stratum_live.library.batch import error_message, open_track
 from stratum_live.library.scoring import Answer, Scored, score
 from stratum_live.library.workers import run_each, worker_pool
 from stratum_live.precompile import precompile
@@ -47,7 +47,7 @@ def evaluate(
 ) -> Generator[tuple[Path, list[Scored] | str], None, None]:
     """Yield each track as it is done, with a score for each trial or the cause of its failure."""
     require_extra("evaluate")
-    # Once, and not in every worker.
+    # Compile the kernels here, so that the workers do not each do it.
     for analyzer in {stream if isinstance(trial, LiveOptions) else offline for trial in trials}:
         if not analyzer.kernels_ready() and not precompile(analyzer.warm_up):
             analyzer.warm_up()
@@ -60,7 +60,7 @@ def evaluate(
         for index, answers in results:
             track = tracks[index]
             if isinstance(answers, StratumError):
-                yield track, cause_of(answers, track)
+                yield track, error_message(answers, track)
                 continue
             whole = truths[track]
             rhythm = replace(whole, key=None)  # the live key is a running one, and is not scored
@@ -74,7 +74,7 @@ def evaluate(
 
 
 def answer_all(path: Path, trials: Sequence[Trial]) -> list[Answer]:
-    """Whole-file trials share one pass through the audio wherever they can."""
+    """Run every trial on one track. Whole-file trials share their decoding where they can."""
     recordings: dict[str, offline.Recording] = {}
     answers = []
     for trial in trials:
@@ -91,7 +91,7 @@ def answer_all(path: Path, trials: Sequence[Trial]) -> list[Answer]:
 
 
 def _answer_live(path: Path, options: LiveOptions) -> Answer:
-    """A beat announced with less notice than the lead counts as that much late."""
+    """Track a file as if live. A beat announced with less than `lead` of notice counts as late."""
     beats = []
     with open_track(path) as audio:
         analyzer = options.analyzer(audio.sample_rate)

@@ -17,8 +17,8 @@ _HEADER = b'{"format": "stratum-live journal", "version": 1}\n'
 Stamp = list[int] | None
 
 
-def stamp_of(track: Path) -> Stamp:
-    """What shows that a file has changed."""
+def file_stamp(track: Path) -> Stamp:
+    """A file's size and modification time, by which a change is detected."""
     try:
         status = track.stat()
     except OSError:
@@ -27,15 +27,15 @@ def stamp_of(track: Path) -> Stamp:
 
 
 class Journal:
-    """One JSON object a line. An entry holds while its file, options and release are the same.
+    """A JSON Lines file of results, each valid while its file, options and release are the same.
 
-    One that nobody asked for is not `required`: the batch goes on when its disk is full.
+    If the journal is not `required`, a failure to write it is ignored and the batch goes on.
     """
 
     def __init__(self, path: Path, options: Options, *, required: bool = True) -> None:
         self._path, self._required = path, required
-        self._recipe = {"release": __version__, "options": asdict(options)}
-        self._entries: dict[str, tuple[Stamp, int]] = {}  # with each line's place in the file
+        self._settings = {"release": __version__, "options": asdict(options)}
+        self._entries: dict[str, tuple[Stamp, int]] = {}  # by path: stamp, line offset
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a+b") as file:
@@ -44,9 +44,9 @@ class Journal:
         except OSError as error:
             raise OutputError(f"{path}: cannot keep results there: {error.strerror}") from error
 
-    def holds(self, track: Path) -> bool:
+    def has_result(self, track: Path) -> bool:
         entry = self._entries.get(os.path.realpath(track))
-        return entry is not None and entry[0] == stamp_of(track)
+        return entry is not None and entry[0] == file_stamp(track)
 
     def read(self, track: Path) -> Analysis:
         try:
@@ -57,7 +57,7 @@ class Journal:
             raise FormatError(f"{self._path}: its entry for {track} is lost: {error}") from error
 
     def add(self, track: Path, stamp: Stamp, analysis: Analysis) -> None:
-        entry = {"path": os.path.realpath(track), "stamp": stamp, "recipe": self._recipe}
+        entry = {"path": os.path.realpath(track), "stamp": stamp, "recipe": self._settings}
         try:
             with self._path.open("ab") as file:
                 file.write(
@@ -81,7 +81,7 @@ class Journal:
         for line in file:
             try:
                 entry = json.loads(line)
-                if entry["recipe"] == self._recipe:
+                if entry["recipe"] == self._settings:
                     self._entries[entry["path"]] = entry["stamp"], offset
             except (ValueError, KeyError, TypeError, RecursionError):
                 pass  # half written when the power went: that track is analysed again

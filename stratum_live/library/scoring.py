@@ -25,6 +25,8 @@ _RANKED_BY = ("beat_f", "tempo_acc1", "key_weighted")
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """What an analyzer estimated for one track."""
+
     beats: tuple[float, ...]
     downbeats: tuple[float, ...]
     bpm: float | None
@@ -64,12 +66,12 @@ def summarize(tracks: Sequence[Scored], worst: int) -> dict[str, Any]:
     """Each measure's mean over the tracks that have it, errors by kind, and the worst tracks."""
     names = dict.fromkeys(name for track in tracks for name in track.scores)
     means = {n: np.mean([t.scores[n] for t in tracks if n in t.scores]) for n in names}
-    faulty = sorted((track for track in tracks if _merit(track) < 100), key=_merit)
+    faulty = sorted((track for track in tracks if _mean_score(track) < 100), key=_mean_score)
     return {
         "tracks": len(tracks),
         "scores": {name: round(float(mean), 1) for name, mean in means.items()},
-        "tempo_ratios": _tally([track.tempo_ratio for track in tracks]),
-        "key_relations": _tally([track.key_relation for track in tracks]),
+        "tempo_ratios": _count([track.tempo_ratio for track in tracks]),
+        "key_relations": _count([track.key_relation for track in tracks]),
         "worst": [_describe(track) for track in faulty[:worst]],
     }
 
@@ -86,7 +88,7 @@ def _beat_scores(truth: Truth, answer: Answer) -> dict[str, float]:
 
     wanted, given = counted(truth.beats), counted(answer.beats)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # that there are no beats: it scores 0
+        warnings.simplefilter("ignore", UserWarning)  # mir_eval warns of no beats, and scores 0
         _, same_level, _, any_level = mir_eval.beat.continuity(wanted, given)
         shares = {"beat_f": mir_eval.beat.f_measure(wanted, given)}
         if truth.downbeats:
@@ -94,14 +96,14 @@ def _beat_scores(truth: Truth, answer: Answer) -> dict[str, float]:
             shares["downbeat_f"] = mir_eval.beat.f_measure(*bars)
     shares |= {"cmlt": same_level, "amlt": any_level}
     scores = {name: 100 * float(share) for name, share in shares.items()}
-    # Where the music itself lurches, so may the tracker.
+    # Count sudden changes of interval only if the annotation itself has none.
     if not _stumbles(wanted):
         scores["stumbles_per_min"] = _stumbles(given) * 60 / (end - _SKIPPED_SECONDS)
     return scores
 
 
 def _stumbles(beats: NDArray[np.float64]) -> int:
-    """How often a gap is much longer or shorter than the one before."""
+    """The number of beat intervals that are much longer or shorter than the one before."""
     earlier, later = np.diff(beats)[:-1], np.diff(beats)[1:]
     return int(np.sum(np.maximum(earlier, later) > _STUMBLE_RATIO * np.minimum(earlier, later)))
 
@@ -115,11 +117,11 @@ def _tempo_ratio(true_bpm: float, bpm: float | None) -> str:
     return "other"
 
 
-def _merit(track: Scored) -> float:
+def _mean_score(track: Scored) -> float:
     return float(np.mean([track.scores[n] for n in _RANKED_BY if n in track.scores] or [100]))
 
 
-def _tally(kinds: list[str | None]) -> dict[str, int]:
+def _count(kinds: list[str | None]) -> dict[str, int]:
     return dict(Counter(filter(None, kinds)).most_common())
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from stratum_live.analysis_options import TRACK_FORMATS
-from stratum_live.io.files.atomic import DRAFT_PREFIX
+from stratum_live.io.files.atomic import TEMP_PREFIX
 
 _AUDIO_SUFFIX = re.compile(
     r"\.(aac|aif[cf]?|alac|ape|caf|flac|m4[abp]|mka|mp[234]|og[ag]|opus|rf64|w64|wave?|wma|wv"
@@ -15,15 +15,24 @@ _AUDIO_SUFFIX = re.compile(
 _SYSTEM_FOLDERS = frozenset(
     ("$RECYCLE.BIN", "System Volume Information", "__MACOSX", "@eaDir", ".AppleDouble", ".git")
 )
-# Tagging a backup would defeat it, and a download that is tagged resumes at the wrong byte.
-_NO_TRACKS = (TRACK_FORMATS["clicks"], ".bak", "~", ".part", ".partial", ".crdownload", ".!qB")
+# Our click tracks, backups and partial downloads. Tagging would spoil the last two.
+_IGNORED_SUFFIXES = (
+    TRACK_FORMATS["clicks"],
+    ".bak",
+    "~",
+    ".part",
+    ".partial",
+    ".crdownload",
+    ".!qB",
+)
 _MP3_STARTS = (b"ID3", b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xff\xe3")
 
 
 def find_audio(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """Each track once, in the order of the arguments and then by name.
+    """List each audio file once, in the order of the arguments and then by name.
 
-    A named file is always listed, as is a folder that cannot be read: opening them says why.
+    A file named directly is always listed, and so is an unreadable folder, so that the batch
+    reports why it cannot be opened.
     """
     found: dict[str, Path] = {}
     visited: set[str] = set()
@@ -34,7 +43,7 @@ def find_audio(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
 
 
 def _walk(folder: Path, visited: set[str]) -> Iterator[Path]:
-    """Links are followed, but never round in a circle."""
+    """Yield the audio files under `folder`. Symbolic links are followed, but not in a loop."""
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append, followlinks=True):
         real = os.path.realpath(parent)
@@ -52,8 +61,8 @@ def _may_hold_music(folder_name: str) -> bool:
 
 
 def _is_audio(path: Path) -> bool:
-    """By its extension, so that a broken track is reported, or else by its first bytes."""
-    if path.name.startswith(("._", DRAFT_PREFIX)) or path.name.endswith(_NO_TRACKS):
+    """Judged by the extension, so that a broken track is reported, or else by the signature."""
+    if path.name.startswith(("._", TEMP_PREFIX)) or path.name.endswith(_IGNORED_SUFFIXES):
         return False
     if _AUDIO_SUFFIX.fullmatch(path.suffix.lower()):
         return True

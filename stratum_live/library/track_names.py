@@ -1,4 +1,4 @@
-"""Finding the track that a name in an annotation means."""
+"""Matching the file names in annotations to audio files."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 # Word processors and spreadsheets curl quotes and lengthen dashes as one types.
-_STRAIGHT = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
+_PLAIN_PUNCTUATION = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
 
 
 class TrackNames:
@@ -23,7 +23,7 @@ class TrackNames:
                 self._by_name[parts[-1]].append((parts, track))
 
     def matching(self, name: str) -> list[Path]:
-        """As `nearest`, for a path or a file: URL, but no track in a folder of another name."""
+        """As `nearest`, for a path or a file: URL, but any folders in `name` must match too."""
         name = unquote(name) if name.lower().startswith("file:") else name
         own = _parts(name)[:-1]
         folders = {t: _parts(str(t.absolute()))[len(self._folder) : -1] for t in self.nearest(name)}
@@ -34,7 +34,7 @@ class TrackNames:
         ]
 
     def nearest(self, name: str) -> list[Path]:
-        """The tracks at `name` within the folder, or else those that agree with most of it."""
+        """The tracks at the relative path `name`, or else those that share its longest ending."""
         own = _parts(name)
         wanted = self._folder + own
         candidates = self._by_name.get(own[-1], []) if own else []
@@ -47,6 +47,6 @@ class TrackNames:
 def _parts(name: str) -> tuple[str, ...]:
     # In an ASCII locale, file names come as undecoded bytes.
     name = name.encode(errors="surrogateescape").decode(errors="replace")
-    plain = unicodedata.normalize("NFKC", name).casefold().translate(_STRAIGHT)
+    plain = unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN_PUNCTUATION)
     # An apostrophe in front is how a spreadsheet's cell is marked as text.
     return tuple(part.lstrip("'") for part in re.split(r"[/\\]", plain) if part not in ("", "."))

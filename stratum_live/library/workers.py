@@ -1,4 +1,4 @@
-"""Running one task a file on many cores, so that no file can end the batch."""
+"""A pool of worker processes in which a crash or an exception fails only its own task."""
 
 import os
 import pickle
@@ -17,7 +17,7 @@ from stratum_live.errors import DeviceError, SettingError, StratumError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_IN_FLIGHT = 1024  # tasks: enough to keep a cluster busy
+_IN_FLIGHT = 1024  # tasks submitted at once: enough to keep a cluster busy
 # One process a core: threads inside the numerical libraries would only fight each other.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -29,7 +29,7 @@ class WorkerCrashError(StratumError):
 
 
 class ExecutorLostError(DeviceError):
-    """No task can run any more, which is no file's fault and ends the batch."""
+    """The executor can run no more tasks. Unlike a file's error, this ends the batch."""
 
 
 class WorkerPool(ThreadPoolExecutor):
@@ -56,26 +56,26 @@ class WorkerPool(ThreadPoolExecutor):
                 process.kill()
         self.shutdown()
         for process in self._processes.values():
-            _end(process)
+            _kill(process)
 
     def _run(self, task: bytes) -> Any:
         # The second try tells a bad file from a worker that something else has killed.
         for _ in range(2):
-            process = self._own_process()
+            process = self._thread_process()
             assert process.stdin and process.stdout
             try:
                 process.stdin.write(task)
                 process.stdin.flush()
                 result, error = pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
-                _end(process)
+                _kill(process)
                 continue
             if error:
                 raise error
             return result
         raise WorkerCrashError(f"its worker process crashed, with status {process.returncode}")
 
-    def _own_process(self) -> "subprocess.Popen[bytes]":
+    def _thread_process(self) -> "subprocess.Popen[bytes]":
         with self._lock:
             if self._closed:
                 raise CancelledError
@@ -171,13 +171,13 @@ def _start_worker() -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
-        # Ctrl-C is for the parent alone.
+        # In its own process group, so that only the parent gets Ctrl-C.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
+def _kill(process: "subprocess.Popen[bytes]") -> None:
     process.kill()
     process.wait()
     for pipe in filter(None, (process.stdin, process.stdout)):
@@ -186,7 +186,7 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 
 
 def serve() -> None:
-    """A worker's life: answer the tasks on stdin, until the parent has gone."""
+    """A worker's main loop: run pickled tasks from stdin until the parent closes it."""
     answers = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not garble an answer
     with suppress(EOFError, BrokenPipeError), os.fdopen(answers, "wb") as pipe:

@@ -4,7 +4,7 @@ from rich.console import Console
 from rich.text import Text
 
 from stratum_live.library import Outcome
-from stratum_live.library.destination import Destination
+from stratum_live.library.output_paths import OutputPaths
 from stratum_live.results import Analysis
 from stratum_live.terminal.text import printable
 
@@ -14,7 +14,7 @@ _INDENT = " " * 9
 
 
 class TrackTable:
-    def __init__(self, destination: Destination) -> None:
+    def __init__(self, destination: OutputPaths) -> None:
         self._destination = destination
         self._has_header = False
 

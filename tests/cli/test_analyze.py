@@ -12,7 +12,7 @@ import pytest
 
 from stratum_live.cli import analyze_run, main
 from stratum_live.library import Outcome, batch, load_analysis
-from stratum_live.library.destination import Destination
+from stratum_live.library.output_paths import OutputPaths
 from stratum_live.terminal.table import TrackTable
 from tests import tracks
 
@@ -139,7 +139,7 @@ def test_a_full_disk_is_named_and_a_full_cache_stops_nothing(analysed, monkeypat
 
 def test_one_odd_bar_leaves_the_grid_constant_in_the_table(capsys):
     track = Path("a.wav")
-    table = TrackTable(Destination([track]))
+    table = TrackTable(OutputPaths([track]))
     for analysis in (tracks.in_bars([4, 4, 5, 4, 4]), tracks.result(((124.0, 8), (140.0, 8)))):
         table.print_row(Outcome(track, replace(analysis, warnings=())))
     _, odd_bar, two_tempi = capsys.readouterr().out.splitlines()

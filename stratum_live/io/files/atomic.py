@@ -1,4 +1,4 @@
-"""Writing a file so that a crash, or a name already in use, loses nothing."""
+"""Atomic file writes, so that neither a crash nor an existing file of that name loses data."""
 
 import ctypes
 import errno
@@ -15,40 +15,41 @@ from pathlib import Path
 
 from stratum_live.errors import OutputError
 
-DRAFT_PREFIX = ".stratum-"
-# How a USB stick or a network share refuses permissions and owners, which it does not keep.
-_NOT_KEPT = (errno.EPERM, errno.EACCES, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
+TEMP_PREFIX = ".stratum-"
+# Errors from file systems that store no permissions or owners, as on USB sticks and shares.
+_UNSUPPORTED = (errno.EPERM, errno.EACCES, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 _COPYFILE_ACL, _COPYFILE_XATTR = 1, 4
 
 
 @contextmanager
 def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
-    """Give a draft to write, which takes the place of `target` only once it is whole.
+    """Yield a temporary path to write to, and rename it to `target` if the block succeeds.
 
     Without `overwrite`, a target that exists is an error unless it holds the same bytes.
     """
-    stem = DRAFT_PREFIX + hashlib.sha256(os.fsencode(target.name)).hexdigest()[:10]
-    draft = target.with_name(f"{stem}-{secrets.token_hex(4)}.tmp")
+    stem = TEMP_PREFIX + hashlib.sha256(os.fsencode(target.name)).hexdigest()[:10]
+    temp = target.with_name(f"{stem}-{secrets.token_hex(4)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        for leftover in _leftovers(target.parent.absolute()):
+        for leftover in _stale_temp_files(target.parent.absolute()):
             if leftover.name.startswith(stem):
                 with suppress(OSError):
                     leftover.unlink()
-        yield draft
-        if overwrite or not (target.is_file() and filecmp.cmp(draft, target, shallow=False)):
-            check_free(target, overwrite=overwrite)
-            with draft.open("rb+") as file:
+        yield temp
+        if overwrite or not (target.is_file() and filecmp.cmp(temp, target, shallow=False)):
+            check_target(target, overwrite=overwrite)
+            with temp.open("rb+") as file:
                 os.fsync(file.fileno())
-            draft.replace(target)
+            temp.replace(target)
     except OSError as error:
         raise OutputError(f"{target}: cannot be written: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temp.unlink()
 
 
-def check_free(target: Path, *, overwrite: bool) -> None:
+def check_target(target: Path, *, overwrite: bool) -> None:
+    """Raise OutputError if writing `target` would replace something that it may not."""
     if not os.path.lexists(target):
         return
     if not target.is_file():
@@ -57,37 +58,37 @@ def check_free(target: Path, *, overwrite: bool) -> None:
         raise OutputError(f"{target} exists: choose another place, or replace it with --overwrite")
 
 
-def copy_whole(source: Path, draft: Path) -> None:
-    """With what the system keeps beside the content: permissions, owner, labels and comments."""
+def copy_with_metadata(source: Path, temp: Path) -> None:
+    """Copy a file with its permissions, owner and extended attributes (labels, comments)."""
     if sys.platform == "win32":
-        shutil.copy2(source, draft)
+        shutil.copy2(source, temp)
         return
-    shutil.copyfile(source, draft)
+    shutil.copyfile(source, temp)
     status = source.stat()
     if sys.platform == "darwin":  # where Python copies neither Finder's tags nor the creation date
         system, wanted = ctypes.CDLL(None, use_errno=True), _COPYFILE_ACL | _COPYFILE_XATTR
-        with _where_kept():
-            if system.copyfile(os.fsencode(source), os.fsencode(draft), None, wanted):
+        with _if_supported():
+            if system.copyfile(os.fsencode(source), os.fsencode(temp), None, wanted):
                 raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        with _where_kept():  # a change that is older than the creation moves that back
-            os.utime(draft, (status.st_atime, status.st_birthtime))
-    with _where_kept():
-        shutil.copystat(source, draft)
+        with _if_supported():  # an earlier modification time moves the creation date back
+            os.utime(temp, (status.st_atime, status.st_birthtime))
+    with _if_supported():
+        shutil.copystat(source, temp)
     for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
-        with _where_kept():
-            os.chown(draft, owner, group)
+        with _if_supported():
+            os.chown(temp, owner, group)
 
 
 @contextmanager
-def _where_kept() -> Iterator[None]:
+def _if_supported() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno not in _NOT_KEPT:
+        if error.errno not in _UNSUPPORTED:
             raise
 
 
 @lru_cache(maxsize=64)
-def _leftovers(folder: Path) -> list[Path]:
-    """The drafts of a run that was killed. Listed once, as a folder may hold a whole library."""
-    return list(folder.glob(f"{DRAFT_PREFIX}*.tmp"))
+def _stale_temp_files(folder: Path) -> list[Path]:
+    """Temporary files left by a killed run. Cached, as a folder may hold a whole library."""
+    return list(folder.glob(f"{TEMP_PREFIX}*.tmp"))

@@ -1,4 +1,4 @@
-"""Audio files as blocks of float samples. The format is told from the content, not the name."""
+"""Audio files as blocks of float samples. The format is detected from the content."""
 
 import os
 import re
@@ -13,15 +13,15 @@ import soundfile
 from numpy.typing import NDArray
 
 from stratum_live.errors import AudioError
-from stratum_live.io.files.compressed import BLOCK_SAMPLES, CompressedFile
+from stratum_live.io.files.ffmpeg import BLOCK_SAMPLES, FfmpegAudio
 from stratum_live.io.files.headers import (
     TRUNCATED,
     ChunkedFile,
+    detect_format,
     is_free_format,
-    kind_of,
-    open_nameless,
+    open_by_descriptor,
 )
-from stratum_live.io.files.mended import mended
+from stratum_live.io.files.repair import with_repaired_header
 from stratum_live.settings import check_duration
 
 # libsndfile reads uncompressed audio several times faster than FFmpeg, which gets the rest.
@@ -52,7 +52,7 @@ def open_audio(path: str | os.PathLike[str]) -> Iterator[AudioFile]:
 
 
 def libsndfile_name(path: str | os.PathLike[str]) -> str | bytes:
-    """The form in which it can open any name, also one that is not Unicode."""
+    """The path in a form that libsndfile can open even if it is not valid Unicode."""
     return os.fspath(path) if os.name == "nt" else os.fsencode(path)
 
 
@@ -61,7 +61,7 @@ class _LibsndfileAudio:
         self._sound = sound
         self.sample_rate: int = sound.samplerate
         self.channels: int = sound.channels
-        self.warnings = [TRUNCATED] if _is_cut_short(sound) else []
+        self.warnings = [TRUNCATED] if _is_truncated(sound) else []
         check_duration(sound.frames / sound.samplerate)
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
@@ -74,6 +74,7 @@ class _LibsndfileAudio:
 
 
 def open_regular(path: Path) -> BinaryIO:
+    """Open a regular file that is not empty, or raise AudioError."""
     try:
         status = path.stat()
         # Opening a pipe would wait for ever.
@@ -81,7 +82,7 @@ def open_regular(path: Path) -> BinaryIO:
             raise AudioError("is a folder" if path.is_dir() else "is not a regular file")
         if status.st_size == 0:
             raise AudioError("the file is empty")
-        return open_nameless(path)
+        return open_by_descriptor(path)
     except OSError as error:
         raise AudioError(f"cannot be opened: {error.strerror}") from error
 
@@ -89,8 +90,11 @@ def open_regular(path: Path) -> BinaryIO:
 def _open_decoder(path: str | os.PathLike[str], stack: ExitStack) -> AudioFile:
     file = stack.enter_context(open_regular(Path(path)))
     is_pcm = file.read(4) in _PCM_SIGNATURES
-    if kind_of(file) in ("wav", "rf64", "aiff") and not (layout := ChunkedFile(file)).is_regular:
-        audio = stack.enter_context(closing(CompressedFile(mended(file, layout))))
+    if (
+        detect_format(file) in ("wav", "rf64", "aiff")
+        and not (layout := ChunkedFile(file)).is_regular
+    ):
+        audio = stack.enter_context(closing(FfmpegAudio(with_repaired_header(file, layout))))
         audio.warnings += [TRUNCATED] * (layout.fault == TRUNCATED)
         return audio
     if is_pcm or is_free_format(file):
@@ -99,9 +103,9 @@ def _open_decoder(path: str | os.PathLike[str], stack: ExitStack) -> AudioFile:
             sound = stack.enter_context(soundfile.SoundFile(libsndfile_name(path)))
             if sound.frames and not (is_pcm and sound.subtype.startswith("MPEG")):
                 return _LibsndfileAudio(sound)
-    return stack.enter_context(closing(CompressedFile(file)))
+    return stack.enter_context(closing(FfmpegAudio(file)))
 
 
-def _is_cut_short(sound: soundfile.SoundFile) -> bool:
+def _is_truncated(sound: soundfile.SoundFile) -> bool:
     sizes = _SHORT_CHUNK.findall(sound.extra_info)
     return any(int(claimed) > int(held) + 1 for claimed, held in sizes)

@@ -16,11 +16,12 @@ def drawable(text: str) -> tuple[str, list[str]]:
 
 @cache
 def _family_with(letter: str) -> str | None:
+    """The first installed font family that has a glyph for `letter`."""
     from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
     names = {f.name for f in fontManager.ttflist if f.style == "normal" and f.weight in _REGULAR}
     for name in (_USUAL, *sorted(names)):
-        # A last-resort font has a box for every letter.
+        # A last-resort font claims every letter, but draws only a placeholder box.
         if "lastresort" not in name.replace(" ", "").lower():
             with suppress(OSError, RuntimeError, ValueError):  # such as a font of bitmaps
                 font = get_font(findfont(FontProperties(family=[name]), fallback_to_default=False))

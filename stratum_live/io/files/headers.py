@@ -1,4 +1,4 @@
-"""What a file's own headers say: which kind it is, and where its parts lie."""
+"""Parsing of audio file headers: the format, ID3v2 tag bounds, and WAV and AIFF chunks."""
 
 import os
 import re
@@ -10,34 +10,36 @@ TRUNCATED = "the file is truncated: only the audio that it holds was read"
 UNFINISHED = "its header does not state the length of its audio, as after a recorder's crash"
 
 _ID3_HEADER = re.compile(rb"ID3[\2-\4]..[\0-\x7f]{4}", re.DOTALL)
-_KINDS = {
+_SIGNATURES = {
     "wav": rb"RIFF....WAVE",
     "rf64": rb"(RF|BW)64....WAVE",
     "aiff": rb"FORM....AIF[FC]",
     "flac": rb"fLaC",
     "ogg": rb"OggS",
     "mp4": rb"....(ftyp|moov|mdat|wide)",
-    # These hold MPEG frames, or bytes that look like them, and are no MP3.
-    "other": rb"RIF[FX]|riff|FORM|caff|\.snd|MAC |wvpk"
-    rb"|\x1aE\xdf\xa3|0&\xb2u|FLV|\0\0\x01",
+    "ape": rb"MAC ",
+    "wavpack": rb"wvpk",
+    "wma": rb"0&\xb2u",
+    # Containers that must not be taken for MP3, though they may hold MPEG frame headers.
+    "other": rb"RIF[FX]|riff|FORM|caff|\.snd|\x1aE\xdf\xa3|FLV|\0\0\x01",
 }
 _MPEG_FRAME = re.compile(rb"\xff[\xe2-\xe7\xf0-\xf7\xf9-\xfe][\0-\xef]")
 _TAG_OR_FRAME = re.compile(_ID3_HEADER.pattern + b"|" + _MPEG_FRAME.pattern, re.DOTALL)
-_FIRST_FRAME_REACH = 1 << 16
+_SEARCHED_BYTES = 1 << 16
 _CHUNK_NAME = re.compile(rb"[!-~][ -~]{3}")
 AUDIO_CHUNKS = (b"data", b"SSND")
 # Recorders that write to a pipe put a size of about 2 or 4 GiB in the header.
 _PLACEHOLDER_SIZES = (range(0x7FFF_0000, 0x8000_0100), range(0xFFFF_0000, 0x1_0000_0000))
-_NO_SIZE = 1 << 62  # from here on, in RF64
+_NO_SIZE = 1 << 62  # an RF64 size this large is a placeholder
 _APPENDED_TAGS = (b"TAG", b"ID3", b"APETAGEX", b"id3 ", b"LIST")
-_MOST_STRAY_BYTES = 255  # after the audio; more may be a recorder's last buffer, left unstated
+_MOST_STRAY_BYTES = 255  # ignored after the audio; more may be audio that the header omits
 
 
 class Chunk(NamedTuple):
     name: bytes
     start: int
     size: int
-    end: int  # after the byte that makes its length even, if it has that
+    end: int  # including the pad byte of an odd-sized chunk, if the file has it
 
     @property
     def body(self) -> int:
@@ -45,9 +47,10 @@ class Chunk(NamedTuple):
 
 
 class ChunkedFile:
-    """The chunks of a WAV or AIFF file, by their own sizes: the size of the whole is often wrong.
+    """The chunks of a WAV or AIFF file. The outer RIFF or FORM size is often wrong, and is ignored.
 
-    With a `fault`, the last chunk is the audio, and is taken to reach the end of the file.
+    `fault` says what is wrong with the audio chunk's size. That chunk is then the last, and is
+    taken to reach the end of the file.
     """
 
     def __init__(self, file: BinaryIO) -> None:
@@ -99,51 +102,50 @@ class ChunkedFile:
         return not any(block.strip(b"\0") for block in iter(lambda: file.read(1 << 16), b""))
 
 
-def open_nameless(path: Path, *, writable: bool = False) -> BinaryIO:
-    """Opened by descriptor, so that no library is misled by the extension."""
+def open_by_descriptor(path: Path, *, writable: bool = False) -> BinaryIO:
+    """Open a file whose object has no name, so that no library is misled by the extension."""
     flags = (os.O_RDWR if writable else os.O_RDONLY) | getattr(os, "O_BINARY", 0)
     descriptor = os.open(path, flags)
     return os.fdopen(descriptor, "rb+") if writable else os.fdopen(descriptor, "rb")
 
 
-def kind_of(file: BinaryIO) -> str | None:
-    """One of "wav", "rf64", "aiff", "flac", "ogg", "mp4" and "mpeg" (MP3 or raw AAC), or None."""
-    head = _read(file, audio_start(file), _FIRST_FRAME_REACH)
-    for kind, signature in _KINDS.items():
+def detect_format(file: BinaryIO) -> str | None:
+    """A key of `_SIGNATURES`, "mpeg" for what looks like MP3 or raw AAC, or None."""
+    head = _read(file, audio_start(file), _SEARCHED_BYTES)
+    for kind, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
-            return None if kind == "other" else kind
+            return kind
     is_transport_stream = head[:377:188] == b"GGG" or head[4:389:192] == b"GGG"
     return "mpeg" if _MPEG_FRAME.search(head) and not is_transport_stream else None
 
 
 def is_free_format(file: BinaryIO) -> bool:
-    """Whether it is an MP3 at a bit rate of its own, which FFmpeg cannot read."""
+    """Whether it is a free-format MP3 (a non-standard bit rate), which FFmpeg cannot read."""
     header = _read(file, audio_start(file), 3)
     return bool(_MPEG_FRAME.fullmatch(header)) and header[1] & 6 != 0 and header[2] >> 4 == 0
 
 
 def stated_mp3_frames(file: BinaryIO) -> int | None:
-    """The count in the Xing header, which an encoder puts in place of the first frame's audio."""
+    """The frame count in an MP3's Xing header, which takes the place of the first frame."""
     header = re.search(rb"(?s)(?:Xing|Info)...(.)(....)", _read(file, audio_start(file), 50))
     return int.from_bytes(header[2]) if header and header[1][0] & 1 else None
 
 
-def audio_start(file: BinaryIO) -> int:
-    """Seek past any ID3v2 tags at the front."""
-    start = 0
+def audio_start(file: BinaryIO, start: int = 0) -> int:
+    """Seek past any ID3v2 tags at `start`, and return the offset after them."""
     while length := id3_length(file, start):
         start += length
     return file.seek(start)
 
 
 def id3_start(file: BinaryIO) -> int:
-    """Where an MP3's tag is, which may be after some junk, or else where it belongs."""
-    first = _TAG_OR_FRAME.search(_read(file, 0, _FIRST_FRAME_REACH))
+    """The offset of an MP3's ID3v2 tag, which may follow some junk, or 0 if it has none."""
+    first = _TAG_OR_FRAME.search(_read(file, 0, _SEARCHED_BYTES))
     return file.seek(first.start() if first and first[0].startswith(b"ID3") else 0)
 
 
 def id3_length(file: BinaryIO, start: int) -> int:
-    """Of the ID3v2 tag at `start`, with its header and footer, or 0."""
+    """The size of the ID3v2 tag at `start`, with its header and footer, or 0 if there is none."""
     header = _read(file, start, ID3_HEADER_BYTES)
     if not _ID3_HEADER.fullmatch(header):
         return 0
@@ -152,12 +154,12 @@ def id3_length(file: BinaryIO, start: int) -> int:
 
 
 def from_syncsafe(data: bytes) -> int:
-    """ID3's numbers have seven bits to the byte."""
+    """Decode a big-endian integer with seven bits to the byte, as ID3 stores sizes."""
     return sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(data)))
 
 
-def legible(text: bytes) -> str:
-    """Text in an encoding that the file does not state."""
+def decode_text(text: bytes) -> str:
+    """Decode text whose encoding is not stated: as UTF-8, or else as Windows-1252."""
     try:
         return text.decode()
     except UnicodeDecodeError:

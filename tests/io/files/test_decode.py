@@ -193,6 +193,33 @@ def test_a_file_is_read_to_its_real_end_whatever_its_header_says(name, tmp_path,
     assert (audio.warnings, capfd.readouterr().err) == ([], "")
 
 
+def silent_ape(blocks=tracks.RATE):
+    """Monkey's Audio with one frame, flagged as silence. FFmpeg has no encoder for it."""
+    frame = struct.pack("<II", 1 << 31, 3) + bytes(24)
+    descriptor = struct.pack("<4sHH7I16x", b"MAC ", 3990, 0, 52, 24, 4, 0, len(frame), 0, 0)
+    header = struct.pack("<HHIIIHHI", 2000, 0, 73_728, blocks, 1, 16, 2, tracks.RATE)
+    return descriptor + header + struct.pack("<I", 80) + frame
+
+
+@pytest.mark.parametrize("codec", ["ape", "wavpack", "wma", *tracks.CODECS])
+def test_an_id3_tag_in_front_of_any_container_is_skipped(codec, tmp_path):
+    data = silent_ape() if codec == "ape" else tagged.audio(codec)
+    (tmp_path / "plain").write_bytes(data)
+    (tmp_path / "tagged").write_bytes(tagged.id3([*tagged.TITLE, (b"APIC", bytes(9000))]) + data)
+    samples, audio = read(tmp_path / "tagged")
+    assert (len(samples) / audio.sample_rate, audio.warnings) == (pytest.approx(1, abs=0.1), [])
+    np.testing.assert_array_equal(samples, read(tmp_path / "plain")[0])
+
+
+def test_a_wma_that_ffmpeg_rejects_gets_one_true_line(tmp_path, capfd):
+    data = bytearray(tagged.audio("wma"))
+    data[46:54] = (1 << 62).to_bytes(8, "little")  # the first header object's size
+    (tmp_path / "a.wma").write_bytes(data)
+    with pytest.raises(AudioError, match=r"a\.wma: its WMA header cannot be read"):
+        read(tmp_path / "a.wma")
+    assert capfd.readouterr() == ("", "")
+
+
 @pytest.mark.parametrize("suffix", ["mov", "mkv", "mp4", "avi", "mpg", "m2ts", "flv"])
 def test_a_video_is_found_and_its_sound_is_read(suffix, tmp_path):
     with av.open(tmp_path / f"clip.{suffix}", "w") as video:

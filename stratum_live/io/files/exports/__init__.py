@@ -30,8 +30,8 @@ def export_track(
 ) -> None:
     """Write the analysis of the file `audio` as json, beats, audacity, jams, midi or clicks."""
     check_choice("format", format, tuple(TRACK_FORMATS))
-    with replacing(Path(target), overwrite=overwrite) as draft:
-        _TRACK_WRITERS[format](Path(audio), analysis, draft)
+    with replacing(Path(target), overwrite=overwrite) as temp:
+        _TRACK_WRITERS[format](Path(audio), analysis, temp)
 
 
 def export_collection(
@@ -50,8 +50,8 @@ def export_collection(
     if mp3_offset is not None:
         check_number("mp3_offset", mp3_offset, -1, 1, "seconds")
     by_path = {Path(path): analysis for path, analysis in tracks.items()}
-    with replacing(Path(target), overwrite=overwrite) as draft:
+    with replacing(Path(target), overwrite=overwrite) as temp:
         if format == "csv":
-            spreadsheet.write_csv(by_path, draft)
+            spreadsheet.write_csv(by_path, temp)
         else:
-            rekordbox.write_rekordbox(by_path, draft, mp3_offset)
+            rekordbox.write_rekordbox(by_path, temp, mp3_offset)

@@ -28,7 +28,7 @@ def write_clicks(audio: Path, analysis: Analysis, target: Path) -> None:
         high, low = _click(_DOWNBEAT_HZ, rate), _click(_BEAT_HZ, rate)
         size = 2 * analysis.duration * rate * channels
         kind = "WAV" if size < _LARGEST_WAV_BYTES else "RF64"
-        # libsndfile would call either fault a "system error".
+        # Check the path and the free space here: libsndfile reports both as a "system error".
         target.touch()
         if (disk := shutil.disk_usage(target.parent)).total and disk.free < size:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from stratum_live import __version__
-from stratum_live.io.files.description import describe
+from stratum_live.io.files.metadata import read_metadata
 from stratum_live.results import Analysis, TempoSegment, meters_of
 
 _NAME = "Stratum Live"
@@ -30,7 +30,7 @@ def write_rekordbox(
     folder = SubElement(SubElement(root, "PLAYLISTS"), "NODE", Type="0", Name="ROOT", Count="1")
     playlist = SubElement(folder, "NODE", Name=_NAME, Type="1", KeyType="0", Entries=count)
     for number, (path, analysis) in enumerate(tracks.items(), 1):
-        about = describe(path)
+        about = read_metadata(path)
         attributes = _attributes(path, about.names, analysis)
         track = SubElement(collection, "TRACK", attributes, TrackID=str(number))
         offset = mp3_offset if about.is_mp3 and mp3_offset is not None else about.encoder_delay

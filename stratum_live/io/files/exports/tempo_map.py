@@ -47,7 +47,7 @@ def write_tempo_map(audio: Path, analysis: Analysis, target: Path) -> None:
 
 
 def _grid_from_zero(analysis: Analysis) -> list[tuple[float, int]]:
-    """Each beat's time and place in the bar. Beats with place 0 fill the lead-in and long gaps."""
+    """Each beat's time and place in the bar. Place 0 is a filler in the lead-in or a gap."""
     period = 60 / (analysis.bpm or 120)
     grid = [(0.0, 0)]
     for time, place in zip(analysis.beats, analysis.beat_in_bar, strict=True):
@@ -67,7 +67,7 @@ def _bar_lengths(places: list[int], opening: int, closing: int) -> dict[int, int
     downbeats = sorted({0, *(beat for beat, place in enumerate(places) if place == 1)})
     lengths, current = {}, 0
     for start, end in pairwise([*downbeats, downbeats[-1] + closing]):
-        # A lead-in or a long gap is filled with ordinary bars, after one for what is left over.
+        # A lead-in or a long gap gets one short bar for the remainder, and then full bars.
         whole = end - start if all(places[start:end]) else current or opening
         odd_beats = (end - start) % whole
         for beat, length in ((start, odd_beats), (start + odd_beats, whole)):
@@ -77,7 +77,7 @@ def _bar_lengths(places: list[int], opening: int, closing: int) -> dict[int, int
 
 
 def _tempi(times: list[float], quarters: float) -> dict[int, int]:
-    """Microseconds a quarter, at the beats where they change. Rounding errors are carried on."""
+    """Microseconds a quarter note, by the beat where it changes. Rounding does not add up."""
     tempi, clock, period = {}, 0.0, math.inf
     for beat, time in enumerate(times[1:]):
         if abs(clock + period - time) > _TOLERANCE:

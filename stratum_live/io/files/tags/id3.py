@@ -1,4 +1,4 @@
-"""An ID3v2 tag, taken apart into frames and put together again without rewriting any."""
+"""Parsing and rendering of an ID3v2 tag. Existing frames are never re-encoded."""
 
 import re
 from bisect import bisect_right
@@ -6,7 +6,7 @@ from typing import Literal
 
 from stratum_live.errors import OutputError
 from stratum_live.io.files.headers import ID3_HEADER_BYTES, from_syncsafe
-from stratum_live.io.files.tags.entries import PADDING, Entry, Fields, joined
+from stratum_live.io.files.tags.base import PADDING, Entry, Fields, join_entries
 
 # Each field's frame in versions 2.3 and 2.4, and in 2.2. Any other field is a TXXX frame.
 _FRAMES = {
@@ -33,9 +33,17 @@ _FRAMES = {
 }
 _FIELDS = {frame: field for field, frames in _FRAMES.items() for frame in frames} | {"TDRC": "DATE"}
 _USER_TEXT = "TXXX:"
+# General encapsulated objects. One that can be read is named "GEOB:" and its description.
+OBJECT_FRAMES = ("GEOB", "GEO")
+# After the encoding: a MIME type, a file name and a description. UTF-16 ends with two zeros.
+_OBJECT_HEADERS = {
+    1: re.compile(rb"[^\0]*\0[^\0]*\0([^\0]*)\0"),
+    2: re.compile(rb"[^\0]*\0(?:..)*?\0\0((?:..)*?)\0\0", re.DOTALL),
+}
 _FRAME_ID = re.compile(rb"[A-Z0-9]{3}[A-Z0-9 \0]?")  # some programs pad a 2.2 name to four
 _ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
 _UNSYNCHRONISED, _EXTENDED, _FOOTER = 0x80, 0x40, 0x10
+_FRAME_HAS_LENGTH, _FRAME_UNSYNCHRONISED = 1, 2
 _NEW_TAG = b"ID3\3\0\0\0\0\0\0"  # version 2.3 is the one that every player reads
 
 NAMES = {
@@ -58,7 +66,10 @@ class Id3:
         # An extended header holds only a checksum and hints, which a change makes wrong.
         self._flags = data[5] & ~(_EXTENDED | _FOOTER)
         # Before 2.4, a frame's size does not count the zeros that unsynchronisation adds.
-        self._is_stuffed = self._version < 4 and bool(data[5] & _UNSYNCHRONISED)
+        self._is_unsynchronised = self._version < 4 and bool(data[5] & _UNSYNCHRONISED)
+        # In 2.4, the same flag on the tag says that each frame's data is unsynchronised.
+        is_implied = self._version == 4 and data[5] & _UNSYNCHRONISED
+        self._implied_flags = _FRAME_UNSYNCHRONISED if is_implied else 0
         body = data[ID3_HEADER_BYTES:][: from_syncsafe(data[6:10])]
         if data[5] & _EXTENDED and not _FRAME_ID.fullmatch(body[:4]):
             size = from_syncsafe(body[:4]) if self._version == 4 else 4 + int.from_bytes(body[:4])
@@ -93,24 +104,37 @@ class Id3:
         language, parts = (b"XXX", ["", *parts]) if name == "COMMENT" else (b"", parts)
         stop = b"\0\0" if code == 1 else b"\0"
         data = bytes([code]) + language + stop.join(p.encode(_ENCODINGS[code]) for p in parts)
-        size = _syncsafe(len(data)) if self._version == 4 else len(data).to_bytes(4 - is_old)
-        raw = frame.encode() + size + (b"" if is_old else b"\0\0") + data
-        if self._is_stuffed:
-            raw = re.sub(rb"\xff(?=[\0\xe0-\xff]|\Z)", b"\xff\0", raw)
-        return Entry(name, text, raw)
+        return Entry(name, text, self._frame(frame, data))
+
+    def object_entry(self, description: str, data: bytes) -> Entry:
+        """A GEOB frame of binary data, with no file name."""
+        header = b"\0application/octet-stream\0\0" + description.encode("latin-1") + b"\0"
+        raw = self._frame(OBJECT_FRAMES[self._version == 2], header + data)
+        return Entry(f"GEOB:{description}", "", raw, data)
 
     def render(self, entries: list[Entry]) -> bytes:
-        body = joined(entries) + self.unparsed
+        body = join_entries(entries) + self.unparsed
         if not self.unparsed:
             spare = self._size - ID3_HEADER_BYTES - len(body)
             body += bytes(spare if spare >= 0 else PADDING)
         return self._header + bytes([self._flags]) + _syncsafe(len(body)) + body
 
+    def _frame(self, name: str, data: bytes) -> bytes:
+        if self._version == 4:
+            flags = self._implied_flags
+            data = _unsynchronise(data) if flags else data
+            return name.encode() + _syncsafe(len(data)) + flags.to_bytes(2) + data
+        size_and_flags = (
+            len(data).to_bytes(3) if self._version == 2 else len(data).to_bytes(4) + bytes(2)
+        )
+        raw = name.encode() + size_and_flags + data
+        return _unsynchronise(raw) if self._is_unsynchronised else raw
+
     def _split(self, body: bytes, sizes: Literal["plain", "syncsafe"]) -> tuple[list[Entry], bytes]:
-        """The frames, and what follows the last that makes sense."""
-        stuffing = re.finditer(b"\xff\0", body) if self._is_stuffed else ()
-        stuffed_at = [match.end() - 1 - count for count, match in enumerate(stuffing)]
-        plain = body.replace(b"\xff\0", b"\xff") if self._is_stuffed else body
+        """Split a tag's body into its frames, and the bytes after the last valid one."""
+        insertions = re.finditer(b"\xff\0", body) if self._is_unsynchronised else ()
+        inserted_at = [match.end() - 1 - count for count, match in enumerate(insertions)]
+        plain = body.replace(b"\xff\0", b"\xff") if self._is_unsynchronised else body
         width, header = (3, 6) if self._version == 2 else (4, 10)
         entries, start, raw_start = [], 0, 0
         while _FRAME_ID.fullmatch(frame := plain[start : start + width]):
@@ -120,24 +144,28 @@ class Id3:
             )
             if end > len(plain):
                 break
-            flags = plain[start + 9] if header == 10 else 0
+            flags = plain[start + 9] | self._implied_flags if header == 10 else 0
             data = self._unpacked(plain[start + header : end], flags)
-            raw_end = end + bisect_right(stuffed_at, end)
+            raw_end = end + bisect_right(inserted_at, end)
             entries.append(_read(frame.decode().strip("\0 "), data, body[raw_start:raw_end]))
             start, raw_start = end, raw_end
         return entries, body[raw_start:]
 
     def _unpacked(self, data: bytes, flags: int) -> bytes:
-        """A frame that is compressed or encrypted reads as "?": it has a value, though unknown."""
-        if self._version < 4 or flags & ~3:
+        """Undo a frame's flags. A compressed or encrypted one reads as "?", so counts as set."""
+        if self._version < 4 or flags & ~(_FRAME_HAS_LENGTH | _FRAME_UNSYNCHRONISED):
             return b"\0?" if flags else data
-        has_length, is_unsynchronised = flags & 1, flags & 2
+        has_length, is_unsynchronised = flags & _FRAME_HAS_LENGTH, flags & _FRAME_UNSYNCHRONISED
         data = data[4 * has_length :]
         return data.replace(b"\xff\0", b"\xff") if is_unsynchronised else data
 
 
 def _read(frame: str, data: bytes, raw: bytes) -> Entry:
     name = _FIELDS.get(frame, frame)
+    is_object = frame in OBJECT_FRAMES and data and data[0] < len(_ENCODINGS)
+    if is_object and (header := _OBJECT_HEADERS[1 + (data[0] in (1, 2))].match(data, 1)):
+        description = header[1].decode(_ENCODINGS[data[0]], "replace")
+        return Entry(f"GEOB:{description}", "", raw, data[header.end() :])
     if not (frame.startswith("T") or name == "COMMENT") or not data or data[0] >= len(_ENCODINGS):
         return Entry(name, "", raw)
     text = data[4 if name == "COMMENT" else 1 :].decode(_ENCODINGS[data[0]], "replace")
@@ -149,6 +177,11 @@ def _read(frame: str, data: bytes, raw: bytes) -> Entry:
         elif description:
             name = f"{frame}:{description}"
     return Entry(name, text, raw)
+
+
+def _unsynchronise(data: bytes) -> bytes:
+    """Insert a zero wherever a player might see the start of an MPEG frame."""
+    return re.sub(rb"\xff(?=[\0\xe0-\xff]|\Z)", b"\xff\0", data)
 
 
 def _is_latin(text: str) -> bool:

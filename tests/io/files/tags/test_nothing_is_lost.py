@@ -1,5 +1,6 @@
 """Tags as other programs leave them, with TagLib as the second reader."""
 
+import io
 import struct
 from contextlib import suppress
 
@@ -7,9 +8,12 @@ import pytest
 import taglib
 from hypothesis import given
 from hypothesis import strategies as st
+from mutagen.ogg import OggPage
 
 from stratum_live.errors import OutputError
-from stratum_live.io.files.tags import entries, id3_files, vorbis, write_tags
+from stratum_live.io.files.tags import base, id3_files, vorbis
+from stratum_live.io.files.tags.bpm_key import write_tags
+from stratum_live.io.files.tags.editing import edit_tag
 from tests import tagged, tracks
 from tests.tagged import TITLE, aiff, ape, chunk, flac, id3, id3v1, info, item, m4a, mp3, seen, wav
 
@@ -72,6 +76,12 @@ MALFORMED = {
     "id3_in_front.wav": (lambda: id3(TITLE) + wav(), "before its header"),
     "mpeg.wav": (lambda: wav()[:20] + b"\x55\0" + wav()[22:], "MP3 inside a WAV"),
     "cut.m4a": (lambda: m4a([])[:-30], "truncated"),
+    "id3_in_front.m4a": (lambda: id3(TITLE) + m4a([]), "before its header"),
+    "stray_bytes.flac": (lambda: flac([b"a=bc"]).replace(b"\4\0\0\0a=", b"\3\0\0\0a="), "broken"),
+    "cut.opus": (lambda: tagged.audio("opus")[:-30], "truncated"),
+    "raw.aac": (lambda: tagged.audio("adts"), "can be tagged"),
+    "raw_with_id3.aac": (lambda: id3(TITLE) + tagged.audio("adts"), "can be tagged"),
+    "raw.ac3": (lambda: tagged.audio("ac3"), "can be tagged"),
     "clip.mkv": (lambda: b"\x1aE\xdf\xa3" + mp3(), "can be tagged"),
 }
 
@@ -120,8 +130,14 @@ def test_a_malformed_file_is_left_alone_with_the_cause(name, tmp_path):
     [
         ("info.wav", id3_files.ChunkTag, "inherited", lambda self: [], "hide"),
         ("v1.mp3", id3_files.MpegTag, "inherited", lambda self: [], "hide"),
-        ("latin.flac", vorbis, "joined", lambda e: entries.joined(e).upper(), "other tags"),
-        ("v22.mp3", id3_files, "splice", lambda *a: entries.splice(*a[:3], 900, a[4]), "audio"),
+        (
+            "latin.flac",
+            vorbis,
+            "join_entries",
+            lambda e: base.join_entries(e).upper(),
+            "other tags",
+        ),
+        ("v22.mp3", id3_files, "splice", lambda *a: base.splice(*a[:3], 900, a[4]), "audio"),
     ],
 )
 def test_the_check_catches_a_faulty_writer(name, owner, method, fault, cause, folder, monkeypatch):
@@ -178,6 +194,24 @@ def test_whatever_taglib_wrote_stays(folder, codec, fields, is_long):
         file.tags |= {name: [text] for name, text in fields.items()}
         file.tags["LYRICS"] = ["la " * 30_000 * is_long + "la"]  # over several Ogg pages
     assert_only_adds(path, path.read_bytes())
+
+
+@pytest.mark.parametrize("codec", ["ogg", "opus"])
+def test_ogg_pages_stay_valid_and_numbered_as_the_comments_outgrow_them(folder, codec):
+    path, counts = folder / f"a.{codec}", set()
+    for length in (1, 64_000, 65_025, 200_000):
+        path.write_bytes(tagged.audio(codec))
+        edit_tag(path, lambda tag, text="x" * length: ([], [tag.entry("LYRICS", text)]))
+        data = path.read_bytes()
+        file, pages = io.BytesIO(data), []
+        while file.tell() < len(data):
+            pages.append(OggPage(file))
+        assert b"".join(page.write() for page in pages) == data  # with mutagen's checksums
+        assert [page.sequence for page in pages] == list(range(len(pages)))
+        assert OggPage.to_packets(pages, strict=True)
+        assert seen(path)["LYRICS"] == ["x" * length]
+        counts.add(len(pages))
+    assert len(counts) >= 3
 
 
 @given(

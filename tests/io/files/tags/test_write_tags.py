@@ -12,7 +12,7 @@ from mutagen import id3
 
 from stratum_live.errors import OutputError
 from stratum_live.io.files.decode import open_audio
-from stratum_live.io.files.tags import write_tags
+from stratum_live.io.files.tags.bpm_key import write_tags
 from stratum_live.keys import Key
 from tests import tagged, tracks
 from tests.tagged import mp3

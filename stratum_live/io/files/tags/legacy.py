@@ -1,17 +1,21 @@
-"""The tags that ID3v2 and Vorbis comments outrank: ID3v1, APE, RIFF INFO and AIFF's texts.
+"""Legacy tags: ID3v1, APE, RIFF INFO and AIFF's text chunks.
 
 They are only read. A program that finds a newer tag shows none of their fields.
 """
 
+import io
+import re
 import struct
 from typing import BinaryIO
 
-from stratum_live.io.files.headers import id3_length, legible
-from stratum_live.io.files.tags.entries import Fields, read_at, size_of
+from stratum_live.io.files.ffmpeg import open_container
+from stratum_live.io.files.headers import decode_text, id3_length
+from stratum_live.io.files.tags.base import Fields, read_at, size_of
 from stratum_live.io.files.tags.id3 import Id3
 
 _ID3V1_BYTES, _APE_FOOTER_BYTES = 128, 32
 _NO_GENRE = 255
+_SILENT_MP3 = 8 * b"\xff\xfb\x90".ljust(417, b"\0")
 _APE_NAMES = {
     "YEAR": "DATE",
     "TRACK": "TRACKNUMBER",
@@ -53,12 +57,12 @@ _CHUNK_NAMES = {
 
 
 def id3_and_ape_fields(file: BinaryIO) -> Fields:
-    """From the tags at both ends of a file, of which the ID3v2 tag in front ranks highest."""
+    """The fields of a file's ID3v2, APE and ID3v1 tags, in that order of precedence."""
     return trailing_fields(file) | Id3(read_at(file, 0, id3_length(file, 0))).fields()
 
 
 def trailing_fields(file: BinaryIO) -> Fields:
-    """From the APE and ID3v1 tags at the end of a file. APE's values are not cut short."""
+    """The fields of the APE and ID3v1 tags at a file's end. APE wins, as ID3v1 truncates."""
     end = size_of(file)
     last = read_at(file, max(0, end - _ID3V1_BYTES), _ID3V1_BYTES)
     if len(last) == _ID3V1_BYTES and last.startswith(b"TAG"):
@@ -66,9 +70,22 @@ def trailing_fields(file: BinaryIO) -> Fields:
     return _ape_fields(file, end)
 
 
+def genre_name(text: str) -> str:
+    """Spell out a genre that ID3 gives as a number, such as "(35)" for House.
+
+    FFmpeg has the list of names, so it is shown a silent MP3 with that number in its tag.
+    """
+    match = re.fullmatch(r"\(?([0-9]{1,3})\)?", text)
+    if not match or int(match[1]) >= _NO_GENRE:
+        return text
+    tag = b"TAG".ljust(_ID3V1_BYTES - 1, b"\0") + bytes([int(match[1])])
+    with open_container(io.BytesIO(_SILENT_MP3 + tag)) as container:
+        return container.metadata.get("genre", text)
+
+
 def chunk_fields(chunks: list[tuple[bytes, bytes]]) -> Fields:
-    """From chunks of text, each a name and its content."""
-    texts = {name: legible(data.partition(b"\0")[0]) for name, data in chunks}
+    """The fields in WAV or AIFF text chunks, each given as its name and content."""
+    texts = {name: decode_text(data.partition(b"\0")[0]) for name, data in chunks}
     return {_CHUNK_NAMES[n]: [text] for n, text in texts.items() if text and n in _CHUNK_NAMES}
 
 
@@ -106,6 +123,6 @@ def _ape_fields(file: BinaryIO, end: int) -> Fields:
         name = items[start + 8 : name_end].decode("latin-1").upper()
         start = name_end + 1 + length
         is_text = not flags & 6
-        if is_text and (text := legible(items[name_end + 1 : start]).rstrip("\0")):
+        if is_text and (text := decode_text(items[name_end + 1 : start]).rstrip("\0")):
             fields[_APE_NAMES.get(name, name)] = text.split("\0")
     return fields

@@ -1,7 +1,8 @@
-"""Compressed audio, decoded by FFmpeg and held to the timing of the original recording."""
+"""Decoding with FFmpeg, without the encoder's delay and padding, so that times are exact."""
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, groupby
 from typing import Any, BinaryIO
 
@@ -10,10 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratum_live.errors import AudioError
-from stratum_live.io.files.headers import TRUNCATED, stated_mp3_frames
+from stratum_live.io.files.file_slice import FileSlice
+from stratum_live.io.files.headers import (
+    TRUNCATED,
+    audio_start,
+    detect_format,
+    id3_start,
+    is_free_format,
+    stated_mp3_frames,
+)
 from stratum_live.settings import check_duration
 
-BLOCK_SAMPLES = 1 << 17  # over all channels: few calls, yet a block stays in the cache
+BLOCK_SAMPLES = 1 << 17  # over all channels: few calls, yet a block fits the CPU's cache
 DAMAGED = "the file is damaged: part of it could not be decoded, so later times may be off"
 
 # Playlists and references (HLS, concat, SDP) would have FFmpeg open other files or URLs.
@@ -26,15 +35,25 @@ _SELF_CONTAINED = {
 _ANY_TAGS: dict[str, Any] = (
     {"metadata_errors": "surrogateescape"} if int(av.__version__.partition(".")[0]) < 19 else {}
 )
+_NOT_AUDIO = (
+    "not audio, or broken: WAV, AIFF, FLAC, MP3, AAC, M4A, Ogg, Opus, WMA, WavPack and APE "
+    "can be read"
+)
+_OPEN_ERRORS: dict[str | None, str] = {
+    "mp4": "the MP4 index is missing: the file is truncated or broken",
+    "wma": "its WMA header cannot be read: the file is broken or copy-protected",
+    "ape": "its APE header cannot be read: the file is broken",
+    "wavpack": "its WavPack header cannot be read: the file is broken",
+}
 _NO_STATED_LENGTH = ("aac", "avi", "mpeg", "mpegts")
 _MAX_PADDING_FRAMES = 4096  # what an AAC or Vorbis encoder may add at the end
 _LENGTH_TOLERANCE = 0.25  # seconds by which an honest header may overstate the length
 _TIMESTAMP_JITTER = 0.1  # seconds; a longer jump means that the container skipped bad data
-_MAX_BYTES_PER_SECOND = 80_000  # of MP3 and raw AAC, whose length may be a guess
+_MAX_BYTES_PER_SECOND = 80_000  # of MP3 and raw AAC: bounds a duration that no header states
 _MAX_OGG_PAGE = 65_307
 
 
-class CompressedFile:
+class FfmpegAudio:
     """The first audio stream of a file."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -127,32 +146,36 @@ class CompressedFile:
     def _as_floats(self) -> Iterator[av.AudioFrame]:
         """Convert to the first frame's rate and channels: joined files may change them midway."""
         try:
-            for _, frames in groupby(self._frames, _shape_of):
+            for _, frames in groupby(self._frames, _format_of):
                 converter = av.AudioResampler("flt", self._layout, self.sample_rate)
-                for frame in chain(_gather(frames, BLOCK_SAMPLES // self.channels), [None]):
+                for frame in chain(_rebuffer(frames, BLOCK_SAMPLES // self.channels), [None]):
                     yield from converter.resample(frame)
         except av.FFmpegError as error:
             raise AudioError(f"decoding failed: {error.strerror}") from error
 
 
 def open_container(file: BinaryIO) -> "av.container.InputContainer":
-    file.seek(0)
-    is_mp4 = file.read(8)[4:] == b"ftyp"
-    file.seek(0)
+    kind = detect_format(file)
+    # FFmpeg handles an ID3 tag in front of these, if no junk precedes it. In other containers
+    # the stored offsets count from their own header, so the tag must be cut off.
+    start = id3_start(file) if kind in ("mpeg", "flac") else audio_start(file)
+    # Through a slice, because PyAV prints a traceback when a seek fails.
+    content = FileSlice(file, start, file.seek(0, os.SEEK_END) - start)
     try:
-        return av.open(file, "r", container_options=_SELF_CONTAINED, **_ANY_TAGS)
+        return av.open(content, "r", container_options=_SELF_CONTAINED, **_ANY_TAGS)
     except (av.FFmpegError, OSError) as error:
-        if is_mp4:
-            raise AudioError("the MP4 index is missing: the file is truncated or broken") from error
-        raise AudioError(
-            "not audio, or broken: WAV, AIFF, FLAC, MP3, Ogg, Opus and M4A can be read"
-        ) from error
+        raise AudioError(_OPEN_ERRORS.get(kind, _NOT_AUDIO)) from error
+
+
+def is_mp3(file: BinaryIO) -> bool:
+    with suppress(AudioError), open_container(file) as container:
+        return container.format.name == "mp3"
+    return is_free_format(file)
 
 
 def _is_unfinished_ogg(file: BinaryIO) -> bool:
-    """Ogg states no length, but its last page is marked as the last, and states its own size."""
-    file.seek(0)
-    if file.read(4) != b"OggS":
+    """Whether an Ogg file lacks a complete end-of-stream page. Ogg states no total length."""
+    if detect_format(file) != "ogg":
         return False
     file.seek(max(0, file.seek(0, os.SEEK_END) - _MAX_OGG_PAGE))
     tail = file.read()
@@ -163,17 +186,17 @@ def _is_unfinished_ogg(file: BinaryIO) -> bool:
     return not is_last or len(page) < body_start + sum(page[27:body_start])
 
 
-def _shape_of(frame: av.AudioFrame) -> tuple[str, str, int]:
+def _format_of(frame: av.AudioFrame) -> tuple[str, str, int]:
     return frame.format.name, frame.layout.name, frame.sample_rate
 
 
-def _gather(frames: Iterator[av.AudioFrame], length: int) -> Iterator[av.AudioFrame]:
+def _rebuffer(frames: Iterator[av.AudioFrame], length: int) -> Iterator[av.AudioFrame]:
     """Join a codec's small frames into long ones, which cost far less to convert."""
     queue = av.AudioFifo()
     for frame in frames:
         frame.pts = None
         queue.write(frame)
-        # The reserve keeps all of the encoder's padding in the final frame.
+        # Hold some back, so that the encoder's padding can be cut from the final frame alone.
         while queue.samples >= length + _MAX_PADDING_FRAMES and (joined := queue.read(length)):
             yield joined
     if rest := queue.read():

@@ -5,25 +5,27 @@ from collections.abc import Sequence
 from pathlib import Path
 
 
-class Destination:
-    """Mirrors the folders of `tracks`, from the deepest that they all share."""
+class OutputPaths:
+    """Mirrors the folders of `tracks` below their deepest common parent."""
 
     def __init__(self, tracks: Sequence[Path]) -> None:
         try:
-            self._shared = len(Path(os.path.commonpath([_plain(t).parent for t in tracks])).parts)
+            self._shared = len(
+                Path(os.path.commonpath([_normalized(t).parent for t in tracks])).parts
+            )
         except ValueError:  # on different drives
             self._shared = 0
 
     def name(self, track: Path) -> Path:
         """The shortest path that tells this track from the others."""
-        drive, *rest = _plain(track).parts[self._shared :]
+        drive, *rest = _normalized(track).parts[self._shared :]
         return Path(drive if self._shared else "".join(filter(str.isalnum, drive)), *rest)
 
-    def place(self, track: Path, folder: Path, suffix: str) -> Path:
-        """The track's own extension stays, since song.mp3 and song.flac may lie side by side."""
+    def target(self, track: Path, folder: Path, suffix: str) -> Path:
+        """A track's output path. Its extension stays, to tell song.mp3 from song.flac."""
         return folder / f"{self.name(track)}{suffix}"
 
 
-def _plain(path: Path) -> Path:
+def _normalized(path: Path) -> Path:
     """Absolute and free of "..", which would lead out of the folder. Links keep their names."""
     return Path(os.path.abspath(path))  # noqa: PTH100

@@ -1,4 +1,4 @@
-"""What all kinds of tag share: entries whose bytes are kept as they were found."""
+"""The interface of all tag formats: a list of entries that keep their original bytes."""
 
 import shutil
 import zlib
@@ -10,18 +10,19 @@ from typing import BinaryIO, ClassVar
 # Values by their names as Vorbis comments: TITLE, ARTIST, BPM, INITIALKEY and so on.
 Fields = dict[str, list[str]]
 
-UNKNOWN_KIND = "only MP3, plain WAV, AIFF, FLAC, Ogg Vorbis, Opus and MP4 files can be tagged"
+UNSUPPORTED_FORMAT = "only MP3, plain WAV, AIFF, FLAC, Ogg Vorbis, Opus and MP4 files can be tagged"
 PADDING = 1024  # bytes left free in a tag that had to grow, so that the next change moves nothing
 _CHUNK = 1 << 20
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One frame, comment or atom. `text` is a reading of `raw`, and is never written back."""
+    """One frame, comment or atom. Only `raw` is written; the rest is decoded from it."""
 
     name: str
     text: str
     raw: bytes
+    data: bytes = b""  # the content of a binary entry
 
 
 class Tag(ABC):
@@ -29,10 +30,10 @@ class Tag(ABC):
 
     # The names of a "bpm" and a "key" entry. The first is the standard; others are in use too.
     NAMES: ClassVar[dict[str, tuple[str, ...]]]
-    WHOLE_BPM: ClassVar[tuple[str, ...]] = ()  # names that are defined to hold a whole number
+    INTEGER_BPM: ClassVar[tuple[str, ...]] = ()  # names that are defined to hold a whole number
 
     entries: list[Entry]
-    older: Fields  # of the file's other tags, which programs show only while this one is empty
+    legacy: Fields  # from ID3v1, APE or RIFF INFO, which programs show only while this tag is empty
 
     @abstractmethod
     def __init__(self, file: BinaryIO) -> None: ...
@@ -41,16 +42,16 @@ class Tag(ABC):
     def entry(self, name: str, text: str) -> Entry: ...
 
     @abstractmethod
-    def save(self, entries: list[Entry], source: BinaryIO, draft: BinaryIO) -> None:
-        """Make `entries` the tag of `draft`, which is a copy of `source`."""
+    def save(self, entries: list[Entry], source: BinaryIO, temp: BinaryIO) -> None:
+        """Make `entries` the tag of `temp`, which is a copy of `source`."""
 
     @abstractmethod
-    def surroundings(self, file: BinaryIO) -> list[object]:
-        """Checksums of all else in the file, but for padding and what says where things are."""
+    def other_content(self, file: BinaryIO) -> list[object]:
+        """Checksums of everything outside the entries, except padding, sizes and offsets."""
 
     def inherited(self) -> list[Entry]:
-        """The entries that keep the `older` fields in sight."""
-        return [self.entry(name, text) for name, texts in self.older.items() for text in texts]
+        """Copies of the `legacy` fields, which this tag would otherwise hide."""
+        return [self.entry(name, text) for name, texts in self.legacy.items() for text in texts]
 
 
 def read_at(file: BinaryIO, start: int, size: int) -> bytes:
@@ -69,15 +70,15 @@ def checksum(file: BinaryIO, start: int, end: int) -> int:
     return total
 
 
-def splice(source: BinaryIO, draft: BinaryIO, start: int, end: int, new: bytes) -> None:
+def splice(source: BinaryIO, temp: BinaryIO, start: int, end: int, new: bytes) -> None:
     """Put `new` in place of the bytes from `start` to `end`."""
-    draft.seek(start)
-    draft.write(new)
+    temp.seek(start)
+    temp.write(new)
     if len(new) != end - start:
         source.seek(end)
-        shutil.copyfileobj(source, draft, _CHUNK)
-        draft.truncate()
+        shutil.copyfileobj(source, temp, _CHUNK)
+        temp.truncate()
 
 
-def joined(entries: Iterable[Entry]) -> bytes:
+def join_entries(entries: Iterable[Entry]) -> bytes:
     return b"".join(entry.raw for entry in entries)

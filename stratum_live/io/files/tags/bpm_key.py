@@ -1,0 +1,64 @@
+"""BPM and key in a file's tags."""
+
+import os
+from functools import partial
+
+from stratum_live.analysis_options import KEY_NOTATIONS, MIN_CONFIDENCE
+from stratum_live.io.files.tags.base import Tag
+from stratum_live.io.files.tags.editing import Changes, edit_tag
+from stratum_live.results import Analysis
+from stratum_live.settings import check_choice, check_number
+
+
+def write_tags(
+    path: str | os.PathLike[str],
+    analysis: Analysis,
+    *,
+    overwrite: bool = False,
+    key_notation: str = KEY_NOTATIONS[0],
+    min_confidence: float = MIN_CONFIDENCE,
+) -> bool:
+    """Store BPM and key where the file has none, and say whether it changed.
+
+    A value under `min_confidence` is left out. A copy is tagged, and replaces the file only
+    after a check that it has lost nothing.
+    """
+    check_choice("key_notation", key_notation, KEY_NOTATIONS)
+    check_number("min_confidence", min_confidence, 0, 1, "(a chance)")
+    values = {}
+    if analysis.bpm:
+        values["bpm"] = f"{analysis.bpm:.2f}"
+    if key := analysis.key:
+        notations = {"musical": key.short, "wheel": key.wheel, "open-key": key.open_key}
+        values["key"] = notations[key_notation]
+    for field in low_confidence_fields(analysis, min_confidence):
+        del values[field]
+    return bool(values) and edit_tag(path, partial(_changes, values=values, overwrite=overwrite))
+
+
+def low_confidence_fields(analysis: Analysis, min_confidence: float) -> list[str]:
+    """Which of "bpm" and "key" were found, but with too little confidence to store."""
+    found = {
+        "bpm": analysis.bpm_confidence if analysis.bpm else None,
+        "key": analysis.key_confidence if analysis.key else None,
+    }
+    return [name for name, sure in found.items() if sure is not None and sure < min_confidence]
+
+
+def _changes(tag: Tag, values: dict[str, str], overwrite: bool) -> Changes:
+    """A field may be stored under several names. All of those entries change together."""
+    removed, added = [], []
+    for field, text in values.items():
+        names = tag.NAMES[field]
+        existing = [entry for entry in (*tag.entries, *tag.inherited()) if entry.name in names]
+        # Some programs store 0 for a tempo that they do not know.
+        if not overwrite and any(entry.text.strip("0., \0") for entry in existing):
+            continue
+        new = [
+            tag.entry(name, str(round(float(text))) if name in tag.INTEGER_BPM else text)
+            for name in dict.fromkeys([names[0], *(entry.name for entry in existing)])
+        ]
+        if {(e.name, e.text) for e in existing} != {(e.name, e.text) for e in new}:
+            removed += existing
+            added += new
+    return removed, added
