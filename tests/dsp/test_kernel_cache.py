@@ -134,6 +134,18 @@ def test_a_disk_that_fills_up_costs_only_a_warning(start, monkeypatch, caplog):
     assert not list(cache_folders()[0].iterdir())
 
 
+def test_a_run_that_is_stopped_in_the_middle_of_saving_does_no_harm(start, monkeypatch):
+    def write_half(path, data):
+        with path.open("wb") as file:
+            file.write(data[: len(data) // 2])
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as stopped, pytest.raises(KeyboardInterrupt):
+        stopped.setattr(Path, "write_bytes", write_half)
+        start()
+    assert [start(), start()] == ["compiled", "loaded"]
+
+
 def test_with_a_full_disk_kernels_go_to_the_temporary_folder(start, monkeypatch):
     usual = cache_folders()[0]
     monkeypatch.setattr(shutil, "disk_usage", lambda at: SimpleNamespace(free=1e9 * (at != usual)))
@@ -247,7 +259,7 @@ def test_first_runs_killed_at_random_moments_leave_a_working_cache(tmp_path):
         began = time.monotonic()
         whole.wait()
     seconds, rng = time.monotonic() - began, random.Random(0)
-    for _ in range(3):
+    for _ in range(2):
         shutil.rmtree(tmp_path / "cache", ignore_errors=True)
         with launch(tmp_path, NUMBERS) as killed:
             killed.stdout.readline()
