@@ -1,28 +1,36 @@
-"""Run Stratum Live or its tests from a fresh clone, setting up .venv/ first if need be.
+"""Run Stratum Live, its tests or its linters from a fresh clone, setting up .venv/ if need be.
 
 python run.py demo      # or any other arguments of stratum-live
-python run.py test      # further arguments go to pytest
+python run.py test      # on up to four cores; further arguments go to pytest, such as -n0 for one
+python run.py lint      # style, formatting and types; the JavaScript check needs Node.js
 """
 
 import hashlib
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
 import venv
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 ROOT = Path(__file__).resolve().parent
-HOME = ROOT / ".venv"
-PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 INTERRUPTED = 130
+# Each test file stays on one worker, in the order that tests/conftest.py sets. The tests have four
+# names for JACK servers, so more workers would only wait.
+PARALLEL_TESTS = ["-nlogical", "--maxprocesses=4", "--dist=loadfile", "--no-loadscope-reorder"]
+BIOME = "@biomejs/biome@2.3.11"
 
 
 class Progress:
-    """On a terminal, one line with the present step and a clock. In a log, a line at a time."""
+    """Shows the current step and the elapsed time: in place on a terminal, or as log lines."""
 
     def __init__(self) -> None:
         self._step, self._started = "", time.monotonic()
@@ -37,7 +45,7 @@ class Progress:
         self._done.set()
         self._ticker.join()
 
-    def say(self, step: str) -> None:
+    def set_step(self, step: str) -> None:
         self._step = step
         if not sys.stderr.isatty():
             print(self._line(), file=sys.stderr, flush=True)
@@ -51,11 +59,11 @@ class Progress:
                 print(f"{self._line():70.70}", end="\r", file=sys.stderr, flush=True)
             print(" " * 70, end="\r", file=sys.stderr, flush=True)
         while not self._done.wait(10):
-            self.say(self._step)
+            self.set_step(self._step)
 
 
-def step_in(line: str) -> str:
-    """What a line of pip's says that it has begun, if anything."""
+def pip_step(line: str) -> str:
+    """The step that a line of pip's output announces, or ""."""
     if line.startswith("Obtaining"):
         return "Reading what is needed"
     if match := re.match(r"Collecting ([\w.-]+)", line):
@@ -65,41 +73,104 @@ def step_in(line: str) -> str:
     return ""
 
 
-def run_pip(extras: str, progress: Progress) -> None:
+def run_pip(extras: str, progress: Progress, lock: IO) -> str:
+    """Install the project. Returns the end of pip's output if that fails, or else ""."""
     options = ["--prefer-binary", "--disable-pip-version-check"]
     if not sys.dont_write_bytecode:
-        options.append("--no-compile")  # Python does that for the few files that are imported.
+        options.append("--no-compile")  # Python compiles the few files that are imported.
     command = [str(PYTHON), "-u", "-m", "pip", "install", *options, "--editable", f".{extras}"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    # On POSIX pip shares the lock through its stdin, and so keeps it if this process is killed.
+    pipes = {"stdin": lock, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     log = []
     with subprocess.Popen(command, cwd=ROOT, text=True, errors="replace", **pipes) as pip:
         for line in pip.stdout:
             log.append(line)
-            if step := step_in(line):
-                progress.say(step)
-    if pip.returncode:
-        raise OSError("pip said:\n" + "".join(log[-20:]))
+            if step := pip_step(line):
+                progress.set_step(step)
+    return "pip said:\n" + "".join(log[-20:]) if pip.returncode else ""
+
+
+@contextmanager
+def install_lock():
+    """Wait for any other install into this folder. The system frees the lock of a dead process."""
+    with (ROOT / ".venv.lock").open("a+") as file:
+        if os.name == "nt":
+            import msvcrt
+
+            while True:
+                with suppress(OSError):  # Each try waits for ten seconds.
+                    msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
+                    break
+        else:
+            import fcntl
+
+            with suppress(OSError):  # Some network file systems have no locks.
+                fcntl.flock(file, fcntl.LOCK_EX)
+        yield file
 
 
 def install(extras: str) -> None:
-    recipe = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + extras.encode())
-    done = HOME / f"installed-{recipe.hexdigest()[:12]}"
-    if done.exists():
+    """Bring .venv/ up to date with pyproject.toml, and repair it if an install was interrupted."""
+    # The install is editable, so it also goes stale if the folder is moved.
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()[:12]
+    done, unfinished = VENV / f"installed-{digest}{extras}", VENV / "unfinished"
+
+    def is_intact() -> bool:
+        """PYTHON is a link, which breaks if the Python that made it is removed."""
+        return PYTHON.exists() and any(VENV.glob("installed-*")) and not unfinished.exists()
+
+    if done.exists() and is_intact():
         return
-    print(f"Installing into {HOME}; this happens once.", file=sys.stderr)
+    print(f"Installing into {VENV}; this happens once.", file=sys.stderr)
     try:
-        with Progress() as progress:
-            if not any(HOME.glob("installed-*")):
-                progress.say("Making the environment")
-                venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-            run_pip(extras, progress)
+        with Progress() as progress, install_lock() as lock:
+            if done.exists() and is_intact():  # Another process has done it meanwhile.
+                return
+            if not is_intact():
+                progress.set_step("Making the environment")
+                create_environment()
+            unfinished.touch()
+            if failure := run_pip(extras, progress, lock):
+                unfinished.unlink()  # pip undoes a step that fails.
+                raise OSError(failure)
+            for marker in VENV.glob("installed-*"):
+                if digest not in marker.name:
+                    marker.unlink()
+            if hasattr(os, "sync"):
+                os.sync()  # After a power cut, the marker must not vouch for empty files.
+            done.touch()
+            unfinished.unlink()
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"The install failed: {error}")
-    done.touch()
 
 
-def wait_for(command: list) -> int:
-    """Windows has no exec. Ctrl-C goes to the whole console, and is the program's to answer."""
+def create_environment() -> None:
+    """Start from an empty .venv/. Its markers go first, in case the clearing is interrupted."""
+    for marker in VENV.glob("installed-*"):
+        marker.unlink()
+    venv.create(VENV, clear=True, with_pip=True, symlinks=os.name != "nt")
+
+
+def lint() -> int:
+    """Run every check, even after one has failed. Returns the exit status."""
+    python, npx = [str(PYTHON), "-m"], shutil.which("npx")
+    checks = {
+        "ruff check": [*python, "ruff", "check", "."],
+        "ruff format": [*python, "ruff", "format", "--check", "."],
+        "mypy": [*python, "mypy"],
+    }
+    if npx:
+        checks["biome"] = [npx, "--yes", BIOME, "ci", "--error-on-warnings"]
+    failed = [name for name, command in checks.items() if subprocess.call(command, cwd=ROOT)]
+    if not npx:
+        failed.append("biome, which needs npx from Node.js")
+    if failed:
+        print(f"Failed: {'; '.join(failed)}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def run_as_child(command: list) -> int:
+    """For Windows, which has no exec. Ctrl-C reaches the child too, so it is ignored here."""
     for name in ("SIGINT", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: None)
@@ -109,17 +180,20 @@ def wait_for(command: list) -> int:
 def main(arguments: list) -> None:
     if tuple(sys.version_info) < (3, 11):
         sys.exit("Stratum Live needs Python 3.11 or later.")
+    if arguments[:1] == ["lint"]:
+        install("[test,lint]")  # mypy reads the types of the optional packages too.
+        sys.exit(lint())
     if arguments[:1] == ["test"]:
         install("[test]")
         os.chdir(ROOT)
-        command = [str(PYTHON), "-m", "pytest", *arguments[1:]]
+        command = [str(PYTHON), "-m", "pytest", *PARALLEL_TESTS, *arguments[1:]]
     else:
         install("")
-        # For advice that names a command.
+        # So that messages which suggest a command can name this launcher.
         os.environ["STRATUM_LAUNCHER"] = f"{sys.executable}\n{sys.argv[0]}"
         command = [str(PYTHON), "-m", "stratum_live", *arguments]
     if os.name == "nt":
-        sys.exit(wait_for(command))
+        sys.exit(run_as_child(command))
     os.execv(PYTHON, command)  # so that Ctrl-C and SIGTERM reach the program itself
 
 

@@ -25,12 +25,14 @@ SYSTEMS = {
 
 
 def is_supported(system: str, python: str) -> bool:
-    """numba gave up Intel Macs before it took up Python 3.14."""
+    """numba dropped Intel Macs before it added Python 3.14."""
     return not (system.endswith("Intel") and python == "3.14")
 
 
 def requirements(system: str, python: str) -> str:
-    """Those that apply. uv cannot be told `platform_version`, so the markers are settled here."""
+    """The dependencies for this system. Markers are evaluated here, as uv cannot be given
+    `platform_version`.
+    """
     _, platform, machine, macos = SYSTEMS[system]
     environment = {
         "sys_platform": platform,
@@ -61,9 +63,9 @@ def main() -> int:
     failures = 0
     for system, python in product(SYSTEMS, PYTHONS):
         if is_supported(system, python):
-            taken = resolve(system, python)
-            built = taken - resolve(system, python, "--only-binary", ":all:")
-            fault = " ".join(sorted(built)) if taken else "no resolution"
+            chosen = resolve(system, python)
+            from_source = chosen - resolve(system, python, "--only-binary", ":all:")
+            fault = " ".join(sorted(from_source)) if chosen else "no resolution"
             print(f"{system}, Python {python}: {f'FAILED: {fault}' if fault else 'wheels alone'}")
             failures += bool(fault)
     return 1 if failures else 0

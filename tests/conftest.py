@@ -7,6 +7,10 @@ from hypothesis.internal.conjecture import providers
 
 from tests.rig.servers import jack, pulse  # noqa: F401
 
+# Starts of the paths under tests/ that compute flat out. All others may depend on real time.
+USES_ONE_CORE = ("dsp/", "io/files/", "training/", "test_offline", "test_package", "test_stream")
+USES_EVERY_CORE = ("cli/test_analyze", "cli/test_evaluate", "library/", "precompile/")
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -41,10 +45,16 @@ def pytest_configure(config):
         config.option.markexpr = "not slow"
 
 
-def pytest_collection_finish(session):
-    """The whole suite needs every kernel, and is to test them as users' machines build them."""
+def is_xdist_worker(config):
+    return hasattr(config, "workerinput")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """For the whole suite, first compile every kernel the way that a user's first run does."""
     config = session.config
-    if config.args_source != config.ArgsSource.ARGS and not config.option.collectonly:
+    is_whole_suite = config.args_source != config.ArgsSource.ARGS
+    if is_whole_suite and not config.option.collectonly and not is_xdist_worker(config):
         from stratum_live import offline, stream
         from stratum_live.precompile import precompile
 
@@ -53,8 +63,22 @@ def pytest_collection_finish(session):
                 precompile(analyzer.warm_up)
 
 
+def pytest_collection_modifyitems(items):
+    """Run files in rising order of CPU load, so that real-time tests run beside each other.
+
+    They mostly sleep. Beside a test that fills every core, they would miss their deadlines.
+    """
+
+    def cpu_load(item):
+        path = item.nodeid.removeprefix("tests/")
+        return 2 if path.startswith(USES_EVERY_CORE) else 1 if path.startswith(USES_ONE_CORE) else 0
+
+    items.sort(key=cpu_load)
+
+
 def pytest_sessionfinish(session):
     """CI installs everything, so a skip there means that something went untested."""
-    skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
-    if skipped and os.environ.get("STRATUM_NO_SKIPS"):
-        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+    if os.environ.get("STRATUM_NO_SKIPS") and not is_xdist_worker(session.config):
+        reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+        if reporter.stats.get("skipped"):
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED

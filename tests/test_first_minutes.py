@@ -1,4 +1,4 @@
-"""What a newcomer meets: run.py, and advice that names commands."""
+"""The launcher, run.py, and the messages that suggest a command to run."""
 
 import importlib.util
 import os
@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -76,24 +77,25 @@ def test_adding_an_extra_keeps_those_that_are_there(monkeypatch):
     assert '".[link,plot]"' in how_to_install("link")
 
 
-def with_pip(launcher, folder, status):
+def with_fake_pip(launcher, folder, status):
     (folder / "pip.py").write_text(
         "print('Collecting numba>=0.61 (from stratum-live)', '  Downloading numba.whl (3 MB)',"
         "'Installing collected packages: llvmlite, numba', 'ERROR: the disk is full', sep='\\n');"
         f"raise SystemExit({status})"
     )
     (folder / "pyproject.toml").touch()
-    (folder / "installed-before").touch()
-    launcher.ROOT, launcher.HOME, launcher.PYTHON = folder, folder, Path(sys.executable)
+    launcher.create_environment = lambda: None
+    launcher.ROOT, launcher.VENV, launcher.PYTHON = folder, folder, Path(sys.executable)
     return launcher
 
 
 def test_installing_says_each_step_and_happens_once(launcher, tmp_path, capsys):
     for _ in range(2):
-        with_pip(launcher, tmp_path, 0).install("")
+        with_fake_pip(launcher, tmp_path, 0).install("")
     printed = capsys.readouterr().err
     assert printed.count("Installing") == 1
     assert list(dict.fromkeys(re.findall(r"\d+ s  (.+)", printed))) == [
+        "Making the environment",
         "Fetching numba",
         "Unpacking 2 packages",
     ]
@@ -102,7 +104,44 @@ def test_installing_says_each_step_and_happens_once(launcher, tmp_path, capsys):
 def test_a_failed_install_says_why_and_is_tried_again(launcher, tmp_path):
     for _ in range(2):
         with pytest.raises(SystemExit, match="the disk is full"):
-            with_pip(launcher, tmp_path, 1).install("")
+            with_fake_pip(launcher, tmp_path, 1).install("")
+
+
+def test_two_installs_at_once_run_pip_once(launcher, tmp_path, capsys):
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(with_fake_pip(launcher, tmp_path, 0).install, ["", ""]))
+    assert capsys.readouterr().err.count("Making the environment") == 1
+
+
+def test_an_interrupted_install_is_begun_again_from_nothing(launcher, tmp_path, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with_fake_pip(launcher, tmp_path, 0).install("")
+    run_pip, launcher.run_pip = launcher.run_pip, interrupt
+    with pytest.raises(KeyboardInterrupt):
+        launcher.install("[test]")
+    launcher.run_pip = run_pip
+    capsys.readouterr()
+    launcher.install("")
+    assert "Making the environment" in capsys.readouterr().err
+
+
+def test_going_back_to_an_earlier_version_installs_its_packages_again(launcher, tmp_path, capsys):
+    with_fake_pip(launcher, tmp_path, 0)
+    for version in ("1", "2", "1"):
+        (tmp_path / "pyproject.toml").write_text(version)
+        launcher.install("")
+    printed = capsys.readouterr().err
+    assert (printed.count("Installing"), printed.count("Making the environment")) == (3, 1)
+
+
+@pytest.mark.parametrize("failing", ["check", "format", "mypy", "ci", "nothing"])
+def test_lint_runs_every_check_and_fails_if_one_does(launcher, monkeypatch, failing):
+    commands = []
+    monkeypatch.setattr("shutil.which", lambda name: name)
+    monkeypatch.setattr(subprocess, "call", lambda run, cwd: commands.append(run) or failing in run)
+    assert (launcher.lint(), len(commands)) == (failing != "nothing", 4)
 
 
 def test_where_there_is_no_exec_ctrl_c_is_left_to_the_program(launcher, monkeypatch):
@@ -114,7 +153,7 @@ def test_where_there_is_no_exec_ctrl_c_is_left_to_the_program(launcher, monkeypa
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGBREAK") if hasattr(signal, name)]
     handlers = {number: signal.getsignal(number) for number in numbers}
     try:
-        assert launcher.wait_for([]) == 7
+        assert launcher.run_as_child([]) == 7
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

@@ -16,7 +16,7 @@ jobs:
         python: ["3.11", "3.14"]
     runs-on: ubuntu-latest
     timeout-minutes: 90
-    # Debian 12's JACK, PulseAudio and QLC+. JACK needs the memory, and namespaces the privilege.
+    # Debian 12's JACK, PulseAudio and QLC+. JACK needs --shm-size, and namespaces --privileged.
     container:
       image: python:${{ matrix.python }}-bookworm
       options: --init --privileged --shm-size 2g

@@ -1,6 +1,8 @@
 """An OSC receiver and encoder written from the specification, sharing no code with the product."""
 
 import contextlib
+import os
+import random
 import select
 import socket
 import struct
@@ -9,9 +11,17 @@ import time
 
 
 def free_port(kind=socket.SOCK_DGRAM):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A free port that no test running beside this one will take.
+
+    Each xdist worker has its own range, below the ports that the system assigns by itself.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    first = 22_000 + 1000 * (worker % 10)
+    for port in random.SystemRandom().sample(range(first, first + 1000), 100):
+        with socket.socket(type=kind) as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def encode(address, *values):
