@@ -26,7 +26,7 @@ KEY = {"key_exact": "Key", "key_weighted": "Key, weighted"}
 COLUMNS = RHYTHM | KEY
 
 
-# A label, a trial, and the columns that it can change.
+# A row of the table: its label, the options to score, and the columns that those options affect.
 Row = tuple[str, Trial, dict[str, str]]
 
 

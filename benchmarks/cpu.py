@@ -2,8 +2,9 @@
 
 python -m benchmarks.cpu [--against e4d2a17] [--rounds 3] [--seconds 10]
 
-The two take turns, so that a changing load falls on them alike. Run at once, they would warm the
-processor's caches for each other. The time of their helper processes is counted too.
+The two versions run alternately, so that changes in the machine's load affect both equally. They
+do not run at once, as they would warm the processor's caches for each other. The time of their
+helper processes is included.
 """
 
 import argparse
@@ -31,7 +32,7 @@ COMMAND = (sys.executable, "-P", "-m", "stratum_live")
 
 
 def checkout(against, folder):
-    """A folder as it is, or a commit unpacked."""
+    """The source tree to compare with: `against` if it is a folder, or else that commit."""
     if Path(against).is_dir():
         return Path(against).resolve()
     archive = ["git", "archive", "--format=zip", against, "stratum_live"]
@@ -44,7 +45,7 @@ def cpu_seconds(terminal):
     return sum(sum(each.cpu_times()[:2]) for each in (program, *program.children(recursive=True)))
 
 
-def share_of_a_core(tree, flags, env, seconds):
+def core_usage(tree, flags, env, seconds):
     env = {**env, "PYTHONPATH": os.fspath(tree)}
     with Terminal("listen", *flags, size=SIZE, env=env, command=COMMAND) as terminal:
         wait_until(lambda: "L O C K E D" in terminal.text, "a lock", timeout=900)
@@ -68,7 +69,7 @@ def main():
         trees = (checkout(arguments.against, Path(name, "earlier")), ROOT)
         song = write(Path(name, "song.wav"), groove(arguments.seconds + 60))
         jack.play(groove(16))
-        rigs = {
+        setups = {
             "file": ("--file", song),
             "soundcard": ("--device", "mixer"),
             "soundcard, OSC, MIDI": (
@@ -81,14 +82,14 @@ def main():
             ),
         }
         print(f"{'share of a core':24}{'earlier':>9}{'now':>9}{'ratio':>8}   in each round")
-        for rig, flags in rigs.items():
+        for setup, flags in setups.items():
             shares = [
-                [share_of_a_core(tree, flags, jack.env, arguments.seconds) for tree in trees]
+                [core_usage(tree, flags, jack.env, arguments.seconds) for tree in trees]
                 for _ in range(arguments.rounds)
             ]
             earlier, now = np.mean(shares, axis=0)
-            rounds = " ".join(f"{ours / theirs:.2f}" for theirs, ours in shares)
-            print(f"{rig:24}{earlier:9.1%}{now:9.1%}{now / earlier:8.2f}   {rounds}", flush=True)
+            rounds = " ".join(f"{current / previous:.2f}" for previous, current in shares)
+            print(f"{setup:24}{earlier:9.1%}{now:9.1%}{now / earlier:8.2f}   {rounds}", flush=True)
 
 
 if __name__ == "__main__":

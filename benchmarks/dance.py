@@ -1,9 +1,9 @@
-"""Accuracy on sequenced tracks that no training has seen: the demo songs of LMMS.
+"""Accuracy on sequenced tracks that are not in the training data: the demo songs of LMMS.
 
     apt-get install lmms lmms-common
     python -m benchmarks.dance FOLDER    # renders into FOLDER the first time
 
-The truth is each project's own tempo and bar lines. Every demo in 4/4 at one tempo is used.
+The reference is each project's own tempo and bar lines. Every demo in 4/4 at one tempo is used.
 """
 
 import argparse
@@ -39,16 +39,18 @@ def constant_tempo(project: Path) -> float | None:
 
 def render(project: Path, bpm: float, target: Path) -> None:
     with tempfile.TemporaryDirectory() as home:
-        whole, wanted = Path(home) / "whole.wav", 4 * RATE * SECONDS
-        command = ["lmms", "--allowroot", "render", str(project), "--output", str(whole)]
+        rendered, pcm_bytes = Path(home) / "whole.wav", 4 * RATE * SECONDS
+        command = ["lmms", "--allowroot", "render", str(project), "--output", str(rendered)]
         environment = os.environ | {"HOME": home, "QT_QPA_PLATFORM": "offscreen"}
         quiet = subprocess.DEVNULL
         with subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet) as lmms:
-            while lmms.poll() is None and not (whole.exists() and whole.stat().st_size > wanted):
+            while lmms.poll() is None and not (
+                rendered.exists() and rendered.stat().st_size > pcm_bytes
+            ):
                 time.sleep(0.2)
             lmms.kill()
-        # The header of a render cut short has no length.
-        pcm = whole.read_bytes().partition(b"data")[2][4 : 4 + wanted]
+        # LMMS was killed before it wrote the length into the WAV header, so read the raw samples.
+        pcm = rendered.read_bytes().partition(b"data")[2][4 : 4 + pcm_bytes]
     samples = np.frombuffer(pcm[: len(pcm) // 4 * 4], "<i2").reshape(-1, 2)
     beats = np.arange(0, len(samples) / RATE, 60 / bpm)
     table = np.c_[beats, np.arange(len(beats)) % 4 + 1]

@@ -18,7 +18,7 @@ from stratum_live import analyze_file, offline
 
 RATE = 44_100
 TRACK_MINUTES = 4
-# In a process of its own. getrusage would also count the parent's peak.
+# Prints the peak memory of one analysis, in a new process. getrusage would include the parent's.
 PEAK_KILOBYTES = """
 import pathlib, sys, stratum_live
 stratum_live.analyze_file(sys.argv[1])

@@ -1,4 +1,4 @@
-"""From a kick in JACK to a message at a receiver, with the display on.
+"""End-to-end timing: from a kick drum in JACK to its OSC beat and MIDI tick, with the display on.
 
 python -m benchmarks.loopback [--seconds 60] [--period 512]
 """
@@ -20,7 +20,7 @@ from tests.rig.servers import Jack
 from tests.rig.terminal import Terminal
 from tests.rig.waiting import wait_until
 
-# The first beats come while the tempo is still settling.
+# The first beats are not scored, as the tempo is still settling.
 SETTLING_BEATS = 8
 HEADING = f"{'milliseconds':34}{'count':>6}{'signed':>10}{'median':>10}{'99 %':>10}{'worst':>10}"
 

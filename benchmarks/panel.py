@@ -1,10 +1,10 @@
-"""What open pages cost a show: the lateness of its MIDI ticks, and its memory.
+"""The effect of open panel pages on a show's MIDI timing and memory.
 
-One show runs through JACK. Spells with no page take turns with spells that have five, and one more
-that asks for frames and reads none, so that a changing load falls on both alike. Each page asks as
-often as a browser does, and draws nothing: that is the work of a phone, not of this machine.
+One show runs through JACK. Intervals with no page alternate with intervals with six, so that
+changes in the machine's load affect both equally. Five pages request frames as often as a browser
+does, without drawing them. The sixth requests frames and never reads them.
 
-A tail rests on few ticks, so each ratio comes with the range that chance alone could give it.
+High percentiles depend on few ticks, so each ratio has a bootstrap confidence interval.
 """
 
 import argparse
@@ -38,7 +38,7 @@ PERCENTILES = (50, 90, 99)
 
 
 class StalledPage:
-    """It asks for frames and reads none. Whenever the show gives up on it, it comes back."""
+    """A client that requests frames and never reads them. It reconnects when it is dropped."""
 
     def __init__(self, url):
         self._url = url
@@ -94,8 +94,8 @@ def pages_open(url):
         assert thread.is_alive(), "a page was lost"
 
 
-def spell(process, seconds):
-    """Its start and end, and the show's share of a core."""
+def measure_interval(process, seconds):
+    """Wait for `seconds`. Returns the start, the end, and the show's share of a core."""
     time.sleep(0.5)
     start, used = time.perf_counter(), sum(process.cpu_times()[:2])
     time.sleep(seconds)
@@ -103,7 +103,7 @@ def spell(process, seconds):
 
 
 def run_show(folder, arguments):
-    spells, memory = {"no page": [], "six pages": []}, []
+    intervals, memory = {"no page": [], "six pages": []}, []
     with Jack(folder) as jack:
         jack.play(groove(16))
         env = {**jack.env, "MIDO_BACKEND": f"{BACKEND}/UNIX_JACK", FOLDER_VARIABLE: str(folder)}
@@ -113,36 +113,37 @@ def run_show(folder, arguments):
             wait_until(lambda: sum(" beat " in each for each in show.lines) > 8, "beats")
             process = psutil.Process(show.pid)
             for _ in range(arguments.rounds):
-                spells["no page"].append(spell(process, arguments.seconds))
+                intervals["no page"].append(measure_interval(process, arguments.seconds))
                 with pages_open(show.url):
-                    spells["six pages"].append(spell(process, arguments.seconds))
+                    intervals["six pages"].append(measure_interval(process, arguments.seconds))
             with pages_open(show.url):
                 for _ in range(6):
                     memory.append(process.memory_info().rss / 1e6)
                     time.sleep(arguments.memory_seconds / 6)
                 memory.append(process.memory_info().rss / 1e6)
-    return spells, memory
+    return intervals, memory
 
 
-def percentiles(spells, rounds):
-    return np.percentile(np.concatenate([spells[each] for each in rounds]), PERCENTILES)
+def percentiles(intervals, rounds):
+    return np.percentile(np.concatenate([intervals[each] for each in rounds]), PERCENTILES)
 
 
-def print_lateness(spells, due, sent):
+def print_lateness(intervals, due, sent):
     def row(title, figures, form, after=""):
         print(f"{title:28}{''.join(f'{each:{form}}' for each in figures)}{after}")
 
     late = 1000 * (sent - due)
     none, six = (
-        [late[(due > start) & (due < end)] for start, end, _ in spans] for spans in spells.values()
+        [late[(due > start) & (due < end)] for start, end, _ in spans]
+        for spans in intervals.values()
     )
     rounds = np.arange(len(none))
     row("tick lateness, ms", ("median", "90 %", "99 %", "ticks", "core"), ">8")
-    for (title, spans), ticks in zip(spells.items(), (none, six), strict=True):
+    for (title, spans), ticks in zip(intervals.items(), (none, six), strict=True):
         after = f"{sum(map(len, ticks)):8}{np.mean([each[2] for each in spans]):8.1%}"
         row(title, percentiles(ticks, rounds), "8.3f", after)
     row("ratio", percentiles(six, rounds) / percentiles(none, rounds), "8.2f")
-    # Late ticks come in bursts, so whole rounds are drawn again.
+    # Late ticks come in bursts, so the bootstrap resamples whole rounds.
     draws = np.random.default_rng(0).choice(rounds, (1000, len(rounds)))
     ratios = [percentiles(six, each) / percentiles(none, each) for each in draws]
     row("  90 % confidence, from", np.percentile(ratios, 5, axis=0), "8.2f")
@@ -152,7 +153,7 @@ def print_lateness(spells, due, sent):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=40)
-    parser.add_argument("--seconds", type=float, default=2, help="of each spell")
+    parser.add_argument("--seconds", type=float, default=2, help="of each interval")
     parser.add_argument(
         "--memory-seconds", type=float, default=120, help="with the pages left open"
     )
@@ -160,11 +161,11 @@ def main():
     if Jack.MISSING:
         sys.exit(Jack.MISSING)
     with tempfile.TemporaryDirectory() as name:
-        spells, memory = run_show(Path(name), arguments)
+        intervals, memory = run_show(Path(name), arguments)
         due, sent = (
             np.array(json.loads(Path(name, f"{each}.json").read_text())) for each in ("due", "sent")
         )
-    print_lateness(spells, due, sent)
+    print_lateness(intervals, due, sent)
     print(f"MB over {arguments.memory_seconds:g} s more:", *(f"{each:.1f}" for each in memory))
 
 

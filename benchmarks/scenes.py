@@ -1,4 +1,4 @@
-"""What a night does to the live tracker, and how well bars of three are told from four.
+"""The live tracker under cuts, dropouts, reverb and low level, and its accuracy on 3/4 and 4/4.
 
 python -m benchmarks.scenes FOLDER    # annotated as for `stratum-live evaluate`
 
@@ -29,7 +29,7 @@ TRACKS, SECONDS = 40, 28
 class Scene(NamedTuple):
     samples: Doubles
     beats: Doubles
-    start: float = 5.0  # of what is scored
+    start: float = 5.0  # beats from `start` to `end` are scored, in seconds
     end: float = SECONDS
 
 
@@ -70,14 +70,14 @@ def live_beats(samples: Doubles) -> list[Beat]:
 
 
 def beat_f(scene: Scene) -> float:
-    given = np.array([beat.time for beat in live_beats(scene.samples)])
+    predicted = np.array([beat.time for beat in live_beats(scene.samples)])
     scored = (
-        times[(times >= scene.start) & (times <= scene.end)] for times in (scene.beats, given)
+        times[(times >= scene.start) & (times <= scene.end)] for times in (scene.beats, predicted)
     )
     return 100 * mir_eval.beat.f_measure(*scored)
 
 
-def unsteadiness(beats: tuple[float, ...]) -> float:
+def tempo_drift(beats: tuple[float, ...]) -> float:
     return float(np.ptp(beats - np.linspace(beats[0], beats[-1], len(beats))))
 
 
@@ -86,10 +86,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     truths = find_truth(parser.parse_args().folder)[0]
     long = [path for path, truth in truths.items() if truth.beats and truth.beats[-1] >= SECONDS]
-    chosen = sorted(long, key=lambda path: unsteadiness(truths[path].beats))[:TRACKS]
+    chosen = sorted(long, key=lambda path: tempo_drift(truths[path].beats))[:TRACKS]
     songs = [Scene(read(path)[: SECONDS * RATE], np.array(truths[path].beats)) for path in chosen]
-    for name, stage in SCENES.items():
-        scores = [beat_f(stage(song, songs[index - 1])) for index, song in enumerate(songs)]
+    for name, make_scene in SCENES.items():
+        scores = [beat_f(make_scene(song, songs[index - 1])) for index, song in enumerate(songs)]
         print(f"| {name} | {np.mean(scores):.1f} |")
     sounds = signals.noise(30), signals.hum(30, 50), signals.crowd(30), signals.chord((57, 64), 30)
     print("Beats in hiss, hum, a crowd and a held chord:", sum(len(live_beats(s)) for s in sounds))

@@ -1,4 +1,4 @@
-"""Breaks and drops, live and from the file, on club arrangements whose truth is exact.
+"""Detection of breaks and drops, live and from the file, on synthesised club tracks.
 
 python -m benchmarks.sections [--tracks 60] [--list]
 """
@@ -23,9 +23,10 @@ STYLES = {
     "breaks": ((125, 140), (0, 1.75, 2.5), (0, 1.5, 2.5), 1.0),
     "drum and bass": ((170, 176), (0, 2.5), (0,), 4.0),
 }
-# What may follow eight bars in full, and its lengths in bars: without the bass, and with it.
-PASSAGES = {"breakdown": (8, 16), "build-up": (8, 16), "bass kill": (2, 4, 8)}
-HARMLESS = {"fill": (1,), "fader": (4, 8)}
+# Passages that may follow eight bars of the full mix, with their possible lengths in bars. Those in
+# BREAKS have no bass and must be detected. Those in NOT_BREAKS must not be.
+BREAKS = {"breakdown": (8, 16), "build-up": (8, 16), "bass kill": (2, 4, 8)}
+NOT_BREAKS = {"fill": (1,), "fader": (4, 8)}
 CHORDS = ((57, 60, 64), (53, 57, 60), (55, 60, 64), (55, 59, 62))
 
 
@@ -39,34 +40,34 @@ class Track(NamedTuple):
 def club_track(rng: np.random.Generator) -> Track:
     style = str(rng.choice(list(STYLES)))
     tempi, kicks, notes, note_length = STYLES[style]
-    beat, lengths = 60 / rng.integers(*tempi), PASSAGES | HARMLESS
+    beat, lengths = 60 / rng.integers(*tempi), BREAKS | NOT_BREAKS
     plan = [("intro", 8)] * int(rng.random() < 0.3) + [("full", 8)]
     for kind in rng.choice(list(lengths), 3, replace=False):
         plan += [("full", 7 * (kind == "fill")), (kind, rng.choice(lengths[kind])), ("full", 8)]
     kinds = np.repeat(*zip(*plan, strict=True))
-    lines = rng.uniform(0.1, 0.5) + 4 * beat * np.arange(len(kinds) + 1)
-    edges = lines[np.cumsum([0] + [bars for _, bars in plan])]
+    bar_times = rng.uniform(0.1, 0.5) + 4 * beat * np.arange(len(kinds) + 1)
+    edges = bar_times[np.cumsum([0] + [bars for _, bars in plan])]
     passages = [(str(kind), *edges[at : at + 2]) for at, (kind, _) in enumerate(plan)]
 
     def on(places, bars):
-        return (lines[:-1][bars][:, None] + beat * np.array(places)).ravel()
+        return (bar_times[:-1][bars][:, None] + beat * np.array(places)).ravel()
 
     full, key = np.isin(kinds, ("full", "bass kill", "fader")), rng.integers(-3, 4)
     drums = kinds != ("breakdown" if rng.random() < 0.5 else "")
     kick, bass, pad = rng.uniform(0.7, 1.3) * signals.kick(), *rng.uniform((0.6, 0.4), (2, 1))
     parts = [(kick, on(kicks, full)), (0.7 * signals.snare(), on((1, 3), drums))]
     parts.append((signals.hat(), on(np.arange(0, 4, 0.5), slice(None))))
-    for turn, chord in enumerate(np.array(CHORDS) + key):
-        own = np.arange(len(kinds)) % 4 == turn
-        parts.append((pad * signals.chord(chord, 4 * beat, decay=4 * beat), on([0], own)))
+    for index, chord in enumerate(np.array(CHORDS) + key):
+        chord_bars = np.arange(len(kinds)) % 4 == index
+        parts.append((pad * signals.chord(chord, 4 * beat, decay=4 * beat), on([0], chord_bars)))
         note = bass * signals.chord([chord[0] - 24], note_length * beat)
-        parts.append((note, on(notes, own & full)))
+        parts.append((note, on(notes, chord_bars & full)))
     for kind, start, end in passages:
         if kind == "build-up":  # opens with a boom, and ends in a roll and a riser
             riser = signals.noise(8 * beat, 0.08) * np.linspace(0, 1, round(8 * beat * RATE))
             roll = end - beat * np.arange(0.25, 8, 0.25)
             parts += [(kick, [start]), (0.5 * signals.snare(), roll), (riser, [end - 8 * beat])]
-    samples = np.tanh(signals.mix(lines[-1], *parts))
+    samples = np.tanh(signals.mix(bar_times[-1], *parts))
     for kind, start, end in passages:
         part = samples[round(start * RATE) : round(end * RATE)]
         if kind == "bass kill":  # a mixer's isolator, fully shut or 26 dB down
@@ -82,19 +83,19 @@ def club_track(rng: np.random.Generator) -> Track:
 def quiet_song(rng: np.random.Generator) -> Track:
     """Broken chords over a low note in each bar, which swell and fade."""
     beat = 60 / rng.integers(66, 110)
-    lines, parts = 0.3 + 4 * beat * np.arange(24), []
-    for turn, chord in enumerate(np.array(CHORDS) + rng.integers(-3, 4)):
-        parts.append((signals.chord([chord[0] - 12], 4 * beat, decay=1.2), lines[turn::4]))
+    bar_times, parts = 0.3 + 4 * beat * np.arange(24), []
+    for index, chord in enumerate(np.array(CHORDS) + rng.integers(-3, 4)):
+        parts.append((signals.chord([chord[0] - 12], 4 * beat, decay=1.2), bar_times[index::4]))
         for eighth in range(8):
             note = 0.7 * signals.chord([chord[eighth % 3]], 1, decay=0.3)
-            parts.append((note, lines[turn::4] + eighth * beat / 2))
-    samples = signals.mix(lines[-1] + 4 * beat, *parts)
+            parts.append((note, bar_times[index::4] + eighth * beat / 2))
+    samples = signals.mix(bar_times[-1] + 4 * beat, *parts)
     swell = 0.2 + 0.1 * np.sin(np.arange(len(samples)) / RATE / rng.uniform(2, 6))
     return Track(f"quiet song at {60 / beat:.0f}", samples * swell, 4 * beat, [])
 
 
-def heard_live(track: Track) -> list[SectionChange]:
-    """Each with the time at which it was returned."""
+def detect_live(track: Track) -> list[SectionChange]:
+    """The live section changes, each timed at the moment when the analyzer returned it."""
     analyzer = StreamAnalyzer(RATE)
     return [
         SectionChange(analyzer.time, event.section)
@@ -104,55 +105,58 @@ def heard_live(track: Track) -> list[SectionChange]:
     ]
 
 
-def heard_in_file(track: Track) -> list[SectionChange]:
-    """But for the first, which is no change."""
+def detect_in_file(track: Track) -> list[SectionChange]:
+    """The whole-file sections, without the first, which is not a change."""
     return list(analyze(track.samples, RATE).sections[1:])
 
 
 def true_times(track: Track, section: str) -> list[tuple[float, str]]:
     if section == "break":
-        return [(start, kind) for kind, start, _ in track.passages if kind in PASSAGES]
-    return [(end, kind) for kind, _, end in track.passages if kind in (*PASSAGES, "intro")]
+        return [(start, kind) for kind, start, _ in track.passages if kind in BREAKS]
+    return [(end, kind) for kind, _, end in track.passages if kind in (*BREAKS, "intro")]
 
 
-def judge(track: Track, changes: list[SectionChange], section: str, latest: float):
-    """The delays of those caught, and the misses and false calls. One that is late is both."""
-    said = [change.time for change in changes if change.section == section]
+def match_changes(track: Track, changes: list[SectionChange], section: str, latest: float):
+    """The delays of correct detections, and a list of the misses and false positives.
+
+    A detection more than `latest` seconds late counts as both a miss and a false positive.
+    """
+    detections = [change.time for change in changes if change.section == section]
     delays, faults = [], []
     for time, kind in true_times(track, section):
-        if near := [call for call in said if -0.07 <= call - time <= latest]:
-            said.remove(near[0])
+        if near := [detection for detection in detections if -0.07 <= detection - time <= latest]:
+            detections.remove(near[0])
             delays.append(near[0] - time)
         else:
             faults.append(("missed", f"{kind} at {time:.2f} s"))
-    for call in said:
-        kind = next((kind for kind, _, end in track.passages if call < end), "song")
-        faults.append(("false", f"in {kind} at {call:.2f} s"))
+    for detection in detections:
+        kind = next((kind for kind, _, end in track.passages if detection < end), "song")
+        faults.append(("false", f"in {kind} at {detection:.2f} s"))
     return delays, faults
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tracks", type=int, default=60, help="of which one in six is quiet")
-    parser.add_argument("--list", action="store_true", help="print each miss and false call")
+    parser.add_argument("--list", action="store_true", help="print each miss and false positive")
     arguments = parser.parse_args()
     rows = [(mode, section) for mode in ("Live", "Whole file") for section in ("break", "drop")]
     delays, counts = {row: [] for row in rows}, Counter()
     for number in range(arguments.tracks):
         track = (quiet_song if number % 6 == 5 else club_track)(np.random.default_rng(number))
-        heard = {"Live": heard_live(track), "Whole file": heard_in_file(track)}
+        detected = {"Live": detect_live(track), "Whole file": detect_in_file(track)}
         for row in rows:
             mode, section = row
             latest = {"break": 2.25 * track.bar, "drop": 0.15}[section] if mode == "Live" else 0.07
-            caught, faults = judge(track, heard[mode], section, latest)
-            delays[row] += caught
+            hits, faults = match_changes(track, detected[mode], section, latest)
+            delays[row] += hits
             counts.update((row, fault) for fault, _ in faults)
             for fault, place in faults if arguments.list else ():
                 print(f"{number}, {track.name}: {mode}: {fault} {section}, {place}")
     print("| | Caught | False | Median delay | Longest |\n|---|---:|---:|---:|---:|")
-    for row, caught in delays.items():
-        shown = [f"{1000 * delay:z.0f} ms" for delay in np.percentile(caught or np.nan, (50, 100))]
-        share = f"{len(caught)} of {len(caught) + counts[row, 'missed']}"
+    for row, hits in delays.items():
+        shown = [f"{1000 * delay:z.0f} ms" for delay in np.percentile(hits or np.nan, (50, 100))]
+        share = f"{len(hits)} of {len(hits) + counts[row, 'missed']}"
         print(f"| {row[0]}: {row[1]}s", share, counts[row, "false"], *shown, sep=" | ", end=" |\n")
 
 

@@ -1,4 +1,4 @@
-"""A night of changing music through the show's own parts, under a simulated clock.
+"""A soak test: hours of changing music through the tracker and MIDI clock, in simulated time.
 
 python -m benchmarks.soak [--hours 12]
 
@@ -31,7 +31,7 @@ SETTLED_SECONDS = 30
 
 
 def render_loops():
-    """House and a band, by turns."""
+    """One loop for each tempo, alternately house and a band."""
     for number, bpm in enumerate(TEMPI):
         beats = np.arange(BEATS_PER_LOOP) * 60 / bpm
         seconds = BEATS_PER_LOOP * 60 / bpm
@@ -52,7 +52,10 @@ def play_song(show, loop, random):
 
 
 def score_song(show, port, start, period):
-    """Counts for one song, and how late its settled beats were. It then forgets that song."""
+    """Count one song's beats and ticks, and then clear the records of them.
+
+    Also returns the timing errors of its beats after `SETTLED_SECONDS`.
+    """
     end = show.sounded
     beats = np.array([cue.at for _, cue in show.beats if cue.at < end]) - start
     ticks = port.times(TICK) - start
@@ -66,7 +69,7 @@ def score_song(show, port, start, period):
         beats=len(beats),
         hits=len(set(np.round(beats / period)[np.abs(errors) < TOLERANCE])),
         ticks=last_tick - first_tick,
-        ticks_owed=TICKS_PER_BEAT * (len(settled) - 1),
+        ticks_expected=TICKS_PER_BEAT * (len(settled) - 1),
     )
     return counts, off_grid(settled, period)
 
@@ -87,7 +90,7 @@ def main():
             lateness.extend(errors)
         print(
             f"{hour:4}{200 * total['hits'] / (total['kicks'] + total['beats']):8.2f}"
-            f"{1000 * np.median(lateness):+9.2f}{total['ticks']:12}{total['ticks_owed']:12}"
+            f"{1000 * np.median(lateness):+9.2f}{total['ticks']:12}{total['ticks_expected']:12}"
             f"{show.follower.overruns:10}{psutil.Process().memory_info().rss / 1e6:11.1f}",
             flush=True,
         )

@@ -1,4 +1,4 @@
-"""CPU time beside the peers, on the same audio in one run. Needs the `peers` extra.
+"""CPU time against aubio, essentia and librosa. Needs the `peers` extra.
 
 python -m benchmarks.speed [AUDIO...]    # a synthesised song if none is given
 """
@@ -23,8 +23,8 @@ from tests import signals
 RATE, BLOCK, SECONDS = 44_100, 512, 30
 ROUNDS = 7
 
-Listener = Callable[[], Callable[[Floats], Any]]
-LISTENERS: dict[str, Listener] = {
+LiveTracker = Callable[[], Callable[[Floats], Any]]
+LIVE_TRACKERS: dict[str, LiveTracker] = {
     "aubio": lambda: aubio.tempo("default", 2 * BLOCK, BLOCK, RATE),
     "Stratum Live": lambda: StreamAnalyzer(RATE).process,
     "Stratum Live, signal": lambda: StreamAnalyzer(RATE, method="signal").process,
@@ -41,14 +41,14 @@ def blocks_of(audio: Floats) -> list[Floats]:
     return list(audio[: len(audio) // BLOCK * BLOCK].reshape(-1, BLOCK))
 
 
-def listen(listener: Listener, audio: Floats) -> None:
-    process = listener()
+def track_live(make_tracker: LiveTracker, audio: Floats) -> None:
+    process = make_tracker()
     for block in blocks_of(audio):
         process(block)
 
 
-def block_times(listener: Listener, audio: Floats) -> Doubles:
-    process, stamps = listener(), []
+def block_times(make_tracker: LiveTracker, audio: Floats) -> Doubles:
+    process, stamps = make_tracker(), []
     for block in blocks_of(audio):
         stamps.append(time.perf_counter())
         process(block)
@@ -56,7 +56,7 @@ def block_times(listener: Listener, audio: Floats) -> Doubles:
 
 
 def compare(jobs: dict[str, Callable[[Floats], Any]], tracks: list[Floats]) -> None:
-    """Take turns, so that a busy moment hits all alike. The first job is the yardstick."""
+    """Print each job's CPU time relative to the first. They alternate, to share any load."""
     spent = np.zeros((ROUNDS + 1, len(jobs)))
     for row in spent:
         for column, job in enumerate(jobs.values()):
@@ -80,8 +80,8 @@ def main() -> None:
         tracks = [song + np.resize(signals.noise(SECONDS, 0.003), len(song))]
     with threadpool_limits(1):
         print(f"Live, {RATE} Hz in blocks of {BLOCK}")
-        compare({name: partial(listen, make) for name, make in LISTENERS.items()}, tracks)
-        ours = LISTENERS["Stratum Live"]
+        compare({name: partial(track_live, make) for name, make in LIVE_TRACKERS.items()}, tracks)
+        ours = LIVE_TRACKERS["Stratum Live"]
         times = np.concatenate([block_times(ours, track) for track in tracks * ROUNDS])
         share = np.percentile(times, 99.9) * RATE / BLOCK
         print(f"  99.9th percentile of one block: {share:.3f} of its length")

@@ -1,4 +1,4 @@
-"""Notes when each MIDI tick was due and when it left, for `benchmarks.loopback`.
+"""Logs when each MIDI tick was due and when it was sent, for `benchmarks.loopback`.
 
 Run as a module, it is the command line with the deadlines logged. As mido's back end, in the
 port's own process, it is RtMidi with the moments of sending logged.

@@ -23,7 +23,7 @@ from tests.rig.servers import Jack
 from tests.rig.terminal import Terminal
 from tests.rig.waiting import ROOT, wait_until
 
-# Mounts its first argument read-only, which binds even root, and runs the rest from there.
+# Mounts its first argument read-only, which applies even to root, and runs the rest from there.
 READ_ONLY = 'mount --bind -o ro "$1" "$1" && cd "$1" && ! touch x 2>/dev/null && shift && exec "$@"'
 
 
@@ -41,8 +41,8 @@ def time_to_tracking(env, *source):
         return time.perf_counter() - start, show.notices[0].startswith("Compiling")
 
 
-def compile_alone(folder):
-    """The same kernels, by numba on its own."""
+def time_serial_compile(folder):
+    """Seconds for numba to compile the same kernels without `precompile`."""
     program = (
         "import sys; sys.modules['scipy'] = None; import stratum_live.stream as s; s.warm_up()"
     )
@@ -62,13 +62,13 @@ def read_only_install(folder, song, env):
 
 
 def resident_megabytes(process):
-    """Less the JACK server's shared memory, about 100 MB that every client of it maps."""
+    """Resident memory without JACK's shared memory, about 100 MB that every client maps."""
     maps = process.memory_maps()
     return sum(each.rss for each in maps if not each.path.startswith("/dev/shm/jack")) / 1e6
 
 
 def running_cost(jack, env, seconds):
-    """Of the show and its helper processes together, with the display, OSC and MIDI clock on."""
+    """Print the CPU and memory of a show and its helpers, with display, OSC and MIDI clock."""
     with OscReceiver() as osc:
         flags = ("listen", "--device", "mixer", "--osc", osc.address, "--midi", "clock_in")
         with Terminal(*flags, size=(120, 40), env=env) as terminal:
@@ -97,16 +97,18 @@ def main():
     arguments = parser.parse_args()
     if Jack.MISSING:
         sys.exit(Jack.MISSING)
-    bare = min(timed(lambda: subprocess.run([sys.executable, "-c", ""])) for _ in range(5))
-    helped = statistics.median(timed(lambda: run("--help")) for _ in range(9))
-    print(f"--help                     {helped:.2f} s (Python alone: {bare:.2f} s)")
+    python_seconds = min(
+        timed(lambda: subprocess.run([sys.executable, "-c", ""])) for _ in range(5)
+    )
+    help_seconds = statistics.median(timed(lambda: run("--help")) for _ in range(9))
+    print(f"--help                     {help_seconds:.2f} s (Python alone: {python_seconds:.2f} s)")
     with tempfile.TemporaryDirectory() as name, Jack(name) as jack:
         folder = Path(name)
         env = {**jack.env, "NUMBA_CACHE_DIR": os.fspath(folder / "cache")}
         jack.play(groove(16))
-        first, said_so = time_to_tracking(env, "--device", "mixer")
-        print(f"first run, to tracking     {first:.1f} s (said that it was compiling: {said_so})")
-        alone = compile_alone(folder)
+        first, announced = time_to_tracking(env, "--device", "mixer")
+        print(f"first run, to tracking     {first:.1f} s (said that it was compiling: {announced})")
+        alone = time_serial_compile(folder)
         print(f"numba alone, to compile    {alone:.1f} s (the first run takes {first / alone:.0%})")
         cached = statistics.median(time_to_tracking(env, "--device", "mixer")[0] for _ in range(5))
         print(f"later runs, to tracking    {cached:.2f} s")
