@@ -22,6 +22,8 @@ from typing import IO
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+# Exists while .venv/ is being written to, so that an interrupted install can be recognised.
+UNFINISHED = ROOT / ".venv.unfinished"
 INTERRUPTED = 130
 # Each test file stays on one worker, in the order that tests/conftest.py sets. The tests have four
 # names for JACK servers, so more workers would only wait.
@@ -32,8 +34,8 @@ BIOME = "@biomejs/biome@2.3.11"
 class Progress:
     """Shows the current step and the elapsed time: in place on a terminal, or as log lines."""
 
-    def __init__(self) -> None:
-        self._step, self._started = "", time.monotonic()
+    def __init__(self, step: str) -> None:
+        self._step, self._started = step, time.monotonic()
         self._done = threading.Event()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
 
@@ -64,8 +66,6 @@ class Progress:
 
 def pip_step(line: str) -> str:
     """The step that a line of pip's output announces, or ""."""
-    if line.startswith("Obtaining"):
-        return "Reading what is needed"
     if match := re.match(r"Collecting ([\w.-]+)", line):
         return f"Fetching {match[1]}"
     if line.startswith("Installing collected packages"):
@@ -73,8 +73,7 @@ def pip_step(line: str) -> str:
     return ""
 
 
-def run_pip(extras: str, progress: Progress, lock: IO) -> str:
-    """Install the project. Returns the end of pip's output if that fails, or else ""."""
+def run_pip(extras: str, progress: Progress, lock: IO) -> None:
     options = ["--prefer-binary", "--disable-pip-version-check"]
     if not sys.dont_write_bytecode:
         options.append("--no-compile")  # Python compiles the few files that are imported.
@@ -86,8 +85,11 @@ def run_pip(extras: str, progress: Progress, lock: IO) -> str:
         for line in pip.stdout:
             log.append(line)
             if step := pip_step(line):
+                if step.startswith("Unpacking"):  # Until now, pip has changed nothing.
+                    UNFINISHED.touch()
                 progress.set_step(step)
-    return "pip said:\n" + "".join(log[-20:]) if pip.returncode else ""
+    if pip.returncode:
+        raise OSError("pip said:\n" + "".join(log[-20:]))
 
 
 @contextmanager
@@ -113,42 +115,41 @@ def install(extras: str) -> None:
     """Bring .venv/ up to date with pyproject.toml, and repair it if an install was interrupted."""
     # The install is editable, so it also goes stale if the folder is moved.
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()[:12]
-    done, unfinished = VENV / f"installed-{digest}{extras}", VENV / "unfinished"
-
-    def is_intact() -> bool:
-        """PYTHON is a link, which breaks if the Python that made it is removed."""
-        return PYTHON.exists() and any(VENV.glob("installed-*")) and not unfinished.exists()
-
-    if done.exists() and is_intact():
+    done = VENV / f"installed-{digest}{extras}"
+    if done.exists() and not needs_rebuilding():
         return
     print(f"Installing into {VENV}; this happens once.", file=sys.stderr)
     try:
-        with Progress() as progress, install_lock() as lock:
-            if done.exists() and is_intact():  # Another process has done it meanwhile.
+        with Progress("Waiting for another install") as progress, install_lock() as lock:
+            if done.exists() and not needs_rebuilding():  # The other install has done it.
                 return
-            if not is_intact():
+            if needs_rebuilding() or not any(VENV.glob("installed-*")):
                 progress.set_step("Making the environment")
                 create_environment()
-            unfinished.touch()
-            if failure := run_pip(extras, progress, lock):
-                unfinished.unlink()  # pip undoes a step that fails.
-                raise OSError(failure)
+            progress.set_step("Reading what is needed")
+            run_pip(extras, progress, lock)
             for marker in VENV.glob("installed-*"):
                 if digest not in marker.name:
                     marker.unlink()
             if hasattr(os, "sync"):
-                os.sync()  # After a power cut, the marker must not vouch for empty files.
+                os.sync()  # Or a power cut could leave the marker, and packages with empty files.
             done.touch()
-            unfinished.unlink()
+            UNFINISHED.unlink(missing_ok=True)
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"The install failed: {error}")
 
 
+def needs_rebuilding() -> bool:
+    """PYTHON is a link, which breaks if the Python that made the environment is removed."""
+    return UNFINISHED.exists() or not PYTHON.exists()
+
+
 def create_environment() -> None:
-    """Start from an empty .venv/. Its markers go first, in case the clearing is interrupted."""
-    for marker in VENV.glob("installed-*"):
-        marker.unlink()
-    venv.create(VENV, clear=True, with_pip=True, symlinks=os.name != "nt")
+    """A working .venv/ that the user made keeps its packages. A broken one is emptied."""
+    if clear := needs_rebuilding():
+        UNFINISHED.touch()
+    venv.create(VENV, clear=clear, with_pip=True, symlinks=os.name != "nt")
+    UNFINISHED.unlink(missing_ok=True)
 
 
 def lint() -> int:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -84,7 +85,8 @@ def with_fake_pip(launcher, folder, status):
         f"raise SystemExit({status})"
     )
     (folder / "pyproject.toml").touch()
-    launcher.create_environment = lambda: None
+    launcher.UNFINISHED, launcher.cleared = folder / "unfinished", []
+    launcher.venv = SimpleNamespace(create=lambda _, clear, **__: launcher.cleared.append(clear))
     launcher.ROOT, launcher.VENV, launcher.PYTHON = folder, folder, Path(sys.executable)
     return launcher
 
@@ -96,6 +98,7 @@ def test_installing_says_each_step_and_happens_once(launcher, tmp_path, capsys):
     assert printed.count("Installing") == 1
     assert list(dict.fromkeys(re.findall(r"\d+ s  (.+)", printed))) == [
         "Making the environment",
+        "Reading what is needed",
         "Fetching numba",
         "Unpacking 2 packages",
     ]
@@ -113,18 +116,20 @@ def test_two_installs_at_once_run_pip_once(launcher, tmp_path, capsys):
     assert capsys.readouterr().err.count("Making the environment") == 1
 
 
-def test_an_interrupted_install_is_begun_again_from_nothing(launcher, tmp_path, capsys):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+@pytest.mark.parametrize(("step", "cleared"), [("Fetching", []), ("Unpacking", [True])])
+def test_an_environment_is_emptied_only_if_pip_was_interrupted_while_writing_to_it(
+    launcher, tmp_path, monkeypatch, step, cleared
+):
+    def interrupt(_, current):
+        if current.startswith(step):
+            raise KeyboardInterrupt
 
     with_fake_pip(launcher, tmp_path, 0).install("")
-    run_pip, launcher.run_pip = launcher.run_pip, interrupt
-    with pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as interrupted, pytest.raises(KeyboardInterrupt):
+        interrupted.setattr(launcher.Progress, "set_step", interrupt)
         launcher.install("[test]")
-    launcher.run_pip = run_pip
-    capsys.readouterr()
     launcher.install("")
-    assert "Making the environment" in capsys.readouterr().err
+    assert launcher.cleared == [False, *cleared]
 
 
 def test_going_back_to_an_earlier_version_installs_its_packages_again(launcher, tmp_path, capsys):
