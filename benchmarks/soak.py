@@ -14,12 +14,11 @@ import numpy as np
 import psutil
 
 from stratum_live.cli.demo_song import render_song
-from stratum_live.io.outputs.midi import MidiMessages, MidiOutput
 from stratum_live.io.outputs.midi_clock import TICK, TICKS_PER_BEAT
 from tests import signals
 from tests.rig.music import RATE, off_grid
 from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock, RecordingPort
+from tests.rig.simulation import Clock, RecordingPort, midi_output
 
 TEMPI = (92, 100, 108, 116, 120, 122, 124, 126, 128, 132, 140, 150)
 SONG_SECONDS, BEATS_PER_LOOP, BREAKDOWN_LOOP = 300, 32, 6
@@ -57,7 +56,7 @@ def score_song(show, port, start, period):
     Also returns the timing errors of its beats after `SETTLED_SECONDS`.
     """
     end = show.sounded
-    beats = np.array([cue.at for _, cue in show.beats if cue.at < end]) - start
+    beats = np.array([timed.at for _, timed in show.beats if timed.at < end]) - start
     ticks = port.times(TICK) - start
     show.beats[:] = [each for each in show.beats if each[1].at >= end]
     port.sent.clear()
@@ -79,7 +78,7 @@ def main():
     parser.add_argument("--hours", type=int, default=12)
     hours = parser.parse_args().hours
     clock, port, random = Clock(), RecordingPort(), np.random.default_rng(0)
-    show = SimulatedShow(clock, RATE, [MidiOutput(port, MidiMessages(), clock=clock)])
+    show = SimulatedShow(clock, RATE, [midi_output(port, clock)])
     loops, began = list(render_loops()), time.perf_counter()
     print("hour  beat F  late ms  ticks sent  24 x beats  overruns  memory MB")
     for hour in range(1, hours + 1):
@@ -91,7 +90,7 @@ def main():
         print(
             f"{hour:4}{200 * total['hits'] / (total['kicks'] + total['beats']):8.2f}"
             f"{1000 * np.median(lateness):+9.2f}{total['ticks']:12}{total['ticks_expected']:12}"
-            f"{show.follower.overruns:10}{psutil.Process().memory_info().rss / 1e6:11.1f}",
+            f"{show.timestamper.overruns:10}{psutil.Process().memory_info().rss / 1e6:11.1f}",
             flush=True,
         )
     print(f"{hours * 3600 / (time.perf_counter() - began):.0f} times real time")

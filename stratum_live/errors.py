@@ -8,6 +8,9 @@ class StratumError(Exception):
 class SettingError(StratumError, ValueError):
     """An argument, flag or show-file entry has a value that cannot be used."""
 
+    # The key of the show's setting that is at fault, where that is known. Not public.
+    key: str | None = None
+
 
 class AudioError(StratumError, ValueError):
     """Samples or an audio file cannot be analysed."""

@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     except OSError as error:
         _drop_unwritable_output()
-        if SYSTEM.is_closed_pipe(error):  # The reader has had enough, as `head` does.
+        if SYSTEM.is_closed_pipe(error):  # The reader has closed the pipe, as `head` does.
             return 0
         cause = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
         print(f"stratum-live: {printable(cause)}", file=sys.stderr)
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _drop_unwritable_output() -> None:
-    """Or Python would complain of it again as it exits."""
+    """Discard stdout's buffer, or Python would report the same error again as it exits."""
     try:
         sys.stdout.flush()
     except OSError:

@@ -3,14 +3,18 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stratum_live.cli.invocation import own_command
-from stratum_live.cli.show_flags import add_output_flags, add_show_parser, given_settings
+from stratum_live.cli.show_flags import (
+    add_option_flags,
+    add_output_flags,
+    add_show_parser,
+    given_settings,
+)
 from stratum_live.errors import StratumError
-
-if TYPE_CHECKING:
-    from stratum_live.live import Show, Status
+from stratum_live.live import Status
+from stratum_live.live.config import InputConfig, ShowConfig
 
 
 def add_parser(subparsers: Any) -> None:
@@ -20,30 +24,23 @@ def add_parser(subparsers: Any) -> None:
     parser.set_defaults(run=run)
     sound = parser.add_mutually_exclusive_group()
     sound.add_argument("--silent", action="store_true", help="play nothing")
-    sound.add_argument("--output-device", metavar="NAME", help="default: the system's")
+    add_option_flags(sound, InputConfig, only=["output_device"])
     add_output_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from tempfile import TemporaryDirectory
 
-    from stratum_live.cli.stage import Stage
+    from stratum_live.cli.demo_song import write_song
+    from stratum_live.cli.terminal_runner import TerminalRunner
 
+    settings = given_settings(arguments)
+    is_heard = "silent" not in arguments and ("output_device" in settings or _has_speakers())
     with TemporaryDirectory(prefix="stratum-live-", ignore_cleanup_errors=True) as folder:
-
-        def make_show(**callbacks: Any) -> "Show":
-            from stratum_live.cli.demo_song import write_song
-            from stratum_live.live import Show
-
-            song = Path(folder) / "demo.wav"
-            write_song(song)
-            settings = given_settings(arguments)
-            is_heard = not settings.pop("silent", False) and (
-                "output_device" in settings or _has_speakers()
-            )
-            return Show(file=song, play=is_heard, click=is_heard, **settings, **callbacks)
-
-        status = Stage(as_json=arguments.json, with_levels=arguments.levels).run(make_show)
+        write_song(song := Path(folder) / "demo.wav")
+        settings |= {"file": song, "play": is_heard, "click": is_heard}
+        config = ShowConfig.from_settings(settings)
+        status = TerminalRunner(config, as_json=arguments.json, with_levels=arguments.levels).run()
     print(_summary(status), file=sys.stderr if arguments.json else sys.stdout)
     return 0
 
@@ -57,7 +54,7 @@ def _has_speakers() -> bool:
         return False
 
 
-def _summary(status: "Status") -> str:
+def _summary(status: Status) -> str:
     from stratum_live.cli.demo_song import BPM, KEY
 
     command = own_command()

@@ -20,7 +20,7 @@ def own_command() -> str:
 
 
 def _shortened(program: str) -> str:
-    """Its bare name, if that finds it on the path."""
+    """The program's bare name if PATH leads to this same program, or else its path."""
     path = Path(program)
     name = path.name.removesuffix(".exe")
     found = shutil.which(name)

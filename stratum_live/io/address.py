@@ -1,9 +1,11 @@
-"""Hosts and ports."""
+"""Hosts and ports, and the types of the options that hold them."""
 
+import ipaddress
 import socket
 from typing import Any, NamedTuple
 
 from stratum_live.errors import DeviceError, SettingError
+from stratum_live.options import ValueType
 
 LOOPBACK = "127.0.0.1"
 
@@ -43,3 +45,27 @@ def parse_address(key: str, value: object, default_port: int | None = None) -> A
             f"{key} must be HOST:PORT with a port from 1 to 65535, like {example}, not {value!r}"
         )
     return Address(host.strip("[]") or LOOPBACK, int(port))
+
+
+def address_type(default_port: int | None = None) -> ValueType:
+    """For an option that `parse_address` can read. It keeps the user's own spelling."""
+
+    def check(name: str, value: object) -> object:
+        parse_address(name, value, default_port)
+        return value
+
+    return ValueType(check)
+
+
+def _check_interface(name: str, value: object) -> str:
+    try:
+        return str(ipaddress.IPv4Address(str(value)))
+    except ValueError:
+        raise SettingError(
+            f"{name} must be this machine's address on the lighting network, "
+            f"like 2.0.0.10, not {value!r}"
+        ) from None
+
+
+# For an option that chooses a network adapter by its IPv4 address.
+INTERFACE = ValueType(_check_interface)

@@ -1,11 +1,13 @@
-"""Runs a function in a child process that can be killed and replaced.
+"""Child processes that exchange pickled messages with this one, and can be killed and replaced.
 
-PortAudio and RtMidi can hang for good once their server has died, some calls while holding the
-GIL, and PortAudio sees new devices only in a new process. So neither is loaded into the show.
+`Helper` runs one function in such a process. PortAudio and RtMidi can hang for good once their
+server has died, some calls while holding the GIL, and PortAudio sees new devices only in a new
+process. So neither is ever loaded into the show's own process.
 """
 
 import contextlib
 import faulthandler
+import logging
 import os
 import pickle
 import queue
@@ -13,7 +15,8 @@ import select
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import traceback
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, cast
 
 from stratum_live.errors import DeviceError, StratumError
@@ -24,7 +27,8 @@ START_TIMEOUT = 20.0
 _CLEAN_UP_SECONDS = 2.0
 _LENGTH_BYTES, _READ_BYTES = 4, 65536
 _STOPPED = "the driver stopped"
-_CHILD = "from stratum_live.io.helper import serve; serve()"
+
+_log = logging.getLogger("stratum_live")
 
 
 class Channel:
@@ -74,31 +78,58 @@ class Channel:
         with contextlib.suppress(OSError):
             self._outgoing.close()
 
+    def close_incoming(self) -> None:
+        self._incoming.close()
+
+
+def start_child(
+    main: Callable[[], None], env: Mapping[str, str] | None = None, stderr: int | None = None
+) -> tuple["subprocess.Popen[bytes]", Channel]:
+    """Run `main`, which must call `parent_channel`, in a new Python with this one's import path."""
+    search_path = os.pathsep.join(os.path.realpath(entry) for entry in sys.path)
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", f"from {main.__module__} import {main.__name__} as f; f()"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        env={**os.environ, **(env or {}), "PYTHONPATH": search_path},
+        # Ctrl-C must reach the parent alone, which then ends its children in order.
+        **SYSTEM.detached_process_options(),
+    )
+    return process, Channel(cast(IO[bytes], process.stdout), cast(IO[bytes], process.stdin))
+
+
+def parent_channel() -> Channel:
+    """In a child, take over stdin and stdout for the messages to and from its parent."""
+    # Not sys.stdin, because a thread that waits in its buffer keeps Python from exiting.
+    channel = Channel(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"))
+    # Drivers print to stdout, which must carry nothing but messages.
+    os.dup2(2, 1)
+    # On Windows, a library that inspects stdin as it loads would hang while a thread reads it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return channel
+
+
+class _UnexpectedError(DeviceError):
+    """Stands for an exception in a child that was not a StratumError."""
+
+    traceback = ""
+    log_level = logging.ERROR
+
 
 class Helper:
     """Calls `function(channel, *arguments)` in a new process.
 
-    The function leaves the closing of drivers to `atexit`, where a hang does no harm. One that
-    `streams` is read by whoever calls `receive`, as a thread in between costs as much as tracking.
+    The function must leave the closing of drivers to `atexit`, where a hang does no harm. With
+    `streams`, messages are read by the caller of `receive`, which saves waking another thread.
     """
 
     def __init__(
         self, function: Callable[..., None], *arguments: object, streams: bool = False
     ) -> None:
-        # Ctrl-C must reach the show alone, which then winds its helpers down in order.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _CHILD],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            **SYSTEM.detached_process_options(),
-        )
-        self._channel = Channel(
-            cast(IO[bytes], self._process.stdout), cast(IO[bytes], self._process.stdin)
-        )
+        self._process, self._channel = start_child(serve, stderr=subprocess.DEVNULL)
         self._received: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._is_leaving = False
+        self._is_exiting = False
         self._collector = threading.Thread(target=self._collect, name="stratum-helper", daemon=True)
         self._is_direct = streams and SYSTEM.can_select_pipes
         if not self._is_direct:
@@ -119,8 +150,10 @@ class Helper:
             return None
         except (EOFError, OSError, pickle.UnpicklingError):
             message = DeviceError(_STOPPED)
+        if isinstance(message, _UnexpectedError):
+            _log.log(message.log_level, "a helper process failed:\n%s", message.traceback)
         if isinstance(message, StratumError):
-            self._is_leaving = True
+            self._is_exiting = True
             raise message
         return message
 
@@ -130,7 +163,7 @@ class Helper:
         return message
 
     def close(self, grace: float = 0.4) -> None:
-        """Ask the child to end, and kill it if it is not on its way within `grace` seconds."""
+        """Ask the child to end, and kill it if it has not begun to within `grace` seconds."""
         self._channel.close()
         if self._is_direct:  # A child that is stuck on a full pipe could not end.
             self._is_direct = False
@@ -138,15 +171,15 @@ class Helper:
         try:
             self._process.wait(grace)
         except subprocess.TimeoutExpired:
-            # Killing a JACK client that could have said goodbye makes the whole server stumble.
-            if not self._is_leaving:
+            # Killing a JACK client that could have closed cleanly causes an xrun in the server.
+            if not self._is_exiting:
                 self._process.kill()
 
     def _collect(self) -> None:
         for message in self._channel.messages():
-            self._is_leaving |= isinstance(message, StratumError)
+            self._is_exiting |= isinstance(message, StratumError)
             self._received.put(message)
-        self._is_leaving = True
+        self._is_exiting = True
         self._received.put(DeviceError(_STOPPED))
         self._process.wait()
 
@@ -156,27 +189,24 @@ def ask(function: Callable[..., None], *arguments: object) -> Any:
     with contextlib.closing(Helper(function, *arguments)) as helper:
         answer = helper.first_answer()
         # It has done its work, and its own watchdog will end it if it hangs.
-        helper._is_leaving = True
+        helper._is_exiting = True
         return answer
 
 
 def serve() -> None:
-    """The child's main function."""
-    # Not sys.stdin, as a thread that waits in its buffer keeps Python from exiting.
-    incoming = os.fdopen(os.dup(0), "rb")
-    channel = Channel(incoming, os.fdopen(os.dup(1), "wb"))
-    # Drivers print to stdout, which must carry nothing but messages.
-    os.dup2(2, 1)
-    # On Windows, a library that inspects stdin as it loads would hang while a thread reads it.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    """The main function of a `Helper`'s process."""
+    channel = parent_channel()
     function, arguments = channel.receive()
     failure = None
     try:
         function(channel, *arguments)
     except StratumError as error:
         failure = error
-    except Exception as error:  # Nobody reads this process's stderr, so pass the cause on.
-        failure = DeviceError(str(error) or type(error).__name__)
+    except Exception as error:  # Nobody reads this process's stderr, so the parent logs it.
+        failure = _UnexpectedError(str(error) or type(error).__name__)
+        failure.traceback = traceback.format_exc()
+        if isinstance(error, OSError):  # A device has gone, which is retried every second.
+            failure.log_level = logging.INFO
     # This watchdog needs no GIL, so it ends even a clean-up that hangs holding it.
     faulthandler.dump_traceback_later(_CLEAN_UP_SECONDS, exit=True)
     if failure:

@@ -3,7 +3,6 @@
 import os
 import pickle
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
@@ -13,6 +12,7 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from stratum_live.errors import DeviceError, SettingError, StratumError
+from stratum_live.io.helper import Channel, parent_channel, start_child
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -40,49 +40,47 @@ class WorkerPool(ThreadPoolExecutor):
 
     def __init__(self, jobs: int) -> None:
         super().__init__(jobs)
-        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._workers: dict[int, tuple[subprocess.Popen[bytes], Channel]] = {}
         self._lock = threading.Lock()
         self._closed = False
 
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
-        return super().submit(self._run, pickle.dumps((fn, args, kwargs)))
+        return super().submit(self._run, (fn, args, kwargs))
 
     def close(self) -> None:
         """Stop at once, dropping what is not done."""
         self.shutdown(wait=False, cancel_futures=True)
         with self._lock:
             self._closed = True
-            for process in self._processes.values():
+            for process, _ in self._workers.values():
                 process.kill()
         self.shutdown()
-        for process in self._processes.values():
-            _kill(process)
+        for worker in self._workers.values():
+            _kill(*worker)
 
-    def _run(self, task: bytes) -> Any:
+    def _run(self, task: object) -> Any:
         # The second try tells a bad file from a worker that something else has killed.
         for _ in range(2):
-            process = self._thread_process()
-            assert process.stdin and process.stdout
+            process, channel = self._thread_worker()
             try:
-                process.stdin.write(task)
-                process.stdin.flush()
-                result, error = pickle.load(process.stdout)
+                channel.send(task)
+                result, error = channel.receive()
             except (OSError, EOFError, pickle.UnpicklingError):
-                _kill(process)
+                _kill(process, channel)
                 continue
             if error:
                 raise error
             return result
         raise WorkerCrashError(f"its worker process crashed, with status {process.returncode}")
 
-    def _thread_process(self) -> "subprocess.Popen[bytes]":
+    def _thread_worker(self) -> tuple["subprocess.Popen[bytes]", Channel]:
         with self._lock:
             if self._closed:
                 raise CancelledError
-            process = self._processes.get(threading.get_ident())
-            if process is None or process.returncode is not None:
-                process = self._processes[threading.get_ident()] = _start_worker()
-            return process
+            worker = self._workers.get(threading.get_ident())
+            if worker is None or worker[0].returncode is not None:
+                worker = self._workers[threading.get_ident()] = start_child(serve, _ONE_THREAD)
+            return worker
 
 
 class InlineExecutor(Executor):
@@ -164,37 +162,21 @@ def _result_of(future: Future[Result]) -> Result | StratumError:
     return StratumError(f"its analysis failed: {type(error).__name__}: {error}")
 
 
-def _start_worker() -> "subprocess.Popen[bytes]":
-    search_path = os.pathsep.join(os.path.realpath(entry) for entry in sys.path)
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
-        # In its own process group, so that only the parent gets Ctrl-C.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
-
-
-def _kill(process: "subprocess.Popen[bytes]") -> None:
+def _kill(process: "subprocess.Popen[bytes]", channel: Channel) -> None:
     process.kill()
     process.wait()
-    for pipe in filter(None, (process.stdin, process.stdout)):
-        with suppress(OSError):
-            pipe.close()
+    channel.close()
+    channel.close_incoming()
 
 
 def serve() -> None:
-    """A worker's main loop: run pickled tasks from stdin until the parent closes it."""
-    answers = os.dup(sys.stdout.fileno())
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not garble an answer
-    with suppress(EOFError, BrokenPipeError), os.fdopen(answers, "wb") as pipe:
-        while True:
-            function, args, kwargs = pickle.load(sys.stdin.buffer)
+    """A worker's main function: run each task and send its result, until the parent has gone."""
+    channel = parent_channel()
+    with suppress(BrokenPipeError):
+        for function, args, kwargs in channel.messages():
             try:
                 answer: tuple[Any, Exception | None] = function(*args, **kwargs), None
             except Exception as error:
                 answer = None, error
-            pickle.dump(answer, pipe)
-            pipe.flush()
+            channel.send(answer)
+    channel.close()

@@ -1,33 +1,36 @@
-"""The show file: a show's settings in TOML."""
+"""Reads the show file: a show's settings in TOML."""
 
 import codecs
 import logging
+import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from stratum_live.errors import SettingError
-from stratum_live.io import fields
+from stratum_live.live.config import SETTING_KEYS, SOURCE_KEYS, ShowConfig
+from stratum_live.settings import check_int, check_table, check_text
 from stratum_live.system import SYSTEM
 
 VERSION = 1
-_LARGEST_BYTES = 1_000_000
+_MAX_BYTES = 1_000_000
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# No setting lies deeper than five. Parsing a dotted key takes the square of its depth in memory.
-_DEEPEST = 32
+# No setting is nested deeper than five. tomllib needs memory in the square of a key's depth.
+_MAX_DEPTH = 32
 _KEY_PART = r"""\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*"""
-_DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{_DEEPEST}}}")
+_DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{_MAX_DEPTH}}}")
 _TOO_DEEP = "is nested too deeply to be a show file"
 _BACKSLASH_HINT = "put a Windows path in single quotes, like 'C:\\Music\\set.wav'"
 _ESCAPES = {"\b": "b", "\t": "t", "\n": "n", "\f": "f", "\r": "r", "\x1b": "e"}
+# Advice for a line that is not valid TOML, by a pattern in that line.
 _HINTS = {
     r'"[^"]*\\': _BACKSLASH_HINT,
     "[\u2018\u2019\u201c\u201d\u201e]": "use straight quotes, not a word processor's curly ones",
@@ -39,36 +42,57 @@ _HINTS = {
 _log = logging.getLogger("stratum_live")
 
 
-def read_show_file(path: Path, keys: Collection[str]) -> dict[str, Any]:
-    """The file's settings, of which only the keys are checked. Errors do not name the file."""
+def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> ShowConfig:
+    """The file's settings with `overrides` on top. An error that is the file's names the file."""
+    try:
+        return ShowConfig.from_settings(_override(read_settings(Path(path)), overrides))
+    except SettingError as error:
+        if error.key in overrides:
+            raise
+        raise SettingError(f"{os.fspath(path)}: {error}") from error
+
+
+def _override(settings: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Another kind of source replaces the file's, along with its channels and its rate."""
+    old = next((key for key in SOURCE_KEYS if settings.get(key)), "device")
+    if any(key in overrides for key in SOURCE_KEYS if key != old):
+        dropped = (old, "channels", "sample_rate", *(["play"] if old == "file" else []))
+        settings = {key: value for key, value in settings.items() if key not in dropped}
+    return {**settings, **overrides}
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The file's settings. Their keys are checked, but not yet their values."""
     settings = parse(read_text(path))
     for key, value in settings.items():
         _check_value(key, value)
-    version = fields.whole("version", settings.pop("version", VERSION), 1, 999)
+    version = check_int("version", settings.pop("version", VERSION), 1, 999)
     if version != VERSION:
         raise SettingError(
             f"version is {version}, and this Stratum Live reads {VERSION}: upgrade it"
         )
-    fields.table("the show file", settings, ("version", *keys))
+    check_table("the show file", settings, ("version", *SETTING_KEYS))
     if "file" in settings:
-        settings["file"] = path.parent / Path(fields.text("file", settings["file"])).expanduser()
+        settings["file"] = path.parent / Path(check_text("file", settings["file"])).expanduser()
     return settings
 
 
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
+            data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise SettingError(f"cannot be read: {error.strerror}") from error
-    if len(data) > _LARGEST_BYTES:
+    if len(data) > _MAX_BYTES:
         raise SettingError("is too large to be a show file")
     return _decode(data)
 
 
 def _decode(data: bytes) -> str:
     """Read text as any of Notepad's choices saves it."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig"
+    )
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
@@ -88,23 +112,32 @@ def parse(text: str) -> dict[str, Any]:
     except RecursionError:
         raise SettingError(_TOO_DEEP) from None
     except tomllib.TOMLDecodeError as error:
+        # Before Python 3.14, tomllib gives the line's number nowhere but in its message.
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
         hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
-        advice = f"; {hints[0]}" if hints and "overwrite" not in str(error) else ""
+        advice = f"; {hints[0]}" if hints and not _is_valid(line) else ""
         raise SettingError(f"{error}: {line.strip()[:80]}{advice}") from error
     except ValueError:
         raise SettingError("holds a number with too many digits") from None
 
 
+def _is_valid(line: str) -> bool:
+    """A line that is valid by itself only repeats a key, and no hint applies to that."""
+    try:
+        return bool(tomllib.loads(line))
+    except ValueError:
+        return False
+
+
 def _check_value(key: str, value: object, depth: int = 0) -> None:
     """In double quotes, the backslashes of "music\\new\\track.wav" make a newline and a tab."""
-    if depth > _DEEPEST:
+    if depth > _MAX_DEPTH:
         raise SettingError(_TOO_DEEP)
     if isinstance(value, dict | list):
         for each in value.values() if isinstance(value, dict) else value:
             _check_value(key, each, depth + 1)
-    # A template's text may mean them, and a text in triple quotes ends with its last line.
+    # A template may really mean such codes, and a text in triple quotes ends with a newline.
     elif isinstance(value, str) and key != "templates":
         for code in (_ESCAPES[letter] for letter in value.rstrip("\n") if letter in _ESCAPES):
             raise SettingError(

@@ -1,4 +1,4 @@
-"""A snapshot of a show, as its display draws it."""
+"""Snapshots of a running show. They are public: add fields only at the end, with defaults."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class Answer:
 
 @dataclass(frozen=True, slots=True)
 class OutputStatus:
-    """`problem` says why the output is down. One that is still opening has none, nor is it up."""
+    """`problem` says why the output is down. One that is still opening is neither up nor down."""
 
     name: str
     is_up: bool
@@ -54,3 +54,4 @@ class Status:
     bar_in_phrase: int | None = None
     phrase_bars: int = PHRASE_BARS
     midi_in: tuple[OutputStatus, ...] = ()
+    skipped_beats: int = 0

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from stratum_live.io.address import LOOPBACK
 
-LARGEST_MESSAGE = 4096
+MAX_MESSAGE_BYTES = 4096
 # A page asks for 12 frames a second, and a key that is held down repeats 30 times.
 MESSAGES_PER_SECOND = 60
-# What a page has sent while the Wi-Fi hung arrives all at once.
-LARGEST_BURST = 120
-# From the network. A browser opens six to load a page, and keeps one.
-MOST_CONNECTIONS, MOST_FROM_ONE_ADDRESS = 64, 16
-_OWN_HOSTS = (LOOPBACK, "::1")
+# The messages that a page sent while the Wi-Fi hung arrive all at once.
+MAX_BURST = 120
+# Limits on connections from the network. A browser opens six to load a page, and keeps one.
+MAX_CONNECTIONS, MAX_PER_ADDRESS = 64, 16
+_LOOPBACKS = (LOOPBACK, "::1")
 _SECRET_BYTES = 16
 
 
@@ -28,15 +28,15 @@ class Route(NamedTuple):
     """The IP addresses at the two ends of a connection."""
 
     peer: str
-    reached: str
+    local: str
 
     @property
     def is_local(self) -> bool:
-        return self.reached in _OWN_HOSTS and ipaddress.ip_address(self.peer).is_loopback
+        return self.local in _LOOPBACKS and ipaddress.ip_address(self.peer).is_loopback
 
 
 class Access:
-    """The network is let in while there is a `secret`. `name` is a host name that it may use."""
+    """Other machines are admitted while there is a `secret`. They may also use the host `name`."""
 
     def __init__(self, name: str) -> None:
         self.secret: str | None = None
@@ -49,9 +49,9 @@ class Access:
         self.secret = None
 
     def admit(self, route: Route, target: str, hosts: list[str], origins: list[str]) -> str:
-        """The name of what a request asks for. `hosts` and `origins` are its headers."""
-        # A site can point its own name at this machine, and would then be its own origin.
-        names = ("localhost", *_OWN_HOSTS) if route.is_local else (route.reached, self._name)
+        """The file that a request may have. `hosts` and `origins` are its headers' values."""
+        # Against DNS rebinding: a site that points its name here would pass the origin check.
+        names = ("localhost", *_LOOPBACKS) if route.is_local else (route.local, self._name)
         if len(hosts) != 1 or _without_port(hosts[0]) not in names:
             raise RefusedError("The panel does not answer to this name. Use the address it gave.")
         if origins not in ([], [f"http://{hosts[0]}"]):
@@ -71,20 +71,20 @@ class Access:
         return self.secret is not None and secrets.compare_digest(given, self.secret.encode())
 
 
-class Allowance:
+class RateLimiter:
     """A token bucket for one page's messages."""
 
     def __init__(self, now: float) -> None:
-        self._left, self._counted_at = float(LARGEST_BURST), now
+        self._left, self._counted_at = float(MAX_BURST), now
 
     def take(self, now: float) -> bool:
         earned = MESSAGES_PER_SECOND * (now - self._counted_at)
-        self._left, self._counted_at = min(self._left + earned, LARGEST_BURST) - 1, now
+        self._left, self._counted_at = min(self._left + earned, MAX_BURST) - 1, now
         return self._left >= 0
 
 
-def is_own_host(host: str) -> bool:
-    return host in _OWN_HOSTS
+def is_loopback(host: str) -> bool:
+    return host in _LOOPBACKS
 
 
 def _without_port(header: str) -> str:

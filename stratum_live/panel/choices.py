@@ -1,4 +1,4 @@
-"""What the set-up page offers: the kinds of output, and this machine's devices."""
+"""What the Set up view offers: the kinds of output, and this machine's devices."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -9,50 +9,44 @@ from stratum_live.io.capture.devices import AudioDevice, choose_device
 from stratum_live.io.capture.portaudio import list_devices
 from stratum_live.io.capture.system_audio import find_output_name
 from stratum_live.io.midi.port import list_ports
-from stratum_live.io.outputs.osc_templates import parse_templates, presets
-from stratum_live.live.targets import KINDS
-
-_PRESET_TITLES = {
-    "plain": "OSC",
-    "resolume": "Resolume",
-    "grandma3": "grandMA3",
-    "eos": "ETC Eos",
-    "reaper": "REAPER",
-    "madmapper": "MadMapper",
-    "lightkey": "Lightkey",
-    "qlcplus": "QLC+",
-}
+from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.io.outputs.registry import OUTPUT_KINDS
+from stratum_live.live.config import ShowConfig
+from stratum_live.options import options_of
 
 
-def output_choices(templates: object) -> list[dict[str, Any]]:
-    """Each kind, then each OSC preset. `main` is the key for its address, if it has one."""
-    kinds = [
-        {"title": kind.title, "kind": name, "main": kind.main, "port": kind.port}
-        | {"options": [each for each in kind.options if each != "preset"]}
-        for name, kind in KINDS.items()
-    ]
-    osc = next(each for each in kinds if each["kind"] == "osc")
-    return kinds + [
-        osc | {"title": _PRESET_TITLES.get(name, name), "preset": name, "port": template.port}
-        for name, template in (presets() | parse_templates(templates or {})).items()
-        if name != "plain"
-    ]
+def output_forms(config: ShowConfig) -> dict[str, Any]:
+    """The menu of outputs with the fields of each, and the fields that all outputs share."""
+    menu, shared = [], _fields(OutputConfig)
+    for kind, config_class in OUTPUT_KINDS.items():
+        key = config_class.destination_key
+        fields = _fields(config_class)
+        for entry in config_class.menu_entries(config.osc_templates):
+            own = {name: fields[name] for name in fields if name not in (key, *shared, *entry)}
+            common = {"kind": kind, "help": config_class.help, "destination_key": key}
+            menu.append(common | entry | {"options": own})
+    return {"outputs": menu, "timing": shared}
+
+
+def _fields(config_class: type) -> dict[str, Any]:
+    options = options_of(config_class).items()
+    return {name: {**each.type.form, "help": each.help} for name, each in options}
 
 
 def audio_inputs() -> dict[str, Any]:
-    return _found(lambda: describe_inputs(list_devices()["input"]))
+    return _try(lambda: describe_inputs(list_devices()["input"]))
 
 
 def system_audio() -> dict[str, Any]:
-    return _found(find_output_name)
+    return _try(find_output_name)
 
 
 def midi_ports() -> dict[str, Any]:
-    return _found(list_ports)
+    return _try(list_ports)
 
 
 def describe_inputs(devices: Sequence[AudioDevice]) -> list[dict[str, Any]]:
-    """Each device once, with the text that finds it again on another night."""
+    """Each device once, with the shortest lasting text that selects it."""
     described = []
     for device in devices:
         for text in (device.name, device.full_name, str(device.index)):
@@ -64,7 +58,7 @@ def describe_inputs(devices: Sequence[AudioDevice]) -> list[dict[str, Any]]:
     return described
 
 
-def _found(find: Callable[[], object]) -> dict[str, Any]:
+def _try(find: Callable[[], object]) -> dict[str, Any]:
     try:
         return {"found": find()}
     except StratumError as error:

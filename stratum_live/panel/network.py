@@ -43,7 +43,7 @@ def listen_at(address: Address) -> list[socket.socket]:
 
 
 def reachable_hosts(bound: str) -> list[tuple[str, str]]:
-    """(address, adapter) for each way in to a socket that is `bound` there, the likeliest first."""
+    """(address, adapter) for each way to reach a socket `bound` there, the likeliest first."""
     if not ipaddress.ip_address(bound).is_unspecified:
         return [(bound, "")]
     found = [
@@ -52,7 +52,7 @@ def reachable_hosts(bound: str) -> list[tuple[str, str]]:
         for each in adapter.ips
         if isinstance(each.ip, str) and not ipaddress.ip_address(each.ip).is_loopback
     ]
-    return sorted(found, key=_unlikeliness)
+    return sorted(found, key=_sort_key)
 
 
 @lru_cache(maxsize=16)
@@ -62,6 +62,6 @@ def qr_code(text: str) -> list[str]:
     return ["".join(map(str, row)) for row in code.matrix]
 
 
-def _unlikeliness(found: tuple[str, str]) -> tuple[bool, ...]:
+def _sort_key(found: tuple[str, str]) -> tuple[bool, ...]:
     address, adapter = ipaddress.ip_address(found[0]), found[1].lower()
     return adapter.startswith(_VIRTUAL), address.is_link_local, not address.is_private

@@ -2,49 +2,48 @@
 
 import asyncio
 import threading
-from collections.abc import Mapping
+from collections.abc import Collection
 from concurrent.futures import Future
-from typing import Any, Self
+from typing import Self
 
 from stratum_live.io.address import Address
-from stratum_live.live import Show
-from stratum_live.live.show import backstage
-from stratum_live.panel.doors import Doors, Visitor
-from stratum_live.panel.page import Page
+from stratum_live.live.controller import ShowController
 from stratum_live.panel.saving import Saver
+from stratum_live.panel.session import Session
 from stratum_live.panel.set_up import SetUp
 from stratum_live.panel.view import View
+from stratum_live.panel.web_server import Connection, WebServer
 
 _CLOSING_SECONDS = 0.4
 
 
 class Panel:
-    """It takes its port when it is made, and serves inside `with`.
+    """It binds its port when it is made, and serves inside `with`.
 
-    The show was made from the file `config` and from `flags`. `command` starts this program.
+    `path` is the show's file, and `flags` are the keys that flags overrode. `command` is how
+    this program is started from a shell.
     """
 
     def __init__(
         self,
-        show: Show,
+        show: ShowController,
         address: Address,
         *,
-        config: str | None = None,
-        flags: Mapping[str, Any] | None = None,
+        path: str | None = None,
+        flags: Collection[str] = (),
         command: str = "stratum-live",
     ) -> None:
-        inside = backstage(show)
-        self._doors = Doors(address, self._attend)
-        self._view, self._desk = View(show), inside.desk
-        self.saver = Saver(inside, config, flags or {})
-        self._set_up = SetUp(inside, self.saver, self._doors, command)
+        self._server = WebServer(address, self._on_connect)
+        self._view, self._commands = View(show), show.commands
+        self.saver = Saver(show, path, flags)
+        self._set_up = SetUp(show, self.saver, self._server, command)
         self._stopping: Future[None] = Future()
         self._thread = threading.Thread(target=self._run, name="panel", daemon=True)
 
     @property
     def urls(self) -> list[str]:
         """This machine's, then those for phones."""
-        return self._doors.urls
+        return self._server.urls
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -60,9 +59,9 @@ class Panel:
             runner.run(self._serve())
 
     async def _serve(self) -> None:
-        await self._doors.start()
+        await self._server.start()
         await asyncio.wrap_future(self._stopping)
-        await self._doors.stop()
+        await self._server.stop()
 
-    async def _attend(self, visitor: Visitor) -> None:
-        await Page(visitor, self._view, self._desk, self._set_up).attend()
+    async def _on_connect(self, connection: Connection) -> None:
+        await Session(connection, self._view, self._commands, self._set_up).run()

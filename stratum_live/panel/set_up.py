@@ -1,163 +1,137 @@
-"""What a page on the show's own computer may change: input, outputs, MIDI buttons and the file."""
+"""The server's side of the Set up view, which only pages on the show's own computer have."""
 
 import asyncio
-import inspect
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeVar
 
 from stratum_live.errors import SettingError
-from stratum_live.io import fields
-from stratum_live.io.outputs.output import MULTIPLES
-from stratum_live.live.backstage import Backstage
-from stratum_live.live.controls.midi_map import parse_binding, parse_button
+from stratum_live.live.controller import ShowController
+from stratum_live.live.controls.midi_map import format_map, parse_binding
+from stratum_live.options import to_table
 from stratum_live.panel import choices
-from stratum_live.panel.doors import Doors
+from stratum_live.panel.edits import EDITS, Request
 from stratum_live.panel.network import qr_code
 from stratum_live.panel.saving import Saver
+from stratum_live.panel.view import describe_port
+from stratum_live.panel.web_server import WebServer
+from stratum_live.settings import check_bool, check_choice
 
 Result = TypeVar("Result")
 
-_ACTIONS = (
-    *("list_devices", "set_input", "add_output", "change_output", "remove_output"),
-    *("set_midi_in", "learn", "stop_learning", "forget", "save", "let_phones_in"),
-)
-_INPUT_KEYS = ("device", "system_audio", "file", "channels", "play", "click")
-# The page has no field for these, so they stay as they were.
-_KEPT_INPUT_KEYS = ("output_device", "wait_for_device")
-# How soon the code for phones follows the computer to another network.
+# How often the network adapters are listed again, so that the QR code follows a change of network.
 _ADDRESS_SECONDS = 3.0
 # How soon a page sees a change that no page made, such as an output going down.
-_FRESH_SECONDS = 0.3
+_CACHE_SECONDS = 0.3
 
 
 class SetUp:
-    """For the server's loop. Each action is a method, whose arguments come from the page."""
+    """Not thread-safe: it is used from the server's event loop alone."""
 
-    def __init__(self, backstage: Backstage, saver: Saver, doors: Doors, command: str) -> None:
-        self._backstage, self._midi = backstage, backstage.midi
-        self._saver, self._doors, self._command = saver, doors, command
+    def __init__(self, show: ShowController, saver: Saver, server: WebServer, command: str) -> None:
+        self._show, self._saver, self._server, self._command = show, saver, server, command
         self._phones: list[dict[str, Any]] | None = None
         self._parts: dict[str, Any] = {}
-        self._looked_at = self._phones_at = -math.inf
-
-    def introduction(self) -> dict[str, Any]:
-        return {
-            "outputs": choices.output_choices(self._backstage.templates),
-            "multiples": MULTIPLES,
-            "command": self._command,
+        self._cached_at = self._phones_at = -math.inf
+        # Keeps edits in the order in which they were asked for.
+        self._editing = asyncio.Lock()
+        self.handlers: dict[str, Callable[[Request], Awaitable[Any]]] = {
+            **{name: partial(self._edit, edit) for name, edit in EDITS.items()},
+            "list_devices": self._list_devices,
+            "learn": self._learn,
+            "stop_learning": self._stop_learning,
+            "save": self._save,
+            "let_phones_in": self._let_phones_in,
         }
 
+    def forms(self) -> dict[str, Any]:
+        """What a page needs to build its forms. It is sent once, on connecting."""
+        return {**choices.output_forms(self._show.config), "command": self._command}
+
     def parts(self) -> dict[str, Any]:
-        """As `View.parts`."""
-        if time.perf_counter() - self._looked_at > _FRESH_SECONDS:
-            self._parts, self._looked_at = self._look(), time.perf_counter()
+        """This view's parts of a frame, to add to those of `View.parts`."""
+        if time.perf_counter() - self._cached_at > _CACHE_SECONDS:
+            self._parts, self._cached_at = self._read_parts(), time.perf_counter()
         return self._parts
 
-    def _look(self) -> dict[str, Any]:
-        midi, learning = self._midi, self._midi.learning
+    async def handle(self, kind: str, request: Request) -> Any:
+        try:
+            return await self.handlers[check_choice("type", kind, self.handlers)](request)
+        finally:
+            self._cached_at = -math.inf
+
+    def _read_parts(self) -> dict[str, Any]:
+        config, outputs, midi = self._show.config, self._show.outputs, self._show.midi
+        learning = midi.learning
         return {
-            "chosen": self._backstage.input_settings,
-            "outputs": self._backstage.outputs,
+            "chosen": config.input and to_table(config.input),
+            "outputs": [
+                {
+                    "number": each.number,
+                    "kind": each.config.kind,
+                    "settings": to_table(each.config),
+                    "is_muted": each.is_muted,
+                    "status": describe_port(outputs.status_of(each)),
+                }
+                for each in outputs.configured
+                if each.config
+            ],
             "midi": {
-                "ports": list(zip(midi.ports, midi.status, strict=False)),
-                "bindings": [(str(button), str(to)) for button, to in midi.bindings.items()],
+                "ports": list(zip(config.midi_in, map(describe_port, midi.status), strict=False)),
+                "bindings": list(format_map(config.midi_map).items()),
                 "learning": learning and str(learning),
             },
             "file": self._saver.describe(),
             "phones": self._codes_for_phones(),
         }
 
-    async def do(self, action: str, arguments: dict[str, Any]) -> Any:
-        method = getattr(self, fields.choice("type", action, _ACTIONS))
-        try:
-            inspect.signature(method).bind(**arguments)
-        except TypeError as error:
-            raise SettingError(f"{action}: {error}") from None
-        try:
-            return await method(**arguments)
-        finally:
-            self._looked_at = -math.inf
+    async def _edit(self, edit: Callable[..., None], request: Request) -> None:
+        async with self._editing:
+            await _in_thread(partial(edit, self._show, request))
 
-    async def list_devices(self) -> dict[str, Any]:
+    async def _list_devices(self, _: Request) -> dict[str, Any]:
         finders = (choices.audio_inputs, choices.system_audio, choices.midi_ports)
-        found = await asyncio.gather(*map(_on_a_thread, finders))
+        found = await asyncio.gather(*map(_in_thread, finders))
         return dict(zip(("audio", "system", "midi"), found, strict=True))
 
-    async def set_input(self, settings: object) -> None:
-        chosen = fields.table("the input", settings, _INPUT_KEYS)
-        if "file" in chosen:
-            chosen["file"] = self._saver.find(chosen["file"])
-        before = self._backstage.input_settings or {}
-        is_same = all(chosen.get(key) == before.get(key) for key in ("device", "file"))
-        kept = _KEPT_INPUT_KEYS + ("sample_rate",) * is_same
-        chosen |= {key: before[key] for key in kept if key in before}
-        self._backstage.outlast_input()
-        await _on_a_thread(lambda: self._backstage.switch_input(chosen))
-
-    async def add_output(self, kind: str, target: object) -> None:
-        self._backstage.add_output(kind, target)
-
-    async def change_output(
-        self, number: object, offset_ms: Any = None, multiple: Any = None, muted: Any = None
-    ) -> None:
-        self._backstage.change_output(
-            self._output(number), offset_ms=offset_ms, multiple=multiple, muted=muted
-        )
-
-    async def remove_output(self, number: object) -> None:
-        self._backstage.remove_output(self._output(number))
-
-    async def set_midi_in(self, ports: object) -> None:
-        self._midi.set_ports(ports)
-
-    async def learn(self, control: object) -> None:
-        if not self._midi.ports:
+    async def _learn(self, request: Request) -> None:
+        if not self._show.config.midi_in:
             raise SettingError("add a MIDI input first")
-        self._midi.learn(parse_binding("the control", control))
+        self._show.midi.learn(parse_binding("the control", request.get("control")))
 
-    async def stop_learning(self) -> None:
-        self._midi.stop_learning()
-        self._backstage.desk.say("cancelled")
+    async def _stop_learning(self, _: Request) -> None:
+        self._show.midi.stop_learning()
+        self._show.commands.announce("cancelled")
 
-    async def forget(self, button: object) -> None:
-        self._midi.forget(parse_button(button))
-
-    async def save(self, path: object, replace: object = False) -> dict[str, Any]:
-        saver = self._saver
-        target = saver.target(path)
-        may_replace = fields.switch("replace", replace)
-        if not may_replace and (conflict := await _on_a_thread(partial(saver.conflict, target))):
-            return {"conflict": f"{target} {conflict}"}
-        await _on_a_thread(partial(saver.save, target))
+    async def _save(self, request: Request) -> dict[str, Any]:
+        target = self._saver.target(request.get("path"))
+        may_replace = check_bool("replace", request.get("replace", False))
+        if not may_replace and (why := await _in_thread(partial(self._saver.conflict, target))):
+            return {"conflict": f"{target} {why}"}
+        await _in_thread(partial(self._saver.save, target))
         return {"saved": target}
 
-    async def let_phones_in(self, on: object) -> None:
-        await self._doors.set_open(fields.switch("on", on))
+    async def _let_phones_in(self, request: Request) -> None:
+        await self._server.set_network_access(check_bool("on", request.get("on")))
         self._phones_at = -math.inf
-
-    def _output(self, number: object) -> int:
-        if not any(number == each.number for each in self._backstage.outputs):
-            raise SettingError(f"there is no output {number}: it may have been removed")
-        return fields.whole("number", number, 1, 2**53)
 
     def _codes_for_phones(self) -> list[dict[str, Any]] | None:
         if time.perf_counter() - self._phones_at > _ADDRESS_SECONDS:
             codes = [
                 {"url": url, "adapter": adapter, "code": qr_code(url)}
-                for url, adapter in self._doors.phone_urls()
+                for url, adapter in self._server.phone_urls()
             ]
-            self._phones = codes if self._doors.is_open else None
+            self._phones = codes if self._server.has_network_access else None
             self._phones_at = time.perf_counter()
         return self._phones
 
 
-async def _on_a_thread(work: Callable[[], Result]) -> Result:
-    """A pool's thread that was stuck in a driver would keep the program from ending."""
+async def _in_thread(work: Callable[[], Result]) -> Result:
+    """Like `asyncio.to_thread`, but a thread that is stuck in a driver cannot block the exit."""
     future: Future[Result] = Future()
     future.set_running_or_notify_cancel()
 

@@ -1,70 +1,85 @@
 """What every page is shown of a running show. Times are `time.perf_counter`'s."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
-from stratum_live.live import Show
+from stratum_live.live import OutputStatus, wording
+from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import CONTROLS
-from stratum_live.live.show import backstage
 
-# Pages that ask within this many seconds of each other share one look at the show.
-_FRESH_SECONDS = 0.075
-_TEMPOGRAM_SECONDS = 0.3
-# The picture's span, and enough ahead to flash on through a gap in the Wi-Fi.
+# Pages that ask within this many seconds of each other share one reading of the show.
+_CACHE_SECONDS, _TEMPOGRAM_CACHE_SECONDS = 0.075, 0.3
+# The span of the waveform, and enough beats ahead to keep flashing through a gap in the Wi-Fi.
 _SECONDS_BACK, _SECONDS_AHEAD = 6.5, 3.5
+# The beat coasts for bars after a cable is pulled, so the page warns of silence before that ends.
+_SILENT_DB, _SILENT_SECONDS = -80, 2.5
+_CONTROL_FIELDS = ("label", "keys", "parameters", "is_switch", "is_relative", "is_timed")
 
 
-def controls() -> list[dict[str, Any]]:
+def describe_controls() -> list[dict[str, Any]]:
     return [
-        {"name": name, "label": control.label, "keys": control.keys, "takes": control.takes}
+        {"name": name} | {field: getattr(control, field) for field in _CONTROL_FIELDS}
         for name, control in CONTROLS.items()
     ]
 
 
-class View:
-    """For the server's thread alone."""
+def describe_port(port: OutputStatus) -> dict[str, Any]:
+    return asdict(port) | {"health": wording.port_health(port)}
 
-    def __init__(self, show: Show) -> None:
-        self._show, self._backstage = show, backstage(show)
-        self._shared: dict[str, Any] = {}
-        self._looked_at = -math.inf
+
+class View:
+    """Not thread-safe: it is used from the server's event loop alone."""
+
+    def __init__(self, show: ShowController) -> None:
+        self._show, self._loop = show, show.loop
+        self._parts: dict[str, Any] = {}
         self._tempogram: dict[str, Any] = {}
-        self._tempogram_at = -math.inf
+        self._cached_at = self._tempogram_at = self._read_at = self._heard_at = -math.inf
 
     def expire(self) -> None:
-        self._looked_at = -math.inf
+        self._cached_at = -math.inf
 
     def parts(self, now: float) -> dict[str, Any]:
-        """A page is sent each part only when it has changed."""
-        if now - self._tempogram_at > _TEMPOGRAM_SECONDS:
-            tempi, strengths = self._backstage.tempogram()
+        """The parts of a frame, by name. A page is sent each part only when it has changed."""
+        if now - self._tempogram_at > _TEMPOGRAM_CACHE_SECONDS:
+            with self._loop.lock:
+                tempi, strengths = self._loop.timestamper.analyzer._tempogram()
             self._tempogram_at = now
             self._tempogram = {
                 "tempi": self._tempogram.get("tempi") or [round(each, 1) for each in tempi],
                 "strengths": [round(100 * each) if each > 0 else 0 for each in strengths],
             }
-        if now - self._looked_at > _FRESH_SECONDS:
-            self._looked_at = now
-            self._shared = {**self._status(), "beats": self._beats(now), **self._tempogram}
-        return self._shared
+        if now - self._cached_at > _CACHE_SECONDS:
+            self._cached_at = now
+            self._parts = {**self._status(now), "beats": self._beats(now), **self._tempogram}
+        return self._parts
 
-    def outline(self, since: float) -> list[tuple[float, float]]:
-        return self._backstage.outline(since)
+    def peaks(self, since: float) -> list[tuple[float, float]]:
+        with self._loop.lock:
+            return self._loop.scope.peaks(since)
 
-    def _status(self) -> dict[str, Any]:
-        status = self._show.status
+    def _status(self, now: float) -> dict[str, Any]:
+        status, is_chosen = self._show.status, self._show.config.input is not None
+        # While no page was watching, there may have been sound.
+        if status.levels.input_db > _SILENT_DB or now - self._read_at > _SILENT_SECONDS:
+            self._heard_at = now
+        self._read_at = now
+        warning = wording.input_warning(status, is_silent=now - self._heard_at > _SILENT_SECONDS)
         return {
             "music": {
                 "state": status.state,
+                "state_words": wording.state_words(status),
                 "bpm": status.bpm and round(status.bpm, 2),
-                "off_beat": status.off_beat,
                 "section": status.section,
                 "key": status.key and [str(status.key), status.key.wheel],
                 "phrase_bars": status.phrase_bars,
-                "overrides": status.overrides,
+                "overrides": dict(
+                    zip(status.overrides, wording.override_words(status), strict=True)
+                ),
                 "nudge_ms": round(1000 * status.nudge, 1),
                 "range": status.tempo_range,
-                "offset": self._backstage.offset,
+                "offset": self._show.outputs.offset,
             },
             "meters": {
                 "decibels": round(max(status.levels.input_db, -120)),
@@ -74,15 +89,18 @@ class View:
             "input": {
                 "name": status.source,
                 "problem": status.source_problem,
-                "overruns": status.overruns,
-                "is_chosen": self._backstage.input_settings is not None,
+                "warning": warning if is_chosen else None,
+                "overruns": wording.overrun_words(status) if status.overruns else None,
+                "is_chosen": is_chosen,
             },
-            "ports": [*status.outputs, *status.midi_in],
-            "answer": status.answer,
+            "ports": list(map(describe_port, status.outputs + status.midi_in)),
+            "answer": status.answer and asdict(status.answer),
         }
 
     def _beats(self, now: float) -> list[tuple[float, int, int, int]]:
+        with self._loop.lock:
+            beats = self._loop.scope.beats(now - _SECONDS_BACK, now + _SECONDS_AHEAD)
         return [
             (round(at, 4), beat.beat_in_bar, beat.beats_per_bar, beat.bar_in_phrase)
-            for at, beat, _ in self._backstage.beats(now - _SECONDS_BACK, now + _SECONDS_AHEAD)
+            for at, beat in ((each.at, each.event) for each in beats)
         ]

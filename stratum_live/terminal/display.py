@@ -1,17 +1,16 @@
-"""Lays out the display: the tempo and the bar as large as the terminal allows, then the rig."""
+"""Lays out the display: the tempo and the bar as large as the terminal allows, then the ports."""
 
 from collections.abc import Sequence
 from enum import IntEnum, auto
 from functools import lru_cache
 
 from stratum_live.events import Levels
-from stratum_live.io.outputs.output import BEATING
-from stratum_live.live import Position, Status
+from stratum_live.io.outputs.output import BEATING_STATES
+from stratum_live.live import Position, Status, wording
 from stratum_live.live.controls.table import CONTROLS
 from stratum_live.terminal import digits
 from stratum_live.terminal.keyboard import LEARN_KEY, QUIT_KEY
-from stratum_live.terminal.lines import override_words
-from stratum_live.terminal.rig import input_rows, packed_rows, port_rows
+from stratum_live.terminal.port_rows import input_rows, packed_rows, port_rows
 from stratum_live.terminal.rows import (
     ALARM,
     CAUTION,
@@ -37,7 +36,7 @@ _TALL_ROWS, _SHORT_METER = 30, 35
 _TEMPO_COLUMNS = 18
 
 
-class _Need(IntEnum):
+class _Priority(IntEnum):
     """On a small screen, the rows that come last here are left out first."""
 
     STATE = auto()
@@ -54,7 +53,7 @@ class _Need(IntEnum):
     METERS = auto()
 
 
-_Ranked = list[tuple[_Need, Row]]
+_Ranked = list[tuple[_Priority, Row]]
 
 
 def compose(
@@ -64,23 +63,23 @@ def compose(
     height: int,
     panel_urls: Sequence[str] = (),
 ) -> list[Row]:
-    """Exactly `height` rows. Answers and overrides have their places, so that nothing jumps."""
+    """Exactly `height` rows. Answers and overrides have fixed rows, so that nothing jumps."""
     inner = _inner(width)
     head: _Ranked = [
-        (_Need.STATE, _banner(status, inner)),
-        (_Need.OVERRIDES, _overrides(status, inner)),
-        (_Need.STATE, _tempo(status, 0, inner)[0]),
-        (_Need.BAR, _bar(status, position, inner)),
+        (_Priority.STATE, _banner(status, inner)),
+        (_Priority.OVERRIDES, _overrides(status, inner)),
+        (_Priority.STATE, _tempo(status, 0, inner)[0]),
+        (_Priority.BAR, _bar(status, position, inner)),
     ]
-    body = _meters(status, inner) + _rig(status, inner, height)
+    body = _meters(status, inner) + _ports(status, inner, height)
     for number, url in enumerate(panel_urls[:2]):
         rows = wrapped("phones" if number else "panel", url, "", inner)
-        body += [(_Need.MESSAGES, row) for row in rows]
-    foot = [(_Need.ANSWER, _answer(status, inner))]
-    foot += [(_Need.LEGEND, row) for row in _legend(inner, with_learn=bool(status.midi_in))]
+        body += [(_Priority.MESSAGES, row) for row in rows]
+    foot = [(_Priority.ANSWER, _answer(status, inner))]
+    foot += [(_Priority.LEGEND, row) for row in _legend(inner, with_learn=bool(status.midi_in))]
     spare = height - len(head) - len(body) - len(foot)
     if spare < 0:
-        rows = _most_needed(head + body + foot, height)
+        rows = _fit_by_priority(head + body + foot, height)
     else:
         rows = _enlarged([row for _, row in head], status, inner, height, spare)
         rows += [row for _, row in body]
@@ -97,7 +96,7 @@ def _inner(width: int) -> int:
     return max(width - 2, 20)
 
 
-def _most_needed(ranked: _Ranked, height: int) -> list[Row]:
+def _fit_by_priority(ranked: _Ranked, height: int) -> list[Row]:
     kept = sorted(range(len(ranked)), key=lambda number: ranked[number][0])[:height]
     return [ranked[number][1] for number in sorted(kept)]
 
@@ -116,9 +115,8 @@ def _enlarged(head: list[Row], status: Status, width: int, height: int, spare: i
 
 
 def _banner(status: Status, width: int) -> Row:
-    state, colour = status.state.replace("_", " "), COLOURS[status.state]
-    if status.off_beat:
-        state, colour = "off beat", "bright_magenta"
+    state = wording.state_words(status)
+    colour = "bright_magenta" if status.off_beat else COLOURS[status.state]
     names = ["muted"] * status.muted + [state] + ["hold"] * status.held
     words = "   ·   ".join(" ".join(name.upper()) for name in names)
     if len(words) > width:
@@ -127,7 +125,7 @@ def _banner(status: Status, width: int) -> Row:
 
 
 def _overrides(status: Status, width: int) -> Row:
-    words = " · ".join(override_words(status))
+    words = " · ".join(wording.override_words(status))
     if len(words) > width:
         words = " ".join(status.overrides).replace("beat_one", "one")
     return [(words.center(width), f"bold {CAUTION}")] if words else []
@@ -135,7 +133,7 @@ def _overrides(status: Status, width: int) -> Row:
 
 def _tempo(status: Status, scale: int, width: int) -> list[Row]:
     text = f"{status.bpm:.1f}" if status.bpm else "---.-"
-    style = "bright_white" if status.state in BEATING else FAINT
+    style = "bright_white" if status.state in BEATING_STATES else FAINT
     rows = digits.big(text, scale) if scale > 0 else (f"{text} BPM",)
     return [[(row.center(width), style)] for row in rows]
 
@@ -143,7 +141,7 @@ def _tempo(status: Status, scale: int, width: int) -> list[Row]:
 def _bar(status: Status, position: Position | None, width: int) -> Row:
     """A lamp for each beat of the bar. They differ in texture too, for screens without colour."""
     beats = position.beats_per_bar if position else 4
-    lit = position.beat_in_bar if position and status.state in BEATING else None
+    lit = position.beat_in_bar if position and status.state in BEATING_STATES else None
     lamp = (width + 2) // beats - 2
     row: Row = [(" " * ((width + 2) % beats // 2), "")]
     for beat in range(1, beats + 1):
@@ -189,34 +187,34 @@ def _meters(status: Status, width: int) -> _Ranked:
     confidence.append((f" {100 * status.confidence:4.0f} %", ""))
     name = "confidence" if label_columns(width) > len("confidence") else "conf."
     return [
-        (_Need.SONG, _song(status, width)),
-        (_Need.METERS, [label(name, width), *confidence]),
-        (_Need.LEVEL, level),
-        (_Need.METERS, bands),
-        (_Need.MUSIC, [label("music", width), (music, "")]),
+        (_Priority.SONG, _song(status, width)),
+        (_Priority.METERS, [label(name, width), *confidence]),
+        (_Priority.LEVEL, level),
+        (_Priority.METERS, bands),
+        (_Priority.MUSIC, [label("music", width), (music, "")]),
     ]
 
 
-def _rig(status: Status, width: int, height: int) -> _Ranked:
+def _ports(status: Status, width: int, height: int) -> _Ranked:
     ports = status.outputs + status.midi_in
-    ranked = _first_as(_Need.INPUT, input_rows(status, width))
+    ranked = _first_as(_Priority.INPUT, input_rows(status, width))
     # The banner, the overrides, the tempo, the input and the answer take five rows.
     if len(ports) > height - 5:
-        ranked += [(_Need.PORTS, row) for row in packed_rows(ports, width)]
+        ranked += [(_Priority.PORTS, row) for row in packed_rows(ports, width)]
     else:
         for port in ports:
-            ranked += _first_as(_Need.PORTS, port_rows(port, width))
+            ranked += _first_as(_Priority.PORTS, port_rows(port, width))
     if not status.outputs:
         hint = "none: add one, like --osc or --midi"
-        ranked.append((_Need.MESSAGES, [label("outputs", width), (hint, FAINT)]))
+        ranked.append((_Priority.MESSAGES, [label("outputs", width), (hint, FAINT)]))
     if status.ignored_packets:
         ignored = f"{status.ignored_packets} packets ignored"
-        ranked.append((_Need.MESSAGES, [label("control", width), (ignored, CAUTION)]))
+        ranked.append((_Priority.MESSAGES, [label("control", width), (ignored, CAUTION)]))
     return ranked
 
 
-def _first_as(need: _Need, rows: list[Row]) -> _Ranked:
-    return [(_Need.MESSAGES if number else need, row) for number, row in enumerate(rows)]
+def _first_as(priority: _Priority, rows: list[Row]) -> _Ranked:
+    return [(_Priority.MESSAGES if number else priority, row) for number, row in enumerate(rows)]
 
 
 def _answer(status: Status, width: int) -> Row:

@@ -5,18 +5,17 @@ import os
 import re
 import sys
 from collections import deque
+from contextlib import suppress
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from stratum_live.events import Beat, Event, KeyChange, Levels, SectionChange, State, StateChange
+from stratum_live.events import Beat, Event, KeyChange, Levels, SectionChange, StateChange
+from stratum_live.live import Answer, wording
+from stratum_live.system import SYSTEM
 from stratum_live.terminal.text import printable
 
 if TYPE_CHECKING:
-    from stratum_live.live import Answer, Show, Status
-    from stratum_live.live.controls.midi import MidiControls
-
-# Every input starts with no signal. It is news only if that lasts.
-_SILENT_START = 1.0
+    from stratum_live.live.controller import ShowController
 
 
 def write_line(descriptor: int, line: str) -> None:
@@ -24,6 +23,13 @@ def write_line(descriptor: int, line: str) -> None:
     data = f"{line}\n".encode(sys.stdout.encoding or "utf-8", "backslashreplace")
     while data:
         data = data[os.write(descriptor, data) :]
+
+
+def write_notice(*lines: str) -> None:
+    """Write to stderr. A closed terminal or a full disk there must not end the show."""
+    with suppress(OSError):
+        for line in lines:
+            write_line(2, printable(line))
 
 
 def json_line(event: Event) -> str:
@@ -49,81 +55,68 @@ def plain_line(event: Event, energy: float) -> str | None:
     return f"{event.time:9.3f}  {words}"
 
 
-def source_warning(status: "Status", *, is_awaited: bool = True) -> str | None:
-    if status.source_problem:
-        return f"{status.source}: {status.source_problem}" + "; waiting for it" * is_awaited
-    if status.state is State.NO_SIGNAL and status.time > _SILENT_START:
-        return f"no signal from {status.source}: check the cable, the level and --channels"
-    return None
-
-
-def overrun_count(status: "Status") -> str:
-    return f"{status.overruns} overrun{'' if status.overruns == 1 else 's'}"
-
-
-def override_words(status: "Status") -> list[str]:
-    words = {
-        "tapped": "tempo tapped",
-        "typed": "tempo typed",
-        "beat_one": "beat one set",
-        "phrase": "phrase set",
-        "nudge": f"nudge {1000 * status.nudge:+.0f} ms",
-        "range": "range {:g} to {:g}".format(*status.tempo_range),
-    }
-    return [words.get(name, name) for name in status.overrides]
-
-
-def learned_lines(midi: "MidiControls") -> list[str]:
-    """How to keep the buttons that were learned in this show."""
-    lines = [f'"{button}" = "{binding}"' for button, binding in midi.learned.items()]
+def learned_lines(show: "ShowController") -> list[str]:
+    """How to keep the MIDI buttons that were learned in this show, and have not been saved."""
+    saved, bindings = show.saved_config.midi_map, show.config.midi_map.items()
+    lines = [f'"{button}" = "{each}"' for button, each in bindings if saved.get(button) != each]
     advice = "# To keep the buttons that were learned, add them to this table of the show file:"
     return [advice, "[midi_map]", *lines] if lines else []
 
 
-class Lines:
-    """Writes events to stdout."""
+class EventPrinter:
+    """Writes events to stdout. If that fails, as on a full disk, it says so and keeps trying."""
 
     def __init__(self, *, as_json: bool, with_levels: bool) -> None:
         self._as_json, self._with_levels = as_json, with_levels
         self._energy = 0.0
-        self.reader_has_left = False
+        self._is_failing = False
+        self.is_pipe_closed = False
 
     def write(self, event: Event) -> None:
         if isinstance(event, Levels):
             self._energy = event.energy
             if not self._with_levels:
                 return
+        line = json_line(event) if self._as_json else plain_line(event, self._energy)
+        if not line:
+            return
         try:
-            if line := json_line(event) if self._as_json else plain_line(event, self._energy):
-                write_line(1, line)
-        except OSError:
-            self.reader_has_left = True
+            # A failed write may have left half a line, which must not run into this one.
+            write_line(1, f"\n{line}" if self._is_failing else line)
+            self._is_failing = False
+        except OSError as error:
+            self.is_pipe_closed = SYSTEM.is_closed_pipe(error)
+            if not (self.is_pipe_closed or self._is_failing):
+                write_notice(
+                    f"events cannot be written to stdout ({error.strerror}); the show goes on"
+                )
+            self._is_failing = True
 
 
 class Notices:
     """Writes to stderr what the display would show besides the music, each time that it changes."""
 
-    def __init__(self, show: "Show") -> None:
-        from stratum_live.live.show import backstage
-
-        self._show, self._backstage = show, backstage(show)
-        self._told: list[str] = []
+    def __init__(self, show: "ShowController") -> None:
+        self._show = show
+        self._written: list[str] = []
         self._has_had_overrides = False
         self.answers: deque[Answer] = deque(maxlen=100)
 
     def write(self) -> None:
         while self.answers:
-            write_line(2, printable(self.answers.popleft().words))
+            write_notice(self.answers.popleft().words)
         status = self._show.status
-        warning = source_warning(status, is_awaited=self._backstage.has_input)
+        warning = wording.input_warning(status)
+        if status.source_problem and self._show.loop.source.can_recover:
+            warning = f"{warning}; waiting for it"
         lines = [warning or f"listening to {status.source}"]
         if status.overruns:
-            lines.append(overrun_count(status))
+            lines.append(wording.overrun_words(status))
         if status.off_beat:
             lines.append("off beat: the beats miss the music")
         self._has_had_overrides |= bool(status.overrides)
         if self._has_had_overrides:
-            lines.append(f"overrides: {', '.join(override_words(status)) or 'none'}")
+            lines.append(f"overrides: {', '.join(wording.override_words(status)) or 'none'}")
         for output in status.outputs + status.midi_in:
             detail = f" ({output.detail})" if output.detail else ""
             if output.problem:
@@ -132,7 +125,5 @@ class Notices:
                 lines.append(f"{output.name} is up{detail}")
             elif detail:
                 lines.append(f"{output.name} is opening{detail}")
-        for line in lines:
-            if line not in self._told:
-                write_line(2, printable(line))
-        self._told = lines
+        write_notice(*(line for line in lines if line not in self._written))
+        self._written = lines

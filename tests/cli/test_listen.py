@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from stratum_live.cli import main
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import RATE, groove, off_grid, write
+from tests.rig.osc import OscReceiver
 from tests.rig.program import COMMAND, Listening, is_running, run, with_package
 from tests.rig.waiting import wait_until
 
@@ -80,7 +82,7 @@ def test_duration_ends_a_show_whose_stdin_never_speaks():
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_ends_a_show_that_waits_on_stdin(name, request):
-    # Under nohup the show would inherit its deafness to SIGHUP, and rightly keep it.
+    # Under nohup the show would inherit that SIGHUP is ignored, and rightly keep it so.
     before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     request.addfinalizer(lambda: signal.signal(signal.SIGHUP, before))
     with Listening("--stdin") as show:
@@ -109,6 +111,26 @@ def test_it_ends_quietly_when_its_reader_leaves(song):
         process.stdout.close()
         assert process.wait(60) == 0
         assert b"Traceback" not in process.stderr.read()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("has_stderr", [True, False])
+def test_the_lights_go_on_when_the_disk_is_full(song, has_stderr):
+    with OscReceiver() as osc, Path("/dev/full").open("wb") as full:
+        flags = ["--file", song, "--json", "--osc", osc.address, "--duration", "6"]
+        streams = {"stdout": full, "stderr": subprocess.PIPE if has_stderr else full}
+        done = subprocess.run([*COMMAND, "listen", *flags], env=with_package(), **streams)
+    assert len(osc.values("/stratum/beat")) >= 4
+    assert not has_stderr or done.stderr.count(b"stdout (No space left on device)") == 1
+
+
+@posix_only
+def test_a_stdin_that_cannot_be_read_is_one_line_and_status_1(tmp_path):
+    with (tmp_path / "write-only").open("wb") as stdin:
+        result = run("listen", "--stdin", stdin=stdin)
+    errors = [line for line in result.stderr.splitlines() if line != "listening to stdin"]
+    assert errors == ["stratum-live: stdin cannot be read: Bad file descriptor"]
+    assert result.returncode == 1
 
 
 @pytest.mark.parametrize(

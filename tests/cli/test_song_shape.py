@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from stratum_live.io.outputs.midi_clock import STOP
-from stratum_live.io.outputs.output import STALE
+from stratum_live.io.outputs.output import STALE_SECONDS
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.lamps import Frames
 from tests.rig.music import RATE, off_grid, write
@@ -120,7 +120,7 @@ def hold_up(heard):
 
 @pytest.fixture(scope="module")
 def heard(track):
-    return undisturbed(lambda: perform(track), hold_up, longest=STALE)
+    return undisturbed(lambda: perform(track), hold_up, longest=STALE_SECONDS)
 
 
 def moments(heard, route, name):

@@ -1,6 +1,7 @@
 """Functions in a helper process: their answers, their errors, and what they may do to it."""
 
 import os
+import re
 from contextlib import closing
 
 import pytest
@@ -58,3 +59,10 @@ def test_a_driver_that_uses_stdin_and_stdout_meets_no_messages():
 def test_a_failure_is_raised_in_the_show(call, kind, words, streams):
     with closing(Helper(*call, streams=streams)) as helper, pytest.raises(kind, match=words):
         helper.first_answer()
+
+
+def test_the_traceback_of_an_unexpected_error_is_logged(caplog):
+    with closing(Helper(fail, KeyError("lost"))) as helper, pytest.raises(DeviceError):
+        helper.first_answer()
+    (record,) = caplog.records
+    assert re.search(r"Traceback.*in fail\n.*KeyError: 'lost'", record.getMessage(), re.DOTALL)

@@ -1,5 +1,6 @@
 import socket
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -145,3 +146,17 @@ def test_a_source_that_cannot_be_opened_fails_at_the_start_and_frees_the_port(so
         Show(file=tmp_path / "absent.wav", control=port).start()
     with pytest.raises(SettingError, match="no channel 2: it has 1"):
         Show(file=song, channels=2, control=port).start()
+
+
+def test_a_show_that_has_ended_by_itself_holds_no_port_or_thread(song):
+    port, before = free_port(), set(threading.enumerate())
+    for _ in range(2):
+        show = Show(file=song, control=port, duration=0.2, midi_in="no such pad")
+        show.start()
+        assert show.wait(60)
+    wait_until(lambda: set(threading.enumerate()) <= before, "the threads to end", timeout=60)
+
+
+def test_the_status_counts_the_beats_that_a_slow_callback_missed(song):
+    with Show(file=song, on_beat=lambda _: time.sleep(0.8)) as show:
+        wait_until(lambda: show.status.skipped_beats >= 2, "beats to be skipped", timeout=60)

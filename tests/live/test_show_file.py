@@ -74,7 +74,7 @@ def test_an_override_replaces_its_key_and_any_source_replaces_the_files(tmp_path
         ("device = \u201cDJM\u201d", "straight quotes"),
         ('file = "music\\new\\track.wav"', r"file holds \\n.*backslash.*single quotes"),
         ('[[midi]]\nport = "Bus\\two"', r"midi holds \\t.*backslash"),
-        ("phrase_bars = 0", "phrase_bars must be from 1"),
+        ("phrase_bars = 0", "phrase_bars must be a whole number from 1"),
         ("midi_in = 3", "midi_in must be some text"),
         ("[midi_map]\n'note 36' = 'tpa'", "midi_map.*choose from: tap"),
         ("device = DJM", "text goes in quotes"),

@@ -57,7 +57,7 @@ class Browser:
 
     def open_panel(self, url, size=LAPTOP, scale=1):
         self.open(url, size, scale)
-        self.wait_for_link("up")
+        self.wait_for_connection("up")
 
     def command(self, name, **parameters):
         return self.driver.execute_cdp_cmd(name, parameters)
@@ -67,7 +67,7 @@ class Browser:
             found = self.driver.find_elements("css selector", selector)
             return next((each for each in found if each.is_displayed()), None)
 
-        self.wait_for_link("up")
+        self.wait_for_connection("up")
         return wait_until(shown, selector, timeout=60)
 
     def click(self, selector):
@@ -122,11 +122,11 @@ class Browser:
             raise AssertionError(f"{error}; it says {self.text(selector)!r}") from None
 
     @property
-    def link(self):
-        return self.run("return document.body.dataset.link")
+    def connection(self):
+        return self.run("return document.body.dataset.connection")
 
-    def wait_for_link(self, state):
-        wait_until(lambda: self.link == state, f"the link to be {state}", timeout=60)
+    def wait_for_connection(self, state):
+        wait_until(lambda: self.connection == state, f"the connection to be {state}", timeout=60)
 
     def errors(self):
         """What the console has had since the last call."""

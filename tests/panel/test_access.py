@@ -14,12 +14,11 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
-from stratum_live.live.show import backstage
-from stratum_live.panel import access, set_up
-from stratum_live.panel.access import Access, Allowance, RefusedError, Route
+from stratum_live.panel import access
+from stratum_live.panel.access import Access, RateLimiter, RefusedError, Route
 from stratum_live.panel.server import Panel
-from tests.live.controls.showing import idle_show
-from tests.panel.talking import NETWORK, get, need_second_loopback, page_at, panel_of
+from tests.panel.client import NETWORK, get, need_second_loopback, page_at, panel_of
+from tests.rig.idle_show import idle_show
 from tests.rig.waiting import wait_until
 
 
@@ -100,12 +99,12 @@ def test_the_network_needs_the_secret(opened):
 
 @given(st.text(), st.booleans())
 def test_no_path_lets_the_network_in_without_the_secret(target, is_open):
-    doorman = Access("0.0.0.0")
+    guard = Access("0.0.0.0")
     if is_open:
-        doorman.open_to_network()
+        guard.open_to_network()
     for route in (Route("192.168.1.9", "192.168.1.5"), Route("192.168.1.9", "127.0.0.1")):
         with pytest.raises(RefusedError, match="Scan the code"):
-            doorman.admit(route, target, [route.reached], [])
+            guard.admit(route, target, [route.local], [])
 
 
 def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened, tmp_path):
@@ -113,23 +112,24 @@ def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened,
         "list_devices": {},
         "set_input": {"settings": {"file": "other.wav"}},
         "add_output": {"kind": "osc", "target": "127.0.0.1:9001"},
-        "change_output": {"number": 1, "muted": True},
+        "change_output": {"number": 1, "settings": {"multiple": 2}},
+        "mute_output": {"number": 1, "on": True},
         "remove_output": {"number": 1},
         "set_midi_in": {"ports": ["Pad"]},
         "learn": {"control": "tap"},
         "stop_learning": {},
-        "forget": {"button": "note 1"},
+        "forget_button": {"button": "note 1"},
         "save": {"path": str(tmp_path / "show.toml")},
         "let_phones_in": {"on": False},
     }
-    assert requests.keys() == set(set_up._ACTIONS)
-    with page_at(opened[0]) as desk, page_at(opened[1]) as phone:
-        desk.frame()
-        before = dict(desk.show)
+    with page_at(opened[0]) as laptop, page_at(opened[1]) as phone:
+        laptop.frame()
+        before = dict(laptop.show)
+        assert laptop.ask("nonsense")["error"].split("from: ")[1].count(",") + 1 == len(requests)
         for action, details in requests.items():
             assert "on the show's own computer" in phone.ask(action, **details)["error"]
-        desk.frame()
-        assert desk.show == before
+        laptop.frame()
+        assert laptop.show == before
         phone.send(type="control", name="mute", values=[1])
         phone.frame()
     assert show.status.muted
@@ -140,24 +140,24 @@ def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened,
 
 def test_putting_phones_out_ends_their_pages_and_their_secret(opened):
     own, phones = opened
-    with page_at(own) as desk, page_at(phones) as phone:
-        assert "error" not in desk.ask("let_phones_in", on=False)
+    with page_at(own) as laptop, page_at(phones) as phone:
+        assert "error" not in laptop.ask("let_phones_in", on=False)
         with pytest.raises(ConnectionClosed):
             phone.frame()
         with pytest.raises(ConnectionRefusedError):
             get(phones)
-        assert "error" not in desk.ask("let_phones_in", on=True)
-        desk.frame()
+        assert "error" not in laptop.ask("let_phones_in", on=True)
+        laptop.frame()
     assert (get(phones).status, get(own).status) == (403, 200)
-    assert get(desk.show["phones"][0]["url"]).status == 200
+    assert get(laptop.show["phones"][0]["url"]).status == 200
 
 
-def test_a_message_past_the_size_ends_its_connection_and_is_not_obeyed(show, own):
+def test_a_message_past_the_size_ends_its_connection_and_is_not_executed(show, own):
     text = json.dumps({"type": "control", "name": "later"})
     with page_at(own) as page:
-        page.connection.send(text.ljust(access.LARGEST_MESSAGE))
+        page.connection.send(text.ljust(access.MAX_MESSAGE_BYTES))
         page.frame()
-        page.connection.send(text.ljust(access.LARGEST_MESSAGE + 1))
+        page.connection.send(text.ljust(access.MAX_MESSAGE_BYTES + 1))
         with pytest.raises(ConnectionClosed) as closed:
             page.receive()
     assert (closed.value.rcvd.code, show.status.nudge) == (1009, pytest.approx(0.005))
@@ -170,23 +170,21 @@ def test_a_flood_ends_its_connection_and_no_other(show, own):
             for _ in range(1000):
                 flooding.send(type="control", name="nudge", values=[1])
             flooding.receive()
-        allowed = access.LARGEST_BURST + access.MESSAGES_PER_SECOND * (
-            time.perf_counter() - started
-        )
-        assert access.LARGEST_BURST <= round(1000 * show.status.nudge) <= allowed
+        allowed = access.MAX_BURST + access.MESSAGES_PER_SECOND * (time.perf_counter() - started)
+        assert access.MAX_BURST <= round(1000 * show.status.nudge) <= allowed
         assert calm.frame()["type"] == "frame"
 
 
 @pytest.mark.parametrize(("rate", "lasts"), [(59, True), (70, False)])
 def test_the_stated_rate_can_be_kept_up(rate, lasts):
-    allowance = Allowance(0)
-    assert all(allowance.take(600 + count / rate) for count in range(60 * rate)) == lasts
+    limiter = RateLimiter(0)
+    assert all(limiter.take(600 + count / rate) for count in range(60 * rate)) == lasts
 
 
 def test_one_address_cannot_take_every_connection(opened):
     own, phones = opened
     with ExitStack() as crowd:
-        for _ in range(access.MOST_FROM_ONE_ADDRESS):
+        for _ in range(access.MAX_PER_ADDRESS):
             crowd.enter_context(socket.create_connection((NETWORK, urlsplit(phones).port)))
         with pytest.raises(ConnectionError):
             get(phones)
@@ -215,16 +213,17 @@ FIELDS = {
     "frame": ["asked"],
     "control": ["name", "values", "at"],
     "add_output": ["kind", "target"],
-    "change_output": ["number", "offset_ms", "multiple"],
+    "change_output": ["number", "settings"],
+    "mute_output": ["number"],
     "learn": ["control"],
-    "forget": ["button"],
+    "forget_button": ["button"],
     "nonsense": ["id"],
 }
 
 
 @pytest.mark.parametrize("kind", FIELDS)
 def test_a_malformed_message_is_answered_and_changes_nothing(show, own, kind, caplog):
-    before = backstage(show).outputs
+    before = show._controller.config
     with page_at(own) as page:
 
         @given(st.dictionaries(st.sampled_from(FIELDS[kind]), JSON))
@@ -237,15 +236,15 @@ def test_a_malformed_message_is_answered_and_changes_nothing(show, own, kind, ca
         for text in ("", "[]", "[" * 3000, '{"type": "\\ud800"}', b"\xff", '{"type": NaN}'):
             page.connection.send(text)
             assert page.receive()["error"] == "a message must be a JSON object"
-    assert (backstage(show).outputs, caplog.records) == (before, [])
+    assert (show._controller.config, caplog.records) == (before, [])
 
 
 def test_it_ends_cleanly_with_a_page_open_and_a_request_unfinished(show, caplog):
-    with ExitStack() as visitors:
+    with ExitStack() as clients:
         with panel_of(show) as panel:
             address = ("127.0.0.1", urlsplit(panel.urls[0]).port)
-            visitors.enter_context(socket.create_connection(address)).sendall(b"GET / HT")
-            page = visitors.enter_context(page_at(panel.urls[0]))
+            clients.enter_context(socket.create_connection(address)).sendall(b"GET / HT")
+            page = clients.enter_context(page_at(panel.urls[0]))
         with pytest.raises(ConnectionClosed) as closed:
             page.receive()
         wait_until(lambda: not panel._thread.is_alive(), "its thread to end")
@@ -256,4 +255,4 @@ def test_it_ends_cleanly_with_a_page_open_and_a_request_unfinished(show, caplog)
 def test_a_port_in_use_is_named(show, own):
     port = urlsplit(own).port
     with pytest.raises(DeviceError, match=f"cannot listen at 127.0.0.1:{port}"):
-        Panel(show, Address("127.0.0.1", port))
+        Panel(show._controller, Address("127.0.0.1", port))

@@ -16,8 +16,8 @@ import pytest
 
 from stratum_live.live.controls.table import CONTROLS
 from tests.panel.browser import ENTER, MISSING, PHONE, RIGHT, TAB
+from tests.panel.client import NETWORK
 from tests.panel.program import only_from, serving
-from tests.panel.talking import NETWORK
 from tests.panel.wifi import Wifi
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove, off_grid, write
@@ -104,10 +104,10 @@ def test_a_newcomer_gets_beats_to_a_receiver_saves_and_the_file_runs(
             "osc": [{"address": receiver.address}],
             "midi_map": {"note 36 channel 1": "downbeat"},
         }
-        wait_until(lambda: browser.link != "up", "the page to miss the show")
+        wait_until(lambda: browser.connection != "up", "the page to miss the show")
         with installed("listen", "--config", "show.toml", "--panel", port, env=jack.env):
             wait_for_beats(receiver, 4)
-            browser.wait_for_link("up")
+            browser.wait_for_connection("up")
             browser.click("#tab-run")
             browser.wait_for("#state", "locked")
             wait_until(lambda: browser.run(INK, "scope") > 0.03, "sound in the picture")
@@ -241,7 +241,7 @@ def test_a_page_says_that_it_is_cut_off_keeps_no_press_and_comes_back(panel, bro
     with Wifi(urlsplit(panel.url).port) as wifi:
         browser.open_panel(f"{wifi.url}#run", PHONE)
         wifi.is_in_range = False
-        browser.wait_for_link("cut-off")
+        browser.wait_for_connection("cut-off")
         assert browser.driver.find_element("id", "cut-off").text.startswith("CUT OFF")
         browser.run(
             "document.body.dispatchEvent(new KeyboardEvent('keydown', {key: 'm', bubbles: true}))"

@@ -1,5 +1,6 @@
 from stratum_live.io.capture.devices import WASAPI, AudioDevice, choose_device
-from stratum_live.panel.choices import describe_inputs, output_choices
+from stratum_live.live.config import ShowConfig
+from stratum_live.panel.choices import describe_inputs, output_forms
 
 
 def devices(*pairs):
@@ -22,6 +23,13 @@ def test_twins_and_a_name_inside_another_can_each_be_chosen():
 
 
 def test_the_show_files_own_templates_are_offered_beside_the_presets():
-    offered = output_choices({"mine": {"port": 5, "send": [{"on": "beat", "address": "/go"}]}})
-    ports = {each["title"]: each["port"] for each in offered}
-    assert (ports["mine"], ports["Resolume"], ports["Art-Net"]) == (5, 7000, 6454)
+    templates = {"mine": {"port": 5, "send": [{"on": "beat", "address": "/go"}]}}
+    menu = {
+        each["title"]: each for each in output_forms(ShowConfig(templates=templates))["outputs"]
+    }
+    assert [menu[name]["example"] for name in ("mine", "Resolume")] == [
+        "127.0.0.1:5",
+        "127.0.0.1:7000",
+    ]
+    assert list(menu["mine"]["options"]) == ["prefix", "number"]
+    assert menu["Art-Net"]["options"]["channel"]["max"] == 501

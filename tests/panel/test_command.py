@@ -5,8 +5,8 @@ import tomllib
 
 import pytest
 
+from tests.panel.client import get, page_at
 from tests.panel.program import serving
-from tests.panel.talking import get, page_at
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove, write
 from tests.rig.osc import OscReceiver, free_port
@@ -22,7 +22,7 @@ def test_a_show_without_the_panel_loads_none_of_it(tmp_path):
     program = "import sys, stratum_live.cli as c; c.main(sys.argv[1:]); print(*sys.modules)"
     command = [sys.executable, "-c", program, "listen", "--file", song, "--duration", "0.1"]
     loaded = set(subprocess.check_output(command, cwd=ROOT, text=True).split())
-    assert "stratum_live.live.show" in loaded
+    assert "stratum_live.live.controller" in loaded
     assert not loaded & {"stratum_live.panel", "websockets", "tomlkit", "segno", "ifaddr"}
 
 

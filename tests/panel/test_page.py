@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from stratum_live import Show
-from stratum_live.live.show import backstage
-from tests.live.controls.showing import answers_of, idle_show
+from stratum_live.panel.edits import add_output
 from tests.panel.browser import ENTER, LAPTOP, MISSING, PHONE
-from tests.panel.talking import page_at, panel_of
+from tests.panel.client import page_at, panel_of
+from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.music import RATE
 from tests.rig.waiting import wait_until
 
@@ -27,12 +27,12 @@ OVERFLOWING = """
 
 
 def names_of(show):
-    return [each.status.name for each in backstage(show).outputs]
+    return [each.name for each in show.status.outputs]
 
 
 # The page uses the system's font, and DejaVu's is the widest.
 @pytest.mark.parametrize("font", ["", "DejaVu Sans"])
-def test_every_screen_holds_all_of_it_and_no_news_moves_a_button(browser, font):
+def test_every_screen_holds_all_of_it_and_no_update_moves_a_button(browser, font):
     show = idle_show(120)
 
     def buttons_at(size):
@@ -49,7 +49,7 @@ def test_every_screen_holds_all_of_it_and_no_news_moves_a_button(browser, font):
         browser.run("document.body.style.fontFamily = arguments[0]", font)
         before = {size: buttons_at(size) for size in UPRIGHT + ON_ITS_SIDE}
         for port in range(9000, 9012):
-            backstage(show).add_output("osc", f"resolume@{port}")
+            add_output(show._controller, {"kind": "osc", "target": f"resolume@{port}"})
         show.set_tempo_range(100, 200), show.halve(), show.mark_downbeat(), show.mark_phrase()
         show.nudge(0.005), show.hold(), show.mute()
         browser.wait_for("#ports", "12 MUTED")
@@ -64,7 +64,7 @@ def test_every_screen_holds_all_of_it_and_no_news_moves_a_button(browser, font):
 
 def test_a_double_click_adds_or_removes_one_output_and_a_removal_can_be_undone(browser):
     show = idle_show(osc=["9001,offset_ms=-40,prefix=/wall", "9002"])
-    first = backstage(show).outputs[0].settings
+    first = show._controller.config.outputs[0]
     with panel_of(show) as panel:
         browser.open_panel(f"{panel.urls[0]}#set-up")
         browser.choose("#kind", "Resolume")
@@ -76,7 +76,7 @@ def test_a_double_click_adds_or_removes_one_output_and_a_removal_can_be_undone(b
         browser.press("Undo")
         browser.wait_for("#outputs", "prefix /wall")
     assert [name[-4:] for name in names_of(show)] == ["9002", "7000", "9001"]
-    assert backstage(show).outputs[-1].settings == first
+    assert show._controller.config.outputs[-1] == first
 
 
 def test_a_double_click_reaches_nothing_behind_a_dialog_but_does_repeat_a_control(browser):
@@ -102,7 +102,7 @@ def test_two_pages_show_each_others_changes_and_keep_what_is_being_typed(browser
         browser.open_panel(f"{panel.urls[0]}#set-up")
         browser.type("#address", "90")
         other.ask("add_output", kind="osc", target="9002")
-        other.ask("change_output", number=1, offset_ms=-35)
+        other.ask("change_output", number=1, settings={"offset_ms": -35})
         offset = browser.find("#outputs .offset")
         wait_until(lambda: offset.get_property("value") == "-35", "the other page's offset")
         browser.keys("03" + ENTER + ENTER)
@@ -114,7 +114,7 @@ def test_two_pages_show_each_others_changes_and_keep_what_is_being_typed(browser
 def test_saving_asks_before_it_undoes_an_edit_to_the_file(browser, tmp_path):
     path = tmp_path / "show.toml"
     path.write_text('file = "set.wav"\nosc = "9001"\n')
-    with panel_of(Show.from_file(path), config=str(path)) as panel:
+    with panel_of(Show.from_file(path), path=str(path)) as panel:
         browser.open_panel(f"{panel.urls[0]}#set-up")
         path.write_text(edited := 'file = "set.wav"\nosc = "9002"\nmin_bpm = 90\n')
         browser.press("Save")
@@ -131,7 +131,7 @@ def test_silence_is_told_while_the_beat_coasts_and_so_is_the_end_of_the_show(bro
     with panel_of(show) as panel:
         browser.open_panel(f"{panel.urls[0]}#run", PHONE)
         assert browser.text("#warning") == ""
-        show._runner.follower.analyzer.process(np.zeros(3 * RATE))
+        show._controller.loop.timestamper.analyzer.process(np.zeros(3 * RATE))
         browser.wait_for("#warning", "No signal from unopened.wav")
         assert browser.text("#state") == "coasting"
     browser.wait_for("#cut-off", "Show ended")

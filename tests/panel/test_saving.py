@@ -10,7 +10,7 @@ from stratum_live import Show
 from stratum_live.errors import OutputError, SettingError
 from stratum_live.live.controls.midi_map import Binding, Button
 from stratum_live.live.controls.table import Command
-from stratum_live.live.show import backstage
+from stratum_live.panel.edits import EDITS
 from stratum_live.panel.saving import Saver
 
 SHOW = """\
@@ -42,20 +42,27 @@ send = [{ on = "beat", address = "/go" }]
 """
 
 
+def load(path, **flags):
+    return Show.from_file(path, **flags)._controller
+
+
 def opened(path, text=SHOW, **flags):
     path.write_text(text, encoding="utf-8")
-    inside = backstage(Show.from_file(path, **flags))
-    return inside, Saver(inside, str(path), flags)
+    show = load(path, **flags)
+    return show, Saver(show, str(path), flags)
 
 
-def number_of(inside, words):
-    return next(each.number for each in inside.outputs if words in each.status.name)
+def edit(show, action, **request):
+    EDITS[action](show, request)
 
 
-def outputs_of(inside):
+def number_of(show, words):
+    return next(each.number for each in show.outputs.configured if words in each.thread.status.name)
+
+
+def outputs_of(show):
     return sorted(
-        (each.status.name, each.settings.get("offset_ms", 0), each.settings.get("multiple", 1))
-        for each in inside.outputs
+        (each.build().name, each.offset_ms, each.multiple) for each in show.config.outputs
     )
 
 
@@ -71,15 +78,15 @@ def test_a_show_with_no_changes_is_saved_letter_for_letter(path):
 
 
 def test_only_what_changed_is_rewritten(path):
-    inside, saver = opened(path)
+    show, saver = opened(path)
     assert not saver.describe()["has_changes"]
-    inside.change_output(number_of(inside, "resolume"), offset_ms=-55)
-    inside.remove_output(number_of(inside, "mine"))
-    inside.remove_output(number_of(inside, "9997"))
-    inside.add_output("osc", {"address": "9002"})
-    inside.midi.set_ports(["Pad"])
-    inside.midi.learn(Binding(Command("tap")))
-    inside.midi.receive(Button("note", 36, 1), True, True, 0)
+    edit(show, "change_output", number=number_of(show, "resolume"), settings={"offset_ms": -55})
+    edit(show, "remove_output", number=number_of(show, "mine"))
+    edit(show, "remove_output", number=number_of(show, "9997"))
+    edit(show, "add_output", kind="osc", target={"address": "9002"})
+    edit(show, "set_midi_in", ports=["Pad"])
+    show.midi.learn(Binding(Command("tap")))
+    show.midi.receive(Button("note", 36, 1), True, True, 0)
     assert saver.describe()["has_changes"]
     saver.save(path)
     assert path.read_text() == (
@@ -91,15 +98,15 @@ def test_only_what_changed_is_rewritten(path):
         + '"note 36 channel 1" = "tap"\n'
     )
     assert not saver.describe()["has_changes"]
-    assert not inside.midi.learned
+    assert show.saved_config == show.config
 
 
 def test_what_was_typed_into_the_file_during_the_show_is_kept(path):
-    inside, saver = opened(path)
+    show, saver = opened(path)
     typed = '"note 5" = "hold"\n\n[[osc]]\naddress = "9005"\n\n[later]\nunknown = true\n'
     path.write_text(SHOW.replace("100", "90") + typed)
-    inside.add_output("link", True)
-    inside.midi.forget(Button("cc", 64))
+    edit(show, "add_output", kind="link", target=True)
+    edit(show, "forget_button", button="cc 64")
     assert saver.conflict(path) is None
     saver.save(path)
     saved = tomllib.loads(path.read_text())
@@ -119,13 +126,13 @@ def test_what_was_typed_into_the_file_during_the_show_is_kept(path):
     ],
 )
 def test_an_edit_to_what_is_running_is_asked_about_and_then_replaced(path, old, new):
-    inside, saver = opened(path)
+    show, saver = opened(path)
     path.write_text(SHOW.replace(old, new).replace("100", "90"))
     assert "has been edited" in saver.conflict(path)
     saver.save(path)
-    again = backstage(Show.from_file(path))
-    assert (outputs_of(again), again.input_settings) == (outputs_of(inside), inside.input_settings)
-    assert again.midi.bindings == inside.midi.bindings
+    again = load(path)
+    assert (outputs_of(again), again.config.input) == (outputs_of(show), show.config.input)
+    assert again.config.midi_map == show.config.midi_map
     assert ("min_bpm = 90" in path.read_text(), saver.conflict(path)) == (True, None)
 
 
@@ -144,12 +151,20 @@ def test_a_show_whose_file_was_broken_can_be_saved_under_another_name(path):
 
 
 def test_a_read_only_file_is_left_alone(path):
-    inside, saver = opened(path)
+    show, saver = opened(path)
     path.chmod(0o444)
-    inside.add_output("osc", "9002")
+    edit(show, "add_output", kind="osc", target="9002")
     with pytest.raises(OutputError, match="read-only"):
         saver.save(path)
     assert (path.read_text(), list(path.parent.iterdir())) == (SHOW, [path])
+
+
+def test_a_setting_that_was_changed_in_the_show_is_saved(path):
+    show, saver = opened(path)
+    show.edit(lambda _: {"offset_ms": -30})
+    assert "offset_ms = -30\n" in saver.unsaved_text()
+    saver.save(path)
+    assert path.read_text() == SHOW.replace("desks\n", "desks\noffset_ms = -30\n")
 
 
 def test_flags_are_saved_and_the_outputs_that_they_set_aside_are_not_lost(path):
@@ -170,25 +185,28 @@ def test_a_folder_or_a_bare_name_becomes_a_show_file(path, typed, meant):
 
 
 def test_a_copy_in_another_folder_is_the_same_show(path):
-    inside, saver = opened(path)
+    show, saver = opened(path)
     copy = saver.target(f'"{path.parent / "other" / "Saturday 2.0"}" ')
     saver.save(copy)
-    again = backstage(Show.from_file(path.parent / "other" / "Saturday 2.0.toml"))
-    assert again.input_settings == {"file": path.parent / "music" / "set.wav"}
-    assert outputs_of(again) == outputs_of(inside)
+    again = load(path.parent / "other" / "Saturday 2.0.toml")
+    assert again.config.input.file == path.parent / "music" / "set.wav"
+    assert outputs_of(again) == outputs_of(show)
     assert "# Friday" in copy.read_text()
     assert (path.read_text(), saver.describe()["path"]) == (SHOW, str(copy))
 
 
-def test_another_shows_file_gets_this_rig_and_keeps_the_rest(path):
-    inside, saver = opened(path)
+def test_another_shows_file_gets_this_show_and_keeps_the_rest(path):
+    show, saver = opened(path)
     other = path.with_name("other.toml")
     other.write_text('coast_bars = 4  # short\nmidi = "Old"\n[templates.theirs]\nsend = []\n')
     other.write_text(other.read_text().replace("[]", '[{ on = "bar", address = "/x" }]'))
     assert (saver.conflict(other), saver.conflict(path)) == ("is another show's", None)
     saver.save(other)
-    again = backstage(Show.from_file(other))
-    assert (outputs_of(again), set(again.templates)) == (outputs_of(inside), {"mine", "theirs"})
+    again = load(other)
+    assert (outputs_of(again), set(again.config.templates)) == (
+        outputs_of(show),
+        {"mine", "theirs"},
+    )
     assert "coast_bars = 4  # short" in other.read_text()
 
 
@@ -205,8 +223,8 @@ def test_a_file_that_is_broken_or_no_show_file_is_left_alone(path, name, text):
 
 
 def test_a_save_that_fails_half_way_leaves_the_old_file(path, monkeypatch):
-    inside, saver = opened(path)
-    inside.add_output("osc", "9002")
+    show, saver = opened(path)
+    edit(show, "add_output", kind="osc", target="9002")
 
     def fill_the_disk(self, text, **_):
         self.write_bytes(text[:20].encode())
@@ -223,9 +241,9 @@ def test_a_save_that_fails_half_way_leaves_the_old_file(path, monkeypatch):
 def test_a_link_stays_a_link_and_a_private_file_private(path):
     link = path.with_name("tonight.toml")
     link.symlink_to(path)
-    inside, saver = opened(link)
+    show, saver = opened(link)
     path.chmod(0o600)
-    inside.add_output("osc", "9002")
+    edit(show, "add_output", kind="osc", target="9002")
     saver.save(saver.target(str(link)))
     assert (link.is_symlink(), path.stat().st_mode & 0o777) == (True, 0o600)
     assert "9002" in path.read_text()
@@ -259,21 +277,22 @@ STEPS = st.one_of(
 @given(st.lists(STEPS, max_size=8))
 def test_whatever_is_done_to_the_outputs_the_file_runs_them(tmp_path_factory, layout, steps):
     path = tmp_path_factory.mktemp("saved").resolve() / "show.toml"
-    inside, saver = opened(path, layout)
+    show, saver = opened(path, layout)
     for step, value in steps:
-        numbers = [each.number for each in inside.outputs]
+        numbers = [each.number for each in show.outputs.configured]
         if step == "save":
             saver.save(path)
         elif step == "remove" and numbers:
-            inside.remove_output(numbers[value % len(numbers)])
+            edit(show, "remove_output", number=numbers[value % len(numbers)])
         elif step == "retime" and numbers:
-            inside.change_output(numbers[value % len(numbers)], offset_ms=value, multiple=value + 1)
+            timing = {"offset_ms": value, "multiple": value + 1}
+            edit(show, "change_output", number=numbers[value % len(numbers)], settings=timing)
         elif step not in ("remove", "retime"):
             try:
-                inside.add_output(step, value)
+                edit(show, "add_output", kind=step, target=value)
             except SettingError as error:
                 assert "already" in str(error)
     saver.save(path)
-    assert outputs_of(backstage(Show.from_file(path))) == outputs_of(inside)
+    assert outputs_of(load(path)) == outputs_of(show)
     for line in layout.splitlines():
         assert not line.startswith("#") or line in path.read_text(encoding="utf-8")

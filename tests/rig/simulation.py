@@ -5,8 +5,9 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from stratum_live.events import Beat, Levels, SectionChange, State, StateChange
-from stratum_live.io.outputs.output import Cue
-from stratum_live.live.targets import build_output
+from stratum_live.io.outputs.midi import MidiConfig, MidiOutput
+from stratum_live.io.outputs.output import TimedEvent
+from stratum_live.live.config import ShowConfig
 
 
 class Clock:
@@ -19,17 +20,17 @@ class Clock:
     def run(self, outputs, until, after_each=lambda: None):
         """Move on to `until`, stopping at every deadline on the way."""
         while outputs:
-            agenda = min((each.agenda for each in outputs), key=lambda each: each.next_due)
-            if agenda.next_due > until:
+            timers = min((each.timers for each in outputs), key=lambda each: each.next_due)
+            if timers.next_due > until:
                 break
-            self.now = max(self.now, agenda.next_due)
-            agenda.run(self.now)
+            self.now = max(self.now, timers.next_due)
+            timers.run_due(self.now)
             after_each()
         self.now = max(self.now, until)
 
 
 class RecordingPort:
-    """Stands where a MIDI port does, and keeps (deadline, message)."""
+    """A fake MIDI port that records (deadline, message)."""
 
     name = "recording"
 
@@ -49,59 +50,64 @@ class RecordingPort:
         return np.array([at for at, each in self.sent if each == message])
 
 
-def built(kind, target, clock):
-    """The output that a flag's text makes, on a simulated clock."""
-    output = build_output(kind, target)
-    output.clock = clock
+def build_output(kind, target, clock, templates=None):
+    """The output that a flag's text or a table makes, on a simulated clock."""
+    config = ShowConfig(templates=templates or {}).parse_output(kind, target)
+    output = config.build(clock)
+    output.set_timing(config.offset_ms / 1000, config.multiple)
     return output
 
 
+def midi_output(port, clock, /, **options):
+    return MidiOutput(MidiConfig(port=port.name, **options), port, clock)
+
+
 @contextmanager
-def wired(kind, target, make_receiver):
-    """An open output, a receiver whose address fills `{}` in `target`, and a way to play cues."""
+def connected_output(kind, target, make_receiver):
+    """An open output, a receiver whose address fills `{}` in `target`, and a way to play."""
     clock = Clock()
 
-    def play(cues):
-        wanted = [cue for cue in cues if isinstance(cue.event, output.wants)]
-        perform(clock, output, wanted, receiver.poll)
+    def play(events):
+        wanted = [timed for timed in events if isinstance(timed.event, output.event_types)]
+        play_events(clock, output, wanted, receiver.poll)
 
     with closing(make_receiver(clock=clock)) as receiver:
-        with closing(built(kind, target.format(receiver.address), clock)) as output:
+        with closing(build_output(kind, target.format(receiver.address), clock)) as output:
             output.open()
             yield output, receiver, play
         receiver.poll()
 
 
-def beat_cues(count, bpm=120.0, start=1001.0, first_beat=1, beats_per_bar=4):
+def timed_beats(count, bpm=120.0, start=1001.0, first_beat=1, beats_per_bar=4):
     times = start + np.arange(count) * 60 / bpm
     return [
-        Cue(
+        TimedEvent(
             Beat(at, bpm, n % beats_per_bar + 1, beats_per_bar, 0.9, n // beats_per_bar % 8 + 1), at
         )
         for n, at in enumerate(times.tolist(), first_beat - 1)
     ]
 
 
-def levels_cues(start, seconds, low=1.0, mid=0.6, high=0.2, energy=0.8):
+def timed_levels(start, seconds, low=1.0, mid=0.6, high=0.2, energy=0.8):
     times = (start + np.arange(0, seconds, 1 / 30)).tolist()
-    return [Cue(Levels(at, -15, low, mid, high, energy), at) for at in times]
+    return [TimedEvent(Levels(at, -15, low, mid, high, energy), at) for at in times]
 
 
-def section_cue(at, section):
-    return Cue(SectionChange(at, section), at)
+def timed_section(at, section):
+    return TimedEvent(SectionChange(at, section), at)
 
 
-def in_order(*cues):
-    return sorted(cues, key=lambda cue: cue.at)
+def in_order(*events):
+    return sorted(events, key=lambda timed: timed.at)
 
 
-def rest_cue(at):
-    return Cue(StateChange(at, State.LISTENING), at)
+def timed_stop(at):
+    return TimedEvent(StateChange(at, State.LISTENING), at)
 
 
-def perform(clock, output, cues, after_each=lambda: None):
-    """Hand each cue over a little early, and run on for a third of a second after the last."""
-    for cue in cues:
-        clock.run([output], cue.at + min(output.offset, 0) - 0.05, after_each)
-        output.receive(cue)
-    clock.run([output], cues[-1].at + output.offset + 0.33, after_each)
+def play_events(clock, output, events, after_each=lambda: None):
+    """Hand each event over a little early, and run on for a third of a second after the last."""
+    for timed in events:
+        clock.run([output], timed.at + min(output.offset, 0) - 0.05, after_each)
+        output.receive(timed)
+    clock.run([output], events[-1].at + output.offset + 0.33, after_each)

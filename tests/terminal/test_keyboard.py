@@ -5,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.live.controls.table import CONTROLS
-from stratum_live.live.show import backstage
 from stratum_live.terminal.keyboard import Keyboard
-from tests.live.controls.showing import answers_of, idle_show
+from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.simulation import Clock
 
 LEFT, RIGHT, ESCAPE, BACKSPACE = "\x1b[D", "\x1bOC", "\x1b", "\x7f"
@@ -16,7 +15,7 @@ LEFT, RIGHT, ESCAPE, BACKSPACE = "\x1b[D", "\x1bOC", "\x1b", "\x7f"
 def pressed(*keys, bpm=None, **settings):
     """The show after these keys, and their answers. A number among them is a pause."""
     show, clock, on_quit = idle_show(bpm, **settings), Clock(), Mock()
-    keyboard, answers = Keyboard(backstage(show), on_quit, clock), answers_of(show)
+    keyboard, answers = Keyboard(show._controller, on_quit, clock), answers_of(show)
     for key in keys:
         if isinstance(key, str):
             keyboard.press(key)
@@ -81,11 +80,11 @@ def test_learning_does_not_work_the_control_and_can_be_cancelled():
     show, answers = pressed("lm", midi_in="Pad")
     assert (answers[-1], show.status.muted) == ("press the MIDI button for mute", False)
     show, answers = pressed("lm", ESCAPE, midi_in="Pad")
-    assert (answers[-1], backstage(show).midi.learning) == ("cancelled", None)
+    assert (answers[-1], show._controller.midi.learning) == ("cancelled", None)
     assert pressed("l")[1] == ["learning needs --midi-in"]
 
 
 def test_shift_q_quits_even_while_a_tempo_is_typed():
     on_quit = Mock()
-    Keyboard(backstage(idle_show()), on_quit).press("=1Q")
+    Keyboard(idle_show()._controller, on_quit).press("=1Q")
     on_quit.assert_called_once()

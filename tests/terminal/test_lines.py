@@ -1,15 +1,16 @@
 import json
 
 from stratum_live import Beat, Levels, SectionChange
-from stratum_live.live.show import backstage
-from stratum_live.terminal.lines import Lines, Notices
-from tests.live.controls.showing import idle_show
+from stratum_live.live.config import ShowConfig
+from stratum_live.live.controller import ShowController
+from stratum_live.terminal.lines import EventPrinter, Notices
+from tests.rig.idle_show import idle_show
 
 EVENTS = (Levels(1, -9, 0, 0, 0, 0.75), SectionChange(1.5, "drop"), Beat(2, 120, 1, 4, 0.9, 5))
 
 
 def written(capfd, **options):
-    lines = Lines(**options)
+    lines = EventPrinter(**options)
     for event in EVENTS:
         lines.write(event)
     return capfd.readouterr().out.splitlines()
@@ -30,8 +31,8 @@ def test_json_gives_them_too(capfd):
 
 def test_without_a_display_each_answer_and_each_change_of_the_overrides_is_a_line(capfd):
     show = idle_show()
-    notices = Notices(show)
-    backstage(show).desk.listeners.append(notices.answers.append)
+    notices = Notices(show._controller)
+    show._controller.commands.listeners.append(notices.answers.append)
     for step in (show.double, show.double, show.mute, lambda: show.mute(False)):
         step()
         notices.write()
@@ -47,7 +48,5 @@ def test_without_a_display_each_answer_and_each_change_of_the_overrides_is_a_lin
 
 
 def test_an_input_that_is_not_chosen_is_not_waited_for(capfd):
-    show = idle_show()
-    backstage(show).outlast_input(start_with_none=True)
-    Notices(show).write()
+    Notices(ShowController(ShowConfig(input=None))).write()
     assert capfd.readouterr().err == "input: none is chosen\n"

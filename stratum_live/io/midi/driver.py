@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 from stratum_live.errors import DeviceError, MissingExtraError
 from stratum_live.io.helper import Channel
-from stratum_live.io.midi.jack_witness import JackWitness, load_libjack
+from stratum_live.io.midi.jack_monitor import JackMonitor, load_libjack
 from stratum_live.io.midi.names import did_you_mean, find_port, lasting_names
 from stratum_live.system import SYSTEM
 
@@ -38,7 +38,7 @@ class OpenPort:
         backend, self._jack = _load_backend()
         self._list_names = getattr(backend, f"get_{direction}_names")
         ports = lasting_names(self._list_names())
-        self._wanted, self._is_standing_in = wanted, virtual is None
+        self._wanted, self._is_fallback = wanted, virtual is None
         self._name = None if virtual else find_port(ports, wanted)
         guess = "" if virtual or self._name else did_you_mean(ports, wanted)
         if not self._name and (virtual is False or not SYSTEM.has_virtual_midi_ports):
@@ -59,18 +59,18 @@ class OpenPort:
         """Until `work` returns, report regularly what is wrong, or "" if nothing is.
 
         The watching stays on the thread that opened the port, and the work gets another: CoreMIDI
-        tells of plugging only through that thread's run loop, which RtMidi turns as it lists ports.
+        reports hot-plugging only through that thread's run loop, which RtMidi runs to list ports.
         """
         outcome: Future[object] = Future()
 
-        def work_and_tell() -> None:
+        def run_work() -> None:
             try:
                 outcome.set_result(work())
             except Exception as error:
                 outcome.set_exception(error)
 
-        threading.Thread(target=work_and_tell, daemon=True).start()
-        # The show may be gone, and the work then has its farewells to send.
+        threading.Thread(target=run_work, daemon=True).start()
+        # If the show has died, the work must still get to send Stop and the note-offs.
         with suppress(OSError):
             channel.send(self._opened)
         while not wait([outcome], _WATCH_INTERVAL).done:
@@ -84,7 +84,7 @@ class OpenPort:
             return fault
         if self._name:
             return None if self._name in lasting_names(self._list_names()) else "the port is gone"
-        if self._is_standing_in:
+        if self._is_fallback:
             names = "\n".join(lasting_names(self._list_names()))
             if self._wanted.casefold() in names.casefold():
                 return "moving to the port that has appeared"
@@ -95,7 +95,7 @@ def _open_existing(open_port: Callable[[str], Any], name: str) -> Any:
     try:
         return open_port(name)
     except OSError as error:
-        # Windows gives a port to one program at a time, and RtMidi tells that as a number.
+        # Windows gives a port to one program at a time, and RtMidi reports only a number.
         raise DeviceError(f"cannot open {name}: is another program using it? ({error})") from error
 
 
@@ -105,7 +105,7 @@ def send_names(channel: Channel) -> None:
     channel.send({direction: list(lasting_names(names)) for direction, names in listings.items()})
 
 
-def _load_backend() -> tuple[Any, JackWitness | None]:
+def _load_backend() -> tuple[Any, JackMonitor | None]:
     """MIDO_BACKEND may name another back end, or after a slash, which of RtMidi's systems."""
     import mido
 
@@ -125,7 +125,7 @@ def _load_backend() -> tuple[Any, JackWitness | None]:
         )
         raise MissingExtraError(f"the MIDI driver does not load: {remedy}") from error
     backend = next(filter(_works, backends[:-1]), backends[-1])
-    return backend, JackWitness() if backend.api == _JACK else None
+    return backend, JackMonitor() if backend.api == _JACK else None
 
 
 def _works(backend: Any) -> bool:

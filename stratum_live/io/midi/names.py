@@ -9,17 +9,17 @@ from stratum_live.errors import DeviceError
 from stratum_live.system import SYSTEM, System
 
 CLIENT_NAME = "Stratum Live"
-# One of our own stand-ins must not pass for the device that it stands in for.
+# Our own virtual port must not be mistaken for the missing device that it is named after.
 _OWN_PORT = re.compile(rf"{CLIENT_NAME}(-\d+)?:")
-# Lower takes more typing errors for a port's name, and more new names for typing errors.
-_LEAST_LIKENESS = 0.75
+# The least similarity at which a name is taken for a typing error. Lower suggests more often.
+_MIN_SIMILARITY = 0.75
 
 
 def lasting_names(names: Sequence[str], system: System = SYSTEM) -> dict[str, str]:
-    """The driver's name for each port, under one that holds when other devices come and go."""
+    """Map a name that survives replugging to the driver's current name, for each port."""
     theirs = [name for name in names if not _OWN_PORT.match(name)]
     counts = Counter(map(system.stable_midi_name, theirs))
-    # Twins keep the driver's names, and so do all if another port would be taken for a twin.
+    # Identical devices keep the driver's names. If that would clash with another port, all do.
     twins = {name for name in theirs if counts[system.stable_midi_name(name)] > 1}
     if not twins.isdisjoint(counts):
         return {name: name for name in theirs}
@@ -53,5 +53,5 @@ def did_you_mean(names: Collection[str], wanted: str) -> str:
             for last in words[number:]:
                 part = name[first.start() : last.end()]
                 parts[part.casefold()] = part
-    close = difflib.get_close_matches(wanted.casefold(), parts, n=1, cutoff=_LEAST_LIKENESS)
+    close = difflib.get_close_matches(wanted.casefold(), parts, n=1, cutoff=_MIN_SIMILARITY)
     return f'; did you mean "{parts[close[0]]}"?' if close else ""

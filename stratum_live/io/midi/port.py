@@ -9,14 +9,14 @@ from stratum_live.io.helper import Helper, ask
 from stratum_live.io.midi.driver import Direction, Opened, send_names
 
 # A helper that has not reported for this long is stuck in its driver.
-_LONGEST_SILENCE = 5.0
+_REPORT_TIMEOUT = 5.0
 
 
 class Port:
     """The port with `name` in its name, on which a helper process runs `serve`.
 
-    With `virtual` None, a virtual port stands in until there is such a port. Once there has been
-    one, its absence is a fault.
+    With `virtual` None, a virtual port is used until the real one appears. Once the real one has
+    been seen, its absence is a fault.
     """
 
     def __init__(self, serve: Callable[..., None], name: str, virtual: bool | None) -> None:
@@ -29,7 +29,7 @@ class Port:
         """Returns a few words on what was opened."""
         self._helper = Helper(self._serve, self.name, self._virtual)
         while not isinstance(opened := self._helper.first_answer(), Opened):
-            pass  # An input's first message can overtake the word that it is open.
+            pass  # An input's first message can arrive before `Opened`.
         self._heard_at = time.perf_counter()
         if not opened.is_virtual:
             self._virtual = False
@@ -41,7 +41,7 @@ class Port:
         self._helper = None
 
     def _receive(self, timeout: float) -> Any:
-        """The helper's next message that is not a report, or None. Raises what is wrong."""
+        """The helper's next message that is not a report, or None. Raises on a fault."""
         deadline = time.perf_counter() + timeout
         while helper := self._helper:
             message = helper.receive(max(0.0, deadline - time.perf_counter()))
@@ -52,7 +52,7 @@ class Port:
                 return message
             if message:
                 raise DeviceError(message)
-        if time.perf_counter() - self._heard_at > _LONGEST_SILENCE:
+        if time.perf_counter() - self._heard_at > _REPORT_TIMEOUT:
             raise DeviceError("the MIDI driver does not answer")
         return None
 

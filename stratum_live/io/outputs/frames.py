@@ -1,4 +1,4 @@
-"""What outputs share that send their whole state in every packet, as DMX and WLED do."""
+"""The base of outputs that send their whole state in every packet, as DMX and WLED do."""
 
 import contextlib
 import math
@@ -7,17 +7,19 @@ from functools import partial
 
 from stratum_live.events import Event, Levels, Section, SectionChange, Spectrum
 from stratum_live.io.address import Address
-from stratum_live.io.outputs.output import Pulse, PulsedOutput
+from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
 from stratum_live.io.outputs.udp import UdpSender
 
-# A DMX line carries 44 frames a second. A beat's frame must not queue behind one of levels.
-_LEAST_GAP = 1 / 44
+# As a host, this word stands for the protocol's own multicast group.
+MULTICAST = "multicast"
+# A DMX line carries 44 frames a second. A beat's frame must not queue behind a frame of levels.
+_MIN_GAP = 1 / 44
 # Long enough for a desk that reads its inputs 20 times a second.
 _FLASH_SECONDS = 0.1
-# Without news a frame is repeated, as receivers give up on a source that is quiet for 2.5 s.
-_REPEAT_SECONDS = 0.4
-# Nothing follows the last frame, so it is repeated in case one is lost.
-LAST_FRAMES = 3
+# An unchanged frame is repeated, because receivers give up on a source that is quiet for 2.5 s.
+_KEEP_ALIVE_SECONDS = 0.4
+# The final, dark frame is sent this many times, in case one is lost.
+FINAL_REPEATS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,24 +34,35 @@ class Frame:
     section: Section = "groove"
 
 
+class FrameStream:
+    """When a receiver was last sent a frame. Outputs that share a DMX universe share this."""
+
+    sent_at = -math.inf
+
+
+def with_multicast(address: Address, group: str) -> Address:
+    return Address(group, address.port) if address.host.lower() == MULTICAST else address
+
+
 class FramedOutput(PulsedOutput):
     """Sends a frame as each pulse starts and ends, and between them as levels arrive."""
 
     never_blocks = True
-    protocol: str
 
-    def __init__(self, address: Address, interface: str | None = None) -> None:
-        super().__init__(f"{self.protocol} {address}")
-        self.sender = UdpSender(address, lambda: self.clock(), interface)
-        self._frame = Frame()
-        self._sent_at = -math.inf
+    def __init__(self, title: str, address: Address, interface: str | None, clock: Clock) -> None:
+        super().__init__(f"{title} {address}", clock)
+        self.sender = UdpSender(address, clock, interface)
+        self.stream = FrameStream()
+        self.frame = Frame()
+        # When the current pulse's flash ends, and when the next is expected to start.
         self._coming_edges: tuple[float, ...] = ()
 
-    def encode(self, frame: Frame, *, on_beat: bool) -> bytes:
+    def encode(self, *, on_beat: bool) -> bytes:
+        """The packet for `self.frame`. `on_beat` is true for the first packet of a pulse."""
         raise NotImplementedError
 
-    def sign_off(self) -> None:
-        """Tell the receiver, which has been sent darkness, that no more will come."""
+    def end_stream(self) -> None:
+        """Called on closing, after the dark frames, to tell the receiver that no more will come."""
 
     def open(self) -> None:
         self.sender.open()
@@ -57,72 +70,72 @@ class FramedOutput(PulsedOutput):
     def check(self) -> None:
         self.sender.check()
         self.problem = self.sender.problem
-        if self.clock() - self._sent_at >= _REPEAT_SECONDS:
-            self._send_when_clear(self._sent_at)
+        if self.clock() - self.stream.sent_at >= _KEEP_ALIVE_SECONDS:
+            self._send_when_clear(self.stream.sent_at)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
-            for _ in range(LAST_FRAMES):
+            for _ in range(FINAL_REPEATS):
                 self.silence()
-            self.sign_off()
+            self.end_stream()
         self.sender.close()
 
     def silence(self) -> None:
-        self._frame, self._coming_edges = Frame(), ()
-        self._send()
+        self.frame, self._coming_edges = Frame(), ()
+        self.send_frame()
 
-    def rest(self) -> None:
-        self._frame = replace(self._frame, pulse=None, is_flashing=False, is_phrase_flashing=False)
+    def on_beats_stopped(self) -> None:
+        self.frame = replace(self.frame, pulse=None, is_flashing=False, is_phrase_flashing=False)
 
-    def play(self, pulse: Pulse) -> None:
-        self._frame = replace(
-            self._frame, pulse=pulse, is_flashing=True, is_phrase_flashing=pulse.opens_phrase
+    def send_pulse(self, pulse: Pulse) -> None:
+        self.frame = replace(
+            self.frame, pulse=pulse, is_flashing=True, is_phrase_flashing=pulse.starts_phrase
         )
-        self._send(on_beat=True)
+        self.send_frame(on_beat=True)
         end = self.clock() + min(_FLASH_SECONDS, pulse.period / 2)
         self._coming_edges = (end, pulse.at + pulse.period)
-        self.agenda.add(end, partial(self._end_flash, pulse))
+        self.timers.add(end, partial(self._end_flash, pulse))
 
-    def open_phrase(self) -> None:
-        """It goes out in the drop's frame."""
-        self._frame = replace(self._frame, is_phrase_flashing=True)
-        self.agenda.add(self.clock() + _FLASH_SECONDS, self._end_phrase_flash)
+    def send_phrase_start(self) -> None:
+        """It sends nothing itself: the frame for the drop follows at once."""
+        self.frame = replace(self.frame, is_phrase_flashing=True)
+        self.timers.add(self.clock() + _FLASH_SECONDS, self._end_phrase_flash)
 
-    def report(self, event: Event | Spectrum) -> None:
+    def send_event(self, event: Event | Spectrum) -> None:
         match event:
             case Spectrum():
-                self._frame = replace(self._frame, spectrum=event)
-                self._send_when_clear(self._sent_at)
+                self.frame = replace(self.frame, spectrum=event)
+                self._send_when_clear(self.stream.sent_at)
             case Levels():
-                self._frame = replace(self._frame, levels=event)
-                self._send_when_clear(self._sent_at)
+                self.frame = replace(self.frame, levels=event)
+                self._send_when_clear(self.stream.sent_at)
             case SectionChange():
-                self._frame = replace(self._frame, section=event.section)
-                self._send()
+                self.frame = replace(self.frame, section=event.section)
+                self.send_frame()
 
     def _end_flash(self, pulse: Pulse) -> None:
-        if self._frame.pulse in (pulse, None):
-            goes_on = self._frame.is_phrase_flashing and not pulse.opens_phrase
-            self._frame = replace(self._frame, is_flashing=False, is_phrase_flashing=goes_on)
-            self._send()
+        if self.frame.pulse in (pulse, None):
+            keeps_phrase = self.frame.is_phrase_flashing and not pulse.starts_phrase
+            self.frame = replace(self.frame, is_flashing=False, is_phrase_flashing=keeps_phrase)
+            self.send_frame()
 
     def _end_phrase_flash(self) -> None:
-        self._frame = replace(self._frame, is_phrase_flashing=False)
-        self._send_when_clear(self._sent_at)
+        self.frame = replace(self.frame, is_phrase_flashing=False)
+        self._send_when_clear(self.stream.sent_at)
 
     def _send_when_clear(self, last_sent_at: float) -> None:
-        """Keep clear of the last frame and of a pulse's edges. Any later frame serves as well."""
-        if last_sent_at != self._sent_at:
+        """Send a frame no closer than `_MIN_GAP` to another, unless one has gone out meanwhile."""
+        if last_sent_at != self.stream.sent_at:
             return
         clear_at = now = self.clock()
-        for busy_at in (self._sent_at, *self._coming_edges):
-            if abs(clear_at - busy_at) < _LEAST_GAP:
-                clear_at = busy_at + _LEAST_GAP
+        for busy_at in (self.stream.sent_at, *self._coming_edges):
+            if abs(clear_at - busy_at) < _MIN_GAP:
+                clear_at = busy_at + _MIN_GAP
         if clear_at <= now:
-            self._send()
+            self.send_frame()
         else:
-            self.agenda.add(clear_at, partial(self._send_when_clear, last_sent_at))
+            self.timers.add(clear_at, partial(self._send_when_clear, last_sent_at))
 
-    def _send(self, *, on_beat: bool = False) -> None:
-        self._sent_at = self.clock()
-        self.sender.send(self.encode(self._frame, on_beat=on_beat))
+    def send_frame(self, *, on_beat: bool = False) -> None:
+        self.stream.sent_at = self.clock()
+        self.sender.send(self.encode(on_beat=on_beat))

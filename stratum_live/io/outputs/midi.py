@@ -1,67 +1,71 @@
 """A MIDI output: the clock, and notes on beats, bars, phrases and sections."""
 
 import time
-from dataclasses import dataclass
 from functools import partial
 
+import attrs
+
 from stratum_live.events import Beat, Event, Levels, Section, SectionChange, Spectrum, StateChange
+from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.midi_clock import TICKS_PER_BEAT, MidiClock
 from stratum_live.io.outputs.midi_port import MidiPort
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, scaled
+from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, quantize
+from stratum_live.options import BOOLEAN, TEXT, integer, option, to_table
 
 _NOTE_ON, _NOTE_OFF, _CONTROLLER, _FULL = 0x90, 0x80, 0xB0, 127
 _NOTE_SECONDS = 0.05
-# An energy between two steps must not flicker from one to the other.
-_ENERGY_SLACK = 0.9
-# After a stall longer than this, starting afresh beats a burst of all the ticks that are owed.
-_LONGEST_CATCH_UP = 1.0
-# A port with only the clock is handed this many seconds of ticks at once. More saves waking, and
-# holds up Stop for longer.
+# In steps of the controller, so that an energy between two steps does not flicker.
+_ENERGY_HYSTERESIS = 0.9
+# After a stall of more seconds than this, the clock restarts instead of sending the missed ticks.
+_MAX_CATCH_UP = 1.0
+# A port that carries only the clock is given this many seconds of ticks at once. A larger batch
+# saves wake-ups, and delays Stop by as much.
 _BATCH_SECONDS = 0.1
+_NOTE = integer(0, 127)
 
 
-@dataclass(frozen=True, slots=True)
-class MidiMessages:
-    """What a port is sent. A downbeat plays the beat's note too, and so does a phrase."""
+@attrs.frozen(kw_only=True)
+class MidiConfig(OutputConfig):
+    kind, title = "midi", "MIDI"
+    help = "send MIDI clock to the port with this in its name, or else to a new virtual port"
+    destination_key, example = "port", "Sequencer"
 
-    clock: bool = True
-    song_position: bool = True
-    beat_note: int | None = None
-    bar_note: int | None = None
-    phrase_note: int | None = None
-    break_note: int | None = None
-    drop_note: int | None = None
-    groove_note: int | None = None
-    energy_note: int | None = None
-    energy_cc: int | None = None
-    channel: int = 1
+    port: str = option(None, TEXT, "a part of the port's name", "PORT")
+    virtual: bool | None = option(None, BOOLEAN, "always make a virtual port, or never")
+    clock: bool = option(True, BOOLEAN, "send clock, Start and Stop")
+    song_position: bool = option(True, BOOLEAN, "move to a new downbeat by Song Position Pointer")
+    beat_note: int | None = option(None, _NOTE, "a note on every beat, downbeats included")
+    bar_note: int | None = option(None, _NOTE, "a note on every downbeat")
+    phrase_note: int | None = option(None, _NOTE, "a note when a phrase starts")
+    break_note: int | None = option(None, _NOTE, "a note when a break starts")
+    drop_note: int | None = option(None, _NOTE, "a note on a drop")
+    groove_note: int | None = option(None, _NOTE, "a note when the groove returns")
+    energy_note: int | None = option(None, _NOTE, "a note on every beat, as loud as the energy")
+    # Controllers from 120 on are commands, such as All Notes Off.
+    energy_cc: int | None = option(None, integer(0, 119), "a controller that follows the energy")
+    channel: int = option(1, integer(1, 16), "the channel of the notes and the controller")
+
+    def build(self, clock: Clock = time.perf_counter) -> "MidiOutput":
+        return MidiOutput(self, MidiPort(self.port, self.virtual), clock)
 
 
 class MidiOutput(PulsedOutput):
-    # The port's process does the last of the waiting, out of reach of this one's GIL.
-    ahead = 0.015
+    # The port's helper process waits out each deadline, where this process's GIL cannot delay it.
+    lookahead = 0.015
 
-    def __init__(
-        self,
-        port: MidiPort,
-        messages: MidiMessages,
-        *,
-        offset: float = 0.0,
-        multiple: float = 1,
-        clock: Clock = time.perf_counter,
-    ) -> None:
-        super().__init__(f"MIDI {port.name}", offset, multiple, clock)
-        self._port, self._messages = port, messages
+    def __init__(self, config: MidiConfig, port: MidiPort, clock: Clock) -> None:
+        super().__init__(f"MIDI {port.name}", clock)
+        self._port, self._config = port, config
         self._batch: list[tuple[float, bytes]] = []
-        self._ticker = MidiClock(
-            lambda *sent: self._batch.append(sent), song_position=messages.song_position
+        self._midi_clock = MidiClock(
+            lambda *sent: self._batch.append(sent), song_position=config.song_position
         )
-        self.wants = (Beat, StateChange, SectionChange)
-        if messages.energy_note is not None or messages.energy_cc is not None:
-            self.wants += (Levels,)
+        self.event_types = (Beat, StateChange, SectionChange)
+        if config.energy_note is not None or config.energy_cc is not None:
+            self.event_types += (Levels,)
         # The port sends in the order given, so a note would have to wait behind a batch.
-        transport = MidiMessages(song_position=messages.song_position, channel=messages.channel)
-        self._batch_seconds = _BATCH_SECONDS if messages == transport else 0.0
+        has_notes = any(name.endswith(("_note", "_cc")) for name in to_table(config))
+        self._batch_seconds = 0.0 if has_notes else _BATCH_SECONDS
         self._beat_ends = 0.0
         # When each note that is sounding ends.
         self._sounding: dict[int, float] = {}
@@ -84,52 +88,52 @@ class MidiOutput(PulsedOutput):
             self._end_note(self.clock(), note)
         self._set_energy(0)
 
-    def play(self, pulse: Pulse) -> None:
-        if self._messages.clock:
-            was_ticking = self._ticker.next_tick is not None
-            self._ticker.follow(pulse)
+    def send_pulse(self, pulse: Pulse) -> None:
+        if self._config.clock:
+            was_ticking = self._midi_clock.next_tick is not None
+            self._midi_clock.follow(pulse)
             self._beat_ends = pulse.at + pulse.period * (1 - 1.5 / TICKS_PER_BEAT)
             if not was_ticking:
                 self._tick(pulse.at)
-        self._strike(pulse.at, self._messages.beat_note)
+        self._play_note(pulse.at, self._config.beat_note)
         if pulse.beat_in_bar == 1:
-            self._strike(pulse.at, self._messages.bar_note)
-        if pulse.opens_phrase:
-            self._strike(pulse.at, self._messages.phrase_note)
+            self._play_note(pulse.at, self._config.bar_note)
+        if pulse.starts_phrase:
+            self._play_note(pulse.at, self._config.phrase_note)
         # A velocity of 0 would be a note-off.
-        self._strike(pulse.at, self._messages.energy_note, max(self._energy, 1))
+        self._play_note(pulse.at, self._config.energy_note, max(self._energy, 1))
 
-    def open_phrase(self) -> None:
-        self._strike(self.clock(), self._messages.phrase_note)
+    def send_phrase_start(self) -> None:
+        self._play_note(self.clock(), self._config.phrase_note)
 
-    def report(self, event: Event | Spectrum) -> None:
+    def send_event(self, event: Event | Spectrum) -> None:
         if isinstance(event, Levels):
-            if abs(_FULL * event.energy - self._energy) > _ENERGY_SLACK:
-                self._set_energy(scaled(event.energy, _FULL))
+            if abs(_FULL * event.energy - self._energy) > _ENERGY_HYSTERESIS:
+                self._set_energy(quantize(event.energy, _FULL))
         elif isinstance(event, SectionChange) and event.section != self._section:
             self._section = event.section
-            self._strike(self.clock(), getattr(self._messages, f"{event.section}_note"))
+            self._play_note(self.clock(), getattr(self._config, f"{event.section}_note"))
 
-    def rest(self) -> None:
-        self._ticker.rest()
+    def on_beats_stopped(self) -> None:
+        self._midi_clock.stop_after_beat()
 
     def _tick(self, due: float) -> None:
-        if due != self._ticker.next_tick:
+        if due != self._midi_clock.next_tick:
             return  # The clock was halted while this tick waited.
-        if self.clock() - due > _LONGEST_CATCH_UP:
+        if self.clock() - due > _MAX_CATCH_UP:
             self._halt()
             return
-        self._ticker.tick()
-        # A beat's last tick waits its turn, as the transport that follows it needs the latest news.
+        self._midi_clock.tick()
+        # A beat's last tick is never batched: the transport message after it needs the next pulse.
         until = min(due + self._batch_seconds, self._beat_ends)
-        while (following := self._ticker.next_tick) is not None and following < until:
-            self._ticker.tick()
+        while (following := self._midi_clock.next_tick) is not None and following < until:
+            self._midi_clock.tick()
         self._send_batch()
         if following is not None:
-            self.agenda.add(following - self.ahead, partial(self._tick, following))
+            self.timers.add(following - self.lookahead, partial(self._tick, following))
 
     def _halt(self) -> None:
-        self._ticker.halt(self.clock())
+        self._midi_clock.halt(self.clock())
         self._send_batch()
 
     def _send_batch(self) -> None:
@@ -138,11 +142,11 @@ class MidiOutput(PulsedOutput):
             self._port.send_all(batch)
 
     def _set_energy(self, energy: int) -> None:
-        if energy != self._energy and self._messages.energy_cc is not None:
-            self._send(self.clock(), _CONTROLLER, self._messages.energy_cc, energy)
+        if energy != self._energy and self._config.energy_cc is not None:
+            self._send(self.clock(), _CONTROLLER, self._config.energy_cc, energy)
         self._energy = energy
 
-    def _strike(self, at: float, note: int | None, velocity: int = _FULL) -> None:
+    def _play_note(self, at: float, note: int | None, velocity: int = _FULL) -> None:
         end = at + _NOTE_SECONDS
         if note is None or self._sounding.get(note) == end:
             return
@@ -150,7 +154,7 @@ class MidiOutput(PulsedOutput):
             self._end_note(at, note)
         self._sounding[note] = end
         self._send(at, _NOTE_ON, note, velocity)
-        self.agenda.add(end - self.ahead, partial(self._end_note_if_due, end, note))
+        self.timers.add(end - self.lookahead, partial(self._end_note_if_due, end, note))
 
     def _end_note_if_due(self, end: float, note: int) -> None:
         if self._sounding.get(note) == end:
@@ -161,4 +165,4 @@ class MidiOutput(PulsedOutput):
         self._send(at, _NOTE_OFF, note, 0)
 
     def _send(self, at: float, status: int, number: int, value: int) -> None:
-        self._port.send(at, bytes((status + self._messages.channel - 1, number, value)))
+        self._port.send(at, bytes((status + self._config.channel - 1, number, value)))

@@ -8,36 +8,39 @@ from stratum_live.io.outputs.output import Pulse
 TICKS_PER_BEAT = 24
 TICK, START, CONTINUE, STOP, SONG_POSITION = b"\xf8", b"\xfa", b"\xfb", b"\xfc", b"\xf2"
 
-# The share of a phase error mended in one beat. More is quicker, and makes a DAW's tempo wobble.
+# The share of a phase error corrected in one beat. More is quicker, and makes a DAW's tempo wobble.
 _GAIN = 0.5
-_MOST_BEND = 0.04
-_MENDING_TICKS = math.ceil(0.5 / _MOST_BEND)
-# While the tracker settles after a cut, the receiver is to show the new tempo: bends are gentle.
+# The most that the tick period is bent to correct the phase, as a share.
+_MAX_BEND = 0.04
+# The ticks that it takes to correct half a tick of error at that bend.
+_FAST_CORRECTION_TICKS = math.ceil(0.5 / _MAX_BEND)
+# The most bend while the tracker settles after a cut, so that the receiver shows the new tempo.
 _SETTLING_BEND = 0.012
-# Moving a sequencer to another bar line can be heard, so the tracker must have been sure for long.
+# Beats for which the count must be steady before a sequencer is relocated, which can be heard.
 _TRUSTED_BEATS = 16
-# A tempo is steady while its steps stay below the first share. A band's wavers by up to the
-# second, and is followed by bending, as each relocation can be heard.
+# Changes of tempo between pulses, as shares. Below the first the tempo is steady. Up to the second
+# it may be a band's wavering, which is followed by bending. Above that it is always a cut.
 _STEADY_STEP, _WAVERING_STEP = 0.012, 0.15
-# The tracker may try other tempi for this long between a steady one and the next.
+# Beats for which the tracker may try other tempi between one steady tempo and the next.
 _SEARCH_BEATS = 8
-# Ticks more beats than this from the music take too long to bend back.
+# A phase error of more beats than this would take too long to correct by bending.
 _FAR_OFF_BEATS = 0.06
 _SIXTEENTHS_PER_BEAT, _SONG_POSITIONS = 4, 2**14
 
 
 class MidiClock:
-    """Follows pulses by bending its period. `send(at, message)` gets messages in time order.
+    """A phase-locked loop that follows pulses by bending its tick period.
 
-    After a cut, bending would take bars. The ticks then run on evenly at the new tempo, and a song
-    position tells the receiver which of them is the downbeat.
+    After a cut to another song, bending would take bars. The ticks then go on evenly at the new
+    tempo, and a Song Position Pointer relocates the receiver to the new downbeat.
+    `send(at, message)` is called with the messages in time order.
     """
 
     def __init__(self, send: Callable[[float, bytes], None], *, song_position: bool = True) -> None:
         self._send = send
         self._song_position = song_position
         self._pulse: Pulse | None = None
-        self._is_resting = True
+        self._is_stopping = True
         self._tick_in_beat = 0
         # The ticks that the receiver has played, or None while it is stopped.
         self._song_ticks: int | None = None
@@ -47,23 +50,22 @@ class MidiClock:
         self.next_tick: float | None = None
 
     def follow(self, pulse: Pulse) -> None:
-        before, self._pulse, self._is_resting = self._pulse, pulse, False
+        before, self._pulse, self._is_stopping = self._pulse, pulse, False
         if before is None or self.next_tick is None:
             self.next_tick, self._tick_in_beat = pulse.at, 0
             return
         beats = (self.next_tick - pulse.at) / pulse.period
         step = abs(before.bpm / pulse.bpm - 1)
-        if self._is_cut(step, is_far_off=abs(self._late(beats)) > _FAR_OFF_BEATS):
+        if self._is_cut(step, is_far_off=abs(self._phase_error(beats)) > _FAR_OFF_BEATS):
             self._tick_in_beat = round(beats * TICKS_PER_BEAT) % TICKS_PER_BEAT
-            if step >= _STEADY_STEP or not self._is_settling():  # else the same cut, corrected
+            if step >= _STEADY_STEP or not self._is_settling():  # else it corrects the same cut
                 self._ticks_since_cut = 0
         self._steady_pulses = self._steady_pulses + 1 if step < _STEADY_STEP else 0
         is_steady = self._steady_pulses >= _TRUSTED_BEATS
         self._pulses_since_steady = 0 if is_steady else self._pulses_since_steady + 1
 
-    def rest(self) -> None:
-        """Stop at the end of this beat."""
-        self._is_resting = True
+    def stop_after_beat(self) -> None:
+        self._is_stopping = True
 
     def halt(self, at: float) -> None:
         """Stop at once."""
@@ -80,10 +82,11 @@ class MidiClock:
             self._song_ticks += 1
         self._ticks_since_cut += 1
         beats = (at - pulse.at) / pulse.period
-        gain, most = _GAIN, _SETTLING_BEND if self._is_settling() else _MOST_BEND
-        if self._ticks_since_cut <= _MENDING_TICKS:
-            gain, most = TICKS_PER_BEAT, _MOST_BEND  # a cut leaves up to half a tick: mend it fast
-        bend = min(max(gain * self._late(beats), -most), most)
+        gain, most = _GAIN, _SETTLING_BEND if self._is_settling() else _MAX_BEND
+        if self._ticks_since_cut <= _FAST_CORRECTION_TICKS:
+            # A cut leaves an error of up to half a tick, which is corrected at once.
+            gain, most = TICKS_PER_BEAT, _MAX_BEND
+        bend = min(max(gain * self._phase_error(beats), -most), most)
         self.next_tick = at + pulse.period / TICKS_PER_BEAT * (1 - bend)
         self._tick_in_beat = (self._tick_in_beat + 1) % TICKS_PER_BEAT
         if self._tick_in_beat == 0:
@@ -94,25 +97,25 @@ class MidiClock:
         if step > _WAVERING_STEP:
             return True
         if self._pulses_since_steady < _SEARCH_BEATS and step >= _STEADY_STEP:
-            return is_far_off or step > _MOST_BEND
-        # The first beats after a cut are often corrected, which is free until the relocation, and
-        # worth a second one while the tracker is still settling.
+            return is_far_off or step > _MAX_BEND
+        # The tracker often corrects its first beats after a cut. Following it costs nothing while a
+        # relocation is still due, and is worth a second relocation while the tracker is settling.
         return is_far_off and (self._is_settling() or self._is_relocation_due())
 
     def _is_settling(self) -> bool:
         return self._ticks_since_cut < _SEARCH_BEATS * TICKS_PER_BEAT
 
     def _is_relocation_due(self) -> bool:
-        """Whether the receiver's beats are no longer ours."""
+        """Whether the receiver counts its beats from a different tick than we do."""
         ticks = self._song_ticks
         return ticks is not None and ticks % TICKS_PER_BEAT != self._tick_in_beat
 
-    def _late(self, beats: float) -> float:
+    def _phase_error(self, beats: float) -> float:
         """By how many beats the next tick is late, if it comes `beats` after a pulse."""
         return (beats - self._tick_in_beat / TICKS_PER_BEAT + 0.5) % 1 - 0.5
 
     def _prepare_beat(self, at: float, pulse: Pulse, count: int) -> None:
-        if self._is_resting:
+        if self._is_stopping:
             self.halt(at)
             return
         bar = pulse.beats_per_bar
@@ -121,15 +124,15 @@ class MidiClock:
         if self._song_ticks is None:
             self._send(at, START)
             self._song_ticks = 0
-        elif self._song_ticks % (bar * TICKS_PER_BEAT) and self._may_move(pulse):
-            self._move_to(at, round(self._song_ticks / (bar * TICKS_PER_BEAT)), bar)
+        elif self._song_ticks % (bar * TICKS_PER_BEAT) and self._may_relocate(pulse):
+            self._relocate(at, round(self._song_ticks / (bar * TICKS_PER_BEAT)), bar)
 
-    def _may_move(self, pulse: Pulse) -> bool:
+    def _may_relocate(self, pulse: Pulse) -> bool:
         """After a cut the receiver's bar is that of another song, and not worth keeping."""
         is_after_cut = self._ticks_since_cut < _TRUSTED_BEATS * TICKS_PER_BEAT
         return self._is_relocation_due() or is_after_cut or pulse.steady_beats >= _TRUSTED_BEATS
 
-    def _move_to(self, at: float, bars: int, beats_per_bar: int) -> None:
+    def _relocate(self, at: float, bars: int, beats_per_bar: int) -> None:
         self._song_ticks = bars * beats_per_bar * TICKS_PER_BEAT
         self._send(at, STOP)
         if not self._song_position:

@@ -18,7 +18,7 @@ _DRAIN_SECONDS = 0.06
 
 class MidiPort(Port):
     def __init__(self, name: str, virtual: bool | None = None) -> None:
-        super().__init__(play, name, virtual)
+        super().__init__(run_port, name, virtual)
 
     def send(self, at: float, message: bytes) -> None:
         self.send_all([(at, message)])
@@ -31,7 +31,8 @@ class MidiPort(Port):
         self._receive(0)
 
 
-def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
+def run_port(channel: Channel, wanted: str, virtual: bool | None) -> None:
+    """The helper process's main function."""
     opened = OpenPort("output", wanted, virtual)
 
     def send() -> None:
@@ -43,11 +44,11 @@ def play(channel: Channel, wanted: str, virtual: bool | None) -> None:
 
 
 def send_on_time(port: Any, messages: Iterable[tuple[float, bytes]]) -> None:
-    """If the show is killed, the receiver is still left stopped, with no note hanging."""
+    """Send each message at its time. If the show dies, end with Stop and any missing note-offs."""
     from mido import Message
 
     parse = lru_cache(Message.from_bytes)
-    farewells: dict[object, Any] = {}
+    final_messages: dict[object, Any] = {}
     for at, data in messages:
         message = parse(data)
         if (wait := at - time.perf_counter()) > 0:
@@ -57,13 +58,13 @@ def send_on_time(port: Any, messages: Iterable[tuple[float, bytes]]) -> None:
             continue
         match message.type:
             case "start" | "continue":
-                farewells["transport"] = Message("stop")
+                final_messages["transport"] = Message("stop")
             case "stop":
-                farewells.pop("transport", None)
+                final_messages.pop("transport", None)
             case "note_on":
                 note_off = Message("note_off", channel=message.channel, note=message.note)
-                farewells[message.channel, message.note] = note_off
+                final_messages[message.channel, message.note] = note_off
             case "note_off":
-                farewells.pop((message.channel, message.note), None)
-    for farewell in farewells.values():
-        port.send(farewell)
+                final_messages.pop((message.channel, message.note), None)
+    for message in final_messages.values():
+        port.send(message)

@@ -5,25 +5,35 @@ import select
 import socket
 import time
 
-from stratum_live.errors import DeviceError
-from stratum_live.io.address import Address
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
+import attrs
 
+from stratum_live.errors import DeviceError
+from stratum_live.io.address import address_type, parse_address
+from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
+from stratum_live.options import option
+
+_PORT = 9996
 _TIMEOUT = 1.0
 _BEATS_PER_OS2L_BAR = 4
 
 
+@attrs.frozen(kw_only=True)
+class Os2lConfig(OutputConfig):
+    kind, title = "os2l", "OS2L"
+    help = "send OS2L beats to a lighting program"
+    example, is_example_default = f"127.0.0.1:{_PORT}", True
+
+    address: str = option(None, address_type(_PORT), "the program's address", "HOST[:PORT]")
+
+    def build(self, clock: Clock = time.perf_counter) -> "Os2lOutput":
+        return Os2lOutput(self, clock)
+
+
 class Os2lOutput(PulsedOutput):
-    def __init__(
-        self,
-        address: Address,
-        *,
-        offset: float = 0.0,
-        multiple: float = 1,
-        clock: Clock = time.perf_counter,
-    ) -> None:
-        super().__init__(f"OS2L {address}", offset, multiple, clock)
-        self._address = address
+    def __init__(self, config: Os2lConfig, clock: Clock) -> None:
+        self._address = parse_address("address", config.address, _PORT)
+        super().__init__(f"OS2L {self._address}", clock)
         self._socket: socket.socket | None = None
         self._position: int | None = None
 
@@ -31,7 +41,7 @@ class Os2lOutput(PulsedOutput):
         family, address = self._address.resolve(socket.SOCK_STREAM)
         self._socket = socket.socket(family, socket.SOCK_STREAM)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # Beats that queue up for a receiver that has frozen are of no use to it later.
+        # A small buffer, because beats that queue for a frozen receiver are of no use to it later.
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2048)
         self._socket.settimeout(_TIMEOUT)
         self._socket.connect(address)
@@ -39,7 +49,7 @@ class Os2lOutput(PulsedOutput):
 
     def check(self) -> None:
         assert self._socket
-        # Receivers may send feedback about their buttons, which is read and passed over.
+        # Receivers may send feedback about their buttons, which is read and ignored.
         if select.select([self._socket], [], [], 0)[0] and not self._socket.recv(65536):
             raise DeviceError("the receiver hung up")
 
@@ -48,7 +58,7 @@ class Os2lOutput(PulsedOutput):
             self._socket.close()
         self._socket = None
 
-    def play(self, pulse: Pulse) -> None:
+    def send_pulse(self, pulse: Pulse) -> None:
         assert self._socket
         # Receivers take every fourth position for a downbeat, so a shorter bar skips one.
         stride = -(-pulse.beats_per_bar // _BEATS_PER_OS2L_BAR) * _BEATS_PER_OS2L_BAR

@@ -3,12 +3,14 @@
 import contextlib
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
+from typing import Any, Self
 
+import attrs
 from pythonosc.parsing.osc_types import write_int, write_string
 
-from stratum_live.errors import DeviceError
+from stratum_live.errors import DeviceError, SettingError
 from stratum_live.events import (
     BandOnset,
     Beat,
@@ -19,16 +21,26 @@ from stratum_live.events import (
     Spectrum,
     StateChange,
 )
-from stratum_live.io.address import Address
-from stratum_live.io.outputs.osc_templates import PLACEHOLDERS, TRIGGERS, Message, Template, Value
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, in_range
+from stratum_live.io.address import LOOPBACK, parse_address
+from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.io.outputs.osc_templates import (
+    PLACEHOLDERS,
+    TRIGGERS,
+    Message,
+    Template,
+    Value,
+    presets,
+)
+from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, fold_tempo
 from stratum_live.io.outputs.udp import UdpSender
+from stratum_live.options import TEXT, ValueType, integer, option
+from stratum_live.settings import check_choice
 
 # Long enough for a receiver that reads its inputs once a video frame.
 _PRESS_SECONDS = 0.05
 # A smaller change of tempo is not worth a line on a desk's command history.
 _TEMPO_STEP_BPM = 0.02
-# A receiver's bar is reset once the count has held this long, and again before it can drift.
+# A receiver's downbeat is set after this many steady beats, and again before it can drift.
 _TRUSTED_BEATS, _BARS_BETWEEN_SYNCS = 8, 4
 # A firewall hides that a receiver was away, so the tempo is repeated after this many bars.
 _BARS_BETWEEN_TEMPI = 3
@@ -39,33 +51,86 @@ _LAST_PHASE = 1 - 2**-24
 _FLOAT = struct.Struct(">f")
 
 
-class OscOutput(PulsedOutput):
-    """`question` is a doubt about the address, shown whether the output is up or down."""
+@attrs.frozen(kw_only=True)
+class OscConfig(OutputConfig):
+    kind, title = "osc", "OSC"
+    help = f"send OSC to HOST:PORT, or to a PORT here; the presets are {', '.join(presets())}"
 
+    # It is checked once the preset is known, because a preset may supply the port.
+    address: str = option(
+        None, ValueType(lambda _, value: value), "the receiver's address", "[PRESET@]HOST:PORT"
+    )
+    preset: str = option("plain", TEXT, "a preset, or one of the show file's templates")
+    prefix: str = option("/", TEXT, "put before every OSC address")
+    number: int = option(1, integer(1, 99999), "the desk's speed master or effect")
+    # What `preset` names: one of the presets, or one of the show's own templates.
+    template: Template = presets()["plain"]
+    # Like "did you mean resolume@7000?", if the host has the name of a preset.
+    question: str = attrs.field(default="", eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        try:
+            parse_address("address", self.address, self.template.port)
+        except SettingError as error:
+            raise SettingError("; ".join(filter(None, (str(error), self.question)))) from None
+
+    def build(self, clock: Clock = time.perf_counter) -> "OscOutput":
+        return OscOutput(self, clock)
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any], templates: Mapping[str, Template]) -> Self:
+        if "@" in str(table["address"]):
+            table["preset"], _, address = str(table["address"]).partition("@")
+            table["address"] = address or LOOPBACK
+        question = ""
+        if table.get("preset") is None:
+            # A machine may well be called `resolume`, so this is only asked about.
+            host, _, port = str(table["address"]).strip().partition(":")
+            if (meant := _normalize_preset(host, templates)) in templates:
+                question = f"did you mean {meant}@{port or 'HOST:PORT'}?"
+            table["preset"] = "plain"
+        preset = check_choice("preset", _normalize_preset(table["preset"], templates), templates)
+        table["preset"] = preset
+        return cls(**table, template=templates[preset], question=question)
+
+    @classmethod
+    def menu_entries(cls, templates: Mapping[str, Template]) -> list[dict[str, Any]]:
+        return [
+            {
+                "title": cls.title if name == "plain" else template.title or name,
+                "preset": None if name == "plain" else name,
+                "help": "the receiver's address and port; a port alone means this computer",
+                "example": f"{LOOPBACK}:{template.port or 9000}",
+                "is_example_default": template.port is not None,
+            }
+            for name, template in templates.items()
+        ]
+
+
+def _normalize_preset(name: object, templates: Mapping[str, Template]) -> object:
+    """Accept a product's own spelling, like QLC+ for qlcplus."""
+    if isinstance(name, str) and name not in templates:
+        return name.lower().replace("+", "plus")
+    return name
+
+
+class OscOutput(PulsedOutput):
     never_blocks = True
 
-    def __init__(
-        self,
-        name: str,
-        address: Address,
-        template: Template,
-        *,
-        prefix: str = "",
-        number: int = 1,
-        question: str = "",
-        offset: float = 0.0,
-        multiple: float = 1,
-        clock: Clock = time.perf_counter,
-    ) -> None:
-        super().__init__(name, offset, multiple, clock)
-        self.detail = question
-        self.wants = _events_for(template)
+    def __init__(self, config: OscConfig, clock: Clock) -> None:
+        template, prefix = config.template, config.prefix.strip("/")
+        address = parse_address("address", config.address, template.port)
+        preset = "" if config.preset == "plain" else f"{config.preset}@"
+        super().__init__(f"OSC {preset}{address}", clock)
+        self.detail = config.question
+        self.event_types = _event_types_for(template)
         self._sender = UdpSender(address, clock)
-        self._template, self._prefix = template, prefix
+        self._template, self._prefix = template, prefix and f"/{prefix}"
+        # For each trigger, a function for each message that it sends.
         self._sends = {
-            on: [self._send_for(m) for m in template.messages if m.on == on] for on in TRIGGERS
+            on: [self._compile(m) for m in template.messages if m.on == on] for on in TRIGGERS
         }
-        self._values = {**PLACEHOLDERS, "number": number}
+        self._values = {**PLACEHOLDERS, "number": config.number}
         self._pulse: Pulse | None = None
         self._bar = self._phrase = 0
         self._pressed: dict[str, Value | None] = {}
@@ -80,14 +145,14 @@ class OscOutput(PulsedOutput):
             self._sender.open()
         except DeviceError as error:
             raise DeviceError(self._with_question(str(error))) from error
-        self._forget_receiver()
+        self._reset_receiver_state()
 
     def check(self) -> None:
         self._sender.check()
         was_down = self.problem
         self.problem = self._sender.problem and self._with_question(self._sender.problem)
         if was_down and not self.problem:
-            self.repeat_standing()
+            self.resend_latched()
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
@@ -95,22 +160,22 @@ class OscOutput(PulsedOutput):
         self._sender.close()
 
     def silence(self) -> None:
-        self.rest()
-        self._forget_receiver()
+        self.on_beats_stopped()
+        self._reset_receiver_state()
         for address in list(self._pressed):
             self._release(address)
         if any(self._values[name] for name in _METERS):
             self._values.update(dict.fromkeys(_METERS, 0.0))
             self._trigger("levels")
 
-    def play(self, pulse: Pulse) -> None:
+    def send_pulse(self, pulse: Pulse) -> None:
         if self._sender.refusals != self._refusals:
-            self._forget_receiver()
+            self._reset_receiver_state()
         self._pulse = pulse
-        bpm = in_range(pulse.bpm, self._template.min_bpm, self._template.max_bpm)
+        bpm = fold_tempo(pulse.bpm, self._template.min_bpm, self._template.max_bpm)
         is_downbeat = pulse.beat_in_bar == 1
         self._bar += is_downbeat
-        self._phrase += pulse.opens_phrase
+        self._phrase += pulse.starts_phrase
         self._values.update(
             bpm=bpm,
             beat=pulse.beat_in_bar,
@@ -125,19 +190,19 @@ class OscOutput(PulsedOutput):
         self._tempo_if_due(bpm, pulse)
         if is_downbeat:
             self._trigger("bar")
-        if pulse.opens_phrase:
+        if pulse.starts_phrase:
             self._trigger("phrase")
         self._sync_if_due(pulse)
 
-    def open_phrase(self) -> None:
+    def send_phrase_start(self) -> None:
         self._phrase += 1
         self._values.update(phrase=self._phrase, bar_in_phrase=1)
         self._trigger("phrase")
 
-    def rest(self) -> None:
+    def on_beats_stopped(self) -> None:
         self._pulse = None
 
-    def report(self, event: Event | Spectrum) -> None:
+    def send_event(self, event: Event | Spectrum) -> None:
         match event:
             case Levels():
                 level = min(1.0, max(0.0, 1 + event.input_db / _METER_RANGE_DB))
@@ -158,11 +223,11 @@ class OscOutput(PulsedOutput):
                 self._values["key"] = str(event.key or "none")
                 self._trigger("key")
             case SectionChange():
-                is_news = event.section != self._values["section"]
+                has_changed = event.section != self._values["section"]
                 self._values["section"] = event.section
                 self._trigger("section")
                 # A section that is only repeated must not fire the drop's cue again.
-                if is_news:
+                if has_changed:
                     self._trigger(event.section)
 
     def _with_question(self, problem: str) -> str:
@@ -171,7 +236,7 @@ class OscOutput(PulsedOutput):
 
     def _tempo_if_due(self, bpm: float, pulse: Pulse) -> None:
         if round(self._bars_since_tempo, 6) >= _BARS_BETWEEN_TEMPI:
-            self._forget_tempo()
+            self._reset_tempo_state()
         self._bars_since_tempo += 1 / (pulse.beats_per_bar * self.multiple)
         if abs(bpm - self._sent_bpm) >= _TEMPO_STEP_BPM:
             self._sent_bpm = bpm
@@ -189,7 +254,7 @@ class OscOutput(PulsedOutput):
         for send in self._sends[trigger]:
             send()
 
-    def _send_for(self, message: Message) -> Callable[[], None]:
+    def _compile(self, message: Message) -> Callable[[], None]:
         """Meters make most of the traffic, so all but their number is encoded only once."""
         if message.on != "tempo" and (name := message.plain_float):
             return partial(self._send_float, _head(self._prefix + message.address, "f"), name)
@@ -201,14 +266,14 @@ class OscOutput(PulsedOutput):
     def _send_message(self, message: Message) -> None:
         address, value = rendered = message.render(self._values)
         if message.on == "tempo":
-            # A rounded tempo often comes out as it did before.
+            # After rounding, a new tempo often gives the same message as the last one.
             if self._sent_tempi.get(message) == rendered:
                 return
             self._sent_tempi[message] = rendered
         self._send(address, value)
         if message.release is not None:
             self._pressed[address] = message.typed(message.release)
-            self.agenda.add(self.clock() + _PRESS_SECONDS, partial(self._release, address))
+            self.timers.add(self.clock() + _PRESS_SECONDS, partial(self._release, address))
 
     def _release(self, address: str) -> None:
         if address in self._pressed:
@@ -217,12 +282,12 @@ class OscOutput(PulsedOutput):
     def _send(self, address: str, value: Value | None) -> None:
         self._sender.send(_encode(self._prefix + address, value))
 
-    def _forget_receiver(self) -> None:
-        """A receiver that starts afresh must be told the tempo and the bar again."""
+    def _reset_receiver_state(self) -> None:
+        """Have the tempo and the downbeat sent again, as the receiver may have been restarted."""
         self._refusals, self._next_sync_bar = self._sender.refusals, 0
-        self._forget_tempo()
+        self._reset_tempo_state()
 
-    def _forget_tempo(self) -> None:
+    def _reset_tempo_state(self) -> None:
         self._sent_bpm, self._bars_since_tempo = 0.0, 0.0
         self._sent_tempi.clear()
 
@@ -241,12 +306,12 @@ def _head(address: str, tag: str) -> bytes:
     return write_string(address) + write_string(f",{tag}")
 
 
-def _events_for(template: Template) -> tuple[type, ...]:
+def _event_types_for(template: Template) -> tuple[type, ...]:
     """Levels and onsets come many times a second, so they are asked for only if they are used."""
     used = {name for message in template.messages for name in (message.on, *message.placeholders)}
-    wants: list[type] = [Beat, StateChange, KeyChange, SectionChange]
+    event_types: list[type] = [Beat, StateChange, KeyChange, SectionChange]
     if used & {"levels", "phase", *_METERS}:
-        wants.append(Levels)
+        event_types.append(Levels)
     if used & {"onset", "band", "strength"}:
-        wants.append(BandOnset)
-    return tuple(wants)
+        event_types.append(BandOnset)
+    return tuple(event_types)

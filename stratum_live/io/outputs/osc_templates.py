@@ -6,12 +6,18 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from stratum_live.errors import SettingError
-from stratum_live.io import fields
-from stratum_live.settings import check_number
+from stratum_live.settings import (
+    as_list,
+    check_choice,
+    check_int,
+    check_number,
+    check_table,
+    check_text,
+)
 
 Value = int | float | str
 
@@ -47,7 +53,7 @@ _LARGEST = 2**31 - 1
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """One message. With `release`, it is a button: that value follows a moment later."""
+    """One message, sent `on` a trigger. With `release` it is a button press: that value follows."""
 
     on: str
     address: str
@@ -87,17 +93,19 @@ class Message:
 
 @dataclass(frozen=True, slots=True)
 class Template:
-    """`port` is the receiver's usual one. A tempo is doubled or halved to fit its range."""
+    """The messages for one receiver, its usual `port`, and the range of tempi that it takes."""
 
     messages: tuple[Message, ...]
     port: int | None = None
     max_bpm: float = math.inf
     min_bpm: float = 0.0
+    # Its name in the panel's menu.
+    title: str | None = None
 
 
 @cache
 def presets() -> dict[str, Template]:
-    source = files(__package__).joinpath("presets.toml").read_text(encoding="utf-8")
+    source = Path(__file__).with_name("presets.toml").read_text(encoding="utf-8")
     return parse_templates(tomllib.loads(source))
 
 
@@ -108,16 +116,17 @@ def parse_templates(tables: object) -> dict[str, Template]:
 
 
 def _parse_template(key: str, value: object) -> Template:
-    table = fields.table(key, value, ("send", "port", "min_bpm", "max_bpm"))
-    entries = fields.several(table.get("send"))
+    table = check_table(key, value, ("send", "port", "min_bpm", "max_bpm", "title"))
+    entries = as_list(table.get("send"))
     if not entries:
         raise SettingError(f"{key}.send must list at least one message")
     port, max_bpm = table.get("port"), table.get("max_bpm")
     template = Template(
         tuple(_parse_message(f"{key}.send[{n}]", entry) for n, entry in enumerate(entries, 1)),
-        None if port is None else fields.whole(f"{key}.port", port, 1, 65535),
+        None if port is None else check_int(f"{key}.port", port, 1, 65535),
         math.inf if max_bpm is None else check_number(f"{key}.max_bpm", max_bpm, 40, 1000, "BPM"),
         check_number(f"{key}.min_bpm", table.get("min_bpm", 0), 0, 240, "BPM"),
+        check_text(f"{key}.title", table["title"]) if "title" in table else None,
     )
     if template.max_bpm < 2 * template.min_bpm:
         raise SettingError(
@@ -127,17 +136,17 @@ def _parse_template(key: str, value: object) -> Template:
 
 
 def _parse_message(key: str, entry: object) -> Message:
-    table = fields.table(key, entry, ("on", "address", "value", "type", "scale", "release"))
-    address = fields.text(f"{key}.address", table.get("address"))
+    table = check_table(key, entry, ("on", "address", "value", "type", "scale", "release"))
+    address = check_text(f"{key}.address", table.get("address"))
     if not address.startswith("/"):
         raise SettingError(f"{key}.address must start with /, not {address!r}")
     value, scale = table.get("value"), _parse_scale(f"{key}.scale", table.get("scale"))
     natural_type = "float" if scale else {int: "int", float: "float"}.get(type(value), "string")
     message = Message(
-        on=fields.choice(f"{key}.on", table.get("on"), TRIGGERS),
+        on=check_choice(f"{key}.on", table.get("on"), TRIGGERS),
         address=address,
         value=value,
-        type=fields.choice(f"{key}.type", table.get("type", natural_type), _TYPES),
+        type=check_choice(f"{key}.type", table.get("type", natural_type), _TYPES),
         scale=scale,
         release=table.get("release"),
     )
@@ -158,7 +167,7 @@ def _parse_message(key: str, entry: object) -> Message:
 def _check_value(key: str, value: object) -> None:
     if isinstance(value, str):
         for placeholder in _placeholders(value):
-            fields.choice(f"a placeholder in {key}", placeholder, PLACEHOLDERS)
+            check_choice(f"a placeholder in {key}", placeholder, PLACEHOLDERS)
     elif value is not None:
         _osc_number(key, value)
 
@@ -170,7 +179,7 @@ def _placeholders(text: str) -> list[str]:
 def _parse_scale(key: str, value: Any) -> tuple[float, float] | None:
     if value is None:
         return None
-    ends = [_osc_number(key, end) for end in fields.several(value)]
+    ends = [_osc_number(key, end) for end in as_list(value)]
     if len(ends) != 2 or ends[0] == ends[1]:
         raise SettingError(f"{key} must be the values sent as 0 and as 1, like [20, 500]")
     return ends[0], ends[1]

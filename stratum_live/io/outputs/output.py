@@ -1,4 +1,4 @@
-"""What all outputs share. They have no threads, and read the time from a clock they are given."""
+"""The base classes of outputs. An output has no thread, and is given the clock that it reads."""
 
 import heapq
 import itertools
@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from stratum_live.events import (
     Beat,
@@ -19,41 +19,55 @@ from stratum_live.events import (
     State,
     StateChange,
 )
+from stratum_live.settings import PHRASE_BARS
 
 Clock = Callable[[], float]
+EventType = TypeVar("EventType", bound=Event | Spectrum)
 
-BEATING = (State.LOCKED, State.COASTING)
+# The states in which the tracker gives beats.
+BEATING_STATES = (State.LOCKED, State.COASTING)
 MULTIPLES = (0.25, 0.5, 1, 2, 3, 4)
-# After a stall, a flash this many seconds late is worse than none.
-STALE = 0.25
-# Events that hold until the next of their kind. An output is told them whenever it connects.
-STANDING = (StateChange, KeyChange, SectionChange)
-_METERS = (Levels, Spectrum)
-# A meter trails the sound by this much, so one that is due as soon is not worth waiting for.
+# A beat more seconds late than this is skipped: after a stall, a late flash is worse than none.
+STALE_SECONDS = 0.25
+# Events that stay true until the next of their type. They are replayed to an output that connects.
+LATCHED_EVENTS = (StateChange, KeyChange, SectionChange)
+# Meters lag the sound by about this many seconds anyway, so one due sooner is sent at once.
 _METER_LAG = 0.024
 
 
-# Not frozen, as that takes several times as long to make.
+# Not frozen, because a frozen dataclass takes several times as long to construct.
 @dataclass(slots=True)
-class Cue:
-    """An event, and its time on the clock, where a second of audio takes `stretch` seconds.
+class TimedEvent(Generic[EventType]):
+    """An event, with the time `at` which it sounds on the output's clock.
 
-    `confirmed` marks the first beat after the operator has set the bar.
+    `stretch` is the clock's seconds per second of audio: 1, unless the soundcard runs off speed.
+    `is_confirmed` marks the first beat after the operator has set the downbeat.
     """
 
-    event: Event | Spectrum
+    event: EventType
     at: float
     stretch: float = 1.0
-    confirmed: bool = False
+    is_confirmed: bool = False
+
+
+def next_beat(timed: TimedEvent[Beat], phrase_bars: int = PHRASE_BARS) -> TimedEvent[Beat]:
+    """Extrapolate one beat, assuming that the tempo and the meter stay as they are."""
+    beat = timed.event
+    period, bar = 60 / beat.bpm, beat.bar_in_phrase
+    if beat.beat_in_bar == beat.beats_per_bar:
+        bar = bar % phrase_bars + 1
+    count = beat.beat_in_bar % beat.beats_per_bar + 1
+    following = Beat(beat.time + period, beat.bpm, count, beat.beats_per_bar, beat.confidence, bar)
+    return TimedEvent(following, timed.at + timed.stretch * period, timed.stretch)
 
 
 @dataclass(frozen=True, slots=True)
 class Pulse:
-    """A beat as one output sees it, after its offset and beat multiple.
+    """A beat as one output sends it, after that output's offset and tempo multiple.
 
-    `count` only grows, and is a multiple of `beats_per_bar` on a downbeat. `jumped` marks the
-    first pulse of a new count. `steady_beats` says how long the tracker has kept to this count,
-    and is infinite once the operator has confirmed it. Phrases are the music's at any multiple.
+    `count` only grows, and is a multiple of `beats_per_bar` on a downbeat. `jumped` marks the first
+    pulse after the count or the phase has jumped. `steady_beats` is the number of beats since then,
+    or infinity if the operator set the downbeat. Phrases follow the music at any multiple.
     """
 
     at: float
@@ -65,20 +79,20 @@ class Pulse:
     steady_beats: float
     jumped: bool
     bar_in_phrase: int = 1
-    opens_phrase: bool = False
+    starts_phrase: bool = False
 
     @property
     def beat_in_bar(self) -> int:
         return self.count % self.beats_per_bar + 1
 
 
-def scaled(level: float, full: int) -> int:
-    """A level from 0 to 1 as a whole number up to `full`."""
-    return round(full * min(max(level, 0.0), 1.0))
+def quantize(level: float, full_scale: int) -> int:
+    """Map a level from 0 to 1 onto the integers from 0 to `full_scale`."""
+    return round(full_scale * min(max(level, 0.0), 1.0))
 
 
-def in_range(bpm: float, low: float, high: float) -> float:
-    """A tempo doubled or halved until a receiver can take it."""
+def fold_tempo(bpm: float, low: float, high: float) -> float:
+    """Double or halve a tempo until it lies in a receiver's range."""
     while 0 < bpm < low:
         bpm *= 2
     while bpm > high:
@@ -86,8 +100,8 @@ def in_range(bpm: float, low: float, high: float) -> float:
     return bpm
 
 
-class Agenda:
-    """Actions to run at absolute times, in order."""
+class TimerQueue:
+    """Actions to run at absolute times. Those with the same time run in the order added."""
 
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, Callable[[], None]]] = []
@@ -100,7 +114,7 @@ class Agenda:
     def add(self, at: float, action: Callable[[], None]) -> None:
         heapq.heappush(self._heap, (at, next(self._order), action))
 
-    def run(self, now: float) -> None:
+    def run_due(self, now: float) -> None:
         heap = self._heap
         while heap and heap[0][0] <= now:
             heapq.heappop(heap)[2]()
@@ -110,87 +124,88 @@ class Agenda:
 
 
 class Output:
-    """Turns cues into entries on its agenda. Raising OSError or StratumError has it reopened.
+    """Receives events ahead of time, and sets timers to send them when they are due.
 
-    It has no locks, so it is for one thread at a time.
+    It has no locks: `OutputThread` sees that only one thread uses it at a time. If a method raises
+    OSError or StratumError, the output is shown as down, closed, and opened again a second later.
     """
 
-    wants: tuple[type, ...] = (Beat, StateChange)
-    # Seconds by which it acts before a cue's time, if the far end does the last of the waiting.
-    ahead = 0.0
-    multiple: float = 1
-    # Whether nothing that it does while open can keep its thread waiting.
+    # The types of event that it is given.
+    event_types: tuple[type, ...] = (Beat, StateChange)
+    # Seconds by which it sends early, for a receiver that holds each message until it is due.
+    lookahead = 0.0
+    # True if sending can never block, so that the audio thread may do it and save a wake-up.
     never_blocks = False
 
-    def __init__(self, name: str, offset: float = 0.0, clock: Clock = time.perf_counter) -> None:
+    def __init__(self, name: str, clock: Clock = time.perf_counter) -> None:
         self.name = name
-        self.offset = offset
         self.clock = clock
-        self.agenda = Agenda()
-        self.detail = ""
+        self.timers = TimerQueue()
+        self.offset = 0.0
+        self.multiple: float = 1
         self.is_muted = False
-        # What it was built from: a key of the show file, and the table under it.
-        self.kind = ""
-        self.settings: dict[str, Any] = {}
-        # Set while it is open, but known not to be heard.
+        # A few words that are shown beside its name.
+        self.detail = ""
+        # Why the receiver is not getting its messages, although the output is open.
         self.problem: str | None = None
 
     def open(self) -> None:
-        """Connect. This may take its time."""
+        """Connect. This may block."""
 
     def check(self) -> None:
-        """Called twice a second, to notice a receiver that has gone."""
+        """Called twice a second while it is open, to notice a receiver that has gone."""
 
     def close(self) -> None:
-        """Leave the receiver at rest. Also called after `open` has failed."""
+        """Leave the receiver stopped and dark. Also called after `open` has failed."""
 
-    def receive(self, cue: Cue) -> None:
-        """Cues keep coming while it is muted."""
+    def receive(self, timed: TimedEvent[Any]) -> None:
+        """Take an event. Events keep coming while the output is muted."""
         raise NotImplementedError
 
     def mute(self, on: bool) -> None:
-        """It may be open or closed."""
+        """Called whether the output is open or closed."""
         self.is_muted = on
 
-    def retime(self, *, offset: float | None = None, multiple: float | None = None) -> None:
-        """Change the timing, from the next beat on."""
-        self.offset = self.offset if offset is None else offset
-        self.multiple = multiple or self.multiple
+    def set_timing(self, offset: float, multiple: float = 1) -> None:
+        """Set the offset in seconds and the tempo multiple, from the next beat on."""
+        self.offset, self.multiple = offset, multiple
 
 
 class PulsedOutput(Output):
-    """An output that plays the beat at a multiple of its tempo. Muted, it only keeps count."""
+    """An output that turns beats into pulses. A subclass needs only `send_pulse`.
 
-    def __init__(
-        self, name: str, offset: float = 0.0, multiple: float = 1, clock: Clock = time.perf_counter
-    ) -> None:
-        super().__init__(name, offset, clock)
-        self.multiple = multiple
+    This class applies the offset and the multiple, and counts bars and phrases. It keeps counting
+    while muted, so that the output resumes in the right place.
+    """
+
+    def __init__(self, name: str, clock: Clock = time.perf_counter) -> None:
+        super().__init__(name, clock)
         self._count = -1
         self._steady_beats = 0.0
         self._jumped = False
-        # Whether a phrase is waiting for a pulse to open it, and whether this bar has opened one.
-        self._opens_phrase = self._is_phrases_first_bar = False
-        self._previous: Cue | None = None
+        # Whether the next pulse is to start a phrase, and whether this bar has started one.
+        self._starts_phrase = self._bar_has_started_phrase = False
+        self._previous: TimedEvent[Beat] | None = None
         self._last_beat_due = -math.inf
         self._pulses_of_this_beat: list[Pulse] = []
-        self._standing: dict[type, Event] = {}
+        self._latched: dict[type, Event] = {}
 
-    def play(self, pulse: Pulse) -> None:
+    def send_pulse(self, pulse: Pulse) -> None:
+        """Called `lookahead` seconds before `pulse.at`, unless the output is muted."""
         raise NotImplementedError
 
-    def open_phrase(self) -> None:
-        """A drop has made a phrase of the bar whose downbeat has just been played."""
+    def send_event(self, event: Event | Spectrum) -> None:
+        """Called when any of `event_types` but a beat is due, unless the output is muted."""
 
-    def rest(self) -> None:
-        """The beats have stopped."""
+    def send_phrase_start(self) -> None:
+        """Called when a drop restarts the phrase, just after the bar's downbeat has been sent."""
+
+    def on_beats_stopped(self) -> None:
+        """Called when the tracker stops giving beats."""
 
     def silence(self) -> None:
-        """It has been muted: leave the receiver at rest, at once."""
-        self.rest()
-
-    def report(self, event: Event | Spectrum) -> None:
-        """Any wanted event but a beat. Those that still hold are repeated after a mute."""
+        """Called when the output is muted: leave the receiver stopped and dark, at once."""
+        self.on_beats_stopped()
 
     def mute(self, on: bool) -> None:
         if on == self.is_muted:
@@ -200,57 +215,61 @@ class PulsedOutput(Output):
             self.silence()
         else:
             self._jumped = True
-            self.repeat_standing()
+            self.resend_latched()
 
-    def repeat_standing(self) -> None:
+    def resend_latched(self) -> None:
+        """Send the current state, key and section again, for a receiver that missed them."""
         if not self.is_muted:
-            for event in self._standing.values():
-                self.report(event)
+            for event in self._latched.values():
+                self.send_event(event)
 
-    def retime(self, *, offset: float | None = None, multiple: float | None = None) -> None:
-        self._jumped |= multiple not in (None, self.multiple)
-        super().retime(offset=offset, multiple=multiple)
+    def set_timing(self, offset: float, multiple: float = 1) -> None:
+        self._jumped |= multiple != self.multiple
+        super().set_timing(offset, multiple)
 
-    def receive(self, cue: Cue) -> None:
-        at = cue.at + self.offset
-        # An offset that has just been shortened must not let a cue overtake a beat.
-        if isinstance(cue.event, Beat):
-            self._last_beat_due = max(at - self.ahead, self._last_beat_due)
-            self.agenda.add(self._last_beat_due, partial(self._begin_beat, cue, cue.event, at))
+    def receive(self, timed: TimedEvent[Any]) -> None:
+        event, at = timed.event, timed.at + self.offset
+        # After the offset is shortened, a beat or a change of state must not overtake a beat.
+        if isinstance(event, Beat):
+            self._last_beat_due = max(at - self.lookahead, self._last_beat_due)
+            self.timers.add(self._last_beat_due, partial(self._on_beat, timed, at))
             return
-        if isinstance(cue.event, StateChange):
+        if isinstance(event, StateChange):
             at = max(at, self._last_beat_due)
-        elif isinstance(cue.event, _METERS) and 0 < (early := cue.at - self.clock()) < _METER_LAG:
-            at -= early
-        self.agenda.add(at, partial(self._handle, cue.event))
+        elif isinstance(event, Levels | Spectrum):
+            early = timed.at - self.clock()
+            at -= early if 0 < early < _METER_LAG else 0
+        self.timers.add(at, partial(self._on_event, event))
 
-    def _handle(self, event: Event | Spectrum) -> None:
-        is_drop = isinstance(event, SectionChange) and event.section == "drop"
-        # An output that connects again is told the same section again.
-        if is_drop and event != self._standing.get(SectionChange):
-            self._open_phrase_on_drop()
-        if isinstance(event, STANDING):
-            self._standing[type(event)] = event
-        if isinstance(event, StateChange) and event.state not in BEATING:
-            self._previous, self._pulses_of_this_beat = None, []
-            self._opens_phrase = self._is_phrases_first_bar = False
-            self.rest()
+    def _on_event(self, event: Event | Spectrum) -> None:
+        if isinstance(event, LATCHED_EVENTS):
+            is_drop = isinstance(event, SectionChange) and event.section == "drop"
+            # A drop that is only replayed after reconnecting must not start another phrase.
+            if is_drop and event != self._latched.get(SectionChange):
+                self._start_phrase_on_drop()
+            self._latched[type(event)] = event
+            if isinstance(event, StateChange) and event.state not in BEATING_STATES:
+                self._previous, self._pulses_of_this_beat = None, []
+                self._starts_phrase = self._bar_has_started_phrase = False
+                self.on_beats_stopped()
         if not self.is_muted:
-            self.report(event)
+            self.send_event(event)
 
-    def _open_phrase_on_drop(self) -> None:
-        """The next beat would tell of it too, but the room would see the look change late."""
-        beat = self._previous and self._previous.event
-        if isinstance(beat, Beat) and beat.beat_in_bar == 1 and not self._is_phrases_first_bar:
-            self._is_phrases_first_bar = True
+    def _start_phrase_on_drop(self) -> None:
+        """The next beat would carry the new phrase too, but the lights would change a beat late."""
+        is_on_downbeat = self._previous and self._previous.event.beat_in_bar == 1
+        if is_on_downbeat and not self._bar_has_started_phrase:
+            self._bar_has_started_phrase = True
             if not self.is_muted:
-                self.open_phrase()
+                self.send_phrase_start()
 
-    def _begin_beat(self, cue: Cue, beat: Beat, at: float) -> None:
+    def _on_beat(self, timed: TimedEvent[Beat], at: float) -> None:
+        beat = timed.event
         self._advance_phrase(beat)
-        self._advance_count(cue, beat)
+        self._advance_count(timed)
         bpm = beat.bpm * self.multiple
-        period = cue.stretch * 60 / bpm
+        period = timed.stretch * 60 / bpm
+        # At a multiple below 1, the beats whose scaled count is a fraction get no pulse.
         first = self._count * self.multiple
         self._pulses_of_this_beat = [
             Pulse(
@@ -263,34 +282,36 @@ class PulsedOutput(Output):
                 steady_beats=self._steady_beats,
                 jumped=self._jumped and step == 0,
                 bar_in_phrase=beat.bar_in_phrase,
-                opens_phrase=self._opens_phrase and step == 0,
+                starts_phrase=self._starts_phrase and step == 0,
             )
             for step in range(math.ceil(self.multiple) if first % 1 == 0 else 0)
         ]
         for pulse in self._pulses_of_this_beat:
-            self.agenda.add(pulse.at - self.ahead, partial(self._play_if_current, pulse))
+            self.timers.add(pulse.at - self.lookahead, partial(self._send_if_current, pulse))
 
-    def _advance_count(self, cue: Cue, beat: Beat) -> None:
+    def _advance_count(self, timed: TimedEvent[Beat]) -> None:
+        beat, previous = timed.event, self._previous
         skipped = (beat.beat_in_bar - 2 - self._count) % beat.beats_per_bar
         self._count += 1 + skipped
-        on_grid = self._previous and abs((cue.at - self._previous.at) * beat.bpm / 60 - 1) < 0.2
+        is_on_grid = previous and abs((timed.at - previous.at) * beat.bpm / 60 - 1) < 0.2
         self._steady_beats += 1
-        if cue.confirmed or skipped or not on_grid:
+        if timed.is_confirmed or skipped or not is_on_grid:
             self._jumped = True
-            self._steady_beats = math.inf if cue.confirmed else 0
-        self._previous = cue
+            self._steady_beats = math.inf if timed.is_confirmed else 0
+        self._previous = timed
 
     def _advance_phrase(self, beat: Beat) -> None:
         if beat.beat_in_bar == 1 or self._previous is None:
-            # Beats that start within a phrase's first bar have missed its opening.
-            self._is_phrases_first_bar = beat.beat_in_bar != 1 and beat.bar_in_phrase == 1
-        # The operator, or a drop between downbeats, restarts the phrase in a bar that has begun.
-        if beat.bar_in_phrase == 1 and not self._is_phrases_first_bar:
-            self._opens_phrase = self._is_phrases_first_bar = True
-        self._opens_phrase &= not self.is_muted
+            # Beats that begin partway through a phrase's first bar have missed its start.
+            self._bar_has_started_phrase = beat.beat_in_bar != 1 and beat.bar_in_phrase == 1
+        # The operator, or a drop between downbeats, can restart the phrase in the middle of a bar.
+        if beat.bar_in_phrase == 1 and not self._bar_has_started_phrase:
+            self._starts_phrase = self._bar_has_started_phrase = True
+        self._starts_phrase &= not self.is_muted
 
-    def _play_if_current(self, pulse: Pulse) -> None:
-        is_current = pulse in self._pulses_of_this_beat and self.clock() - pulse.at < STALE
+    def _send_if_current(self, pulse: Pulse) -> None:
+        """Skip a pulse that is stale, or whose beat has been followed by the next already."""
+        is_current = pulse in self._pulses_of_this_beat and self.clock() - pulse.at < STALE_SECONDS
         if is_current and not self.is_muted:
-            self._jumped = self._opens_phrase = False
-            self.play(pulse)
+            self._jumped = self._starts_phrase = False
+            self.send_pulse(pulse)

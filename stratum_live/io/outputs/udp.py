@@ -1,4 +1,4 @@
-"""A UDP socket that can tell when nobody is listening."""
+"""A UDP socket that notices ICMP refusals, and so can tell when nobody is listening."""
 
 import contextlib
 import math
@@ -8,23 +8,23 @@ from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.io.outputs.output import Clock
 
-# Hosts ration their refusals, so a receiver is back only once this many seconds bring none.
+# Hosts rate-limit ICMP, so a receiver counts as back only after this many seconds with no refusal.
 _QUIET_SECONDS = 2.5
-# Bounds one check, however much a receiver sends back.
-_MOST_REPLIES = 256
+# The most datagrams read in one check, however much a receiver sends back.
+_MAX_REPLIES = 256
 # Lets multicast cross a venue's routers.
-_MULTICAST_HOPS = 8
+_MULTICAST_TTL = 8
 
 
 class UdpSender:
-    """`interface` is the address of the adapter to send from. `refusals` only grows."""
+    """`interface` is the address of the adapter to send from. `refusals` is a running count."""
 
     def __init__(self, address: Address, clock: Clock, interface: str | None = None) -> None:
         self.problem: str | None = None
         self.refusals = 0
         self._address, self._clock, self._interface = address, clock, interface
         self._socket: socket.socket | None = None
-        self._unrefused_since = math.inf
+        self._accepted_since = math.inf
 
     def open(self) -> None:
         family, address = self._address.resolve(socket.SOCK_DGRAM)
@@ -32,11 +32,17 @@ class UdpSender:
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         if family == socket.AF_INET:
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, _MULTICAST_HOPS)
+            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, _MULTICAST_TTL)
         if self._interface:
-            _send_from(self._socket, self._interface)
+            _bind_to_interface(self._socket, self._interface)
         # Only a connected socket is told that nobody is listening.
         self._socket.connect(address)
+
+    @property
+    def endpoints(self) -> tuple[object, object]:
+        """The adapter and the resolved destination, while it is open."""
+        assert self._socket
+        return self._socket.getsockname()[0], self._socket.getpeername()
 
     def close(self) -> None:
         if self._socket:
@@ -57,12 +63,12 @@ class UdpSender:
         except BlockingIOError:
             self._note_refusal("the host does not answer")
         else:
-            if self._unrefused_since == math.inf:
-                self._unrefused_since = self._clock()
+            if self._accepted_since == math.inf:
+                self._accepted_since = self._clock()
 
     def check(self) -> None:
-        """Windows reports a refusal only to `recv`, and once for each datagram."""
-        for _ in range(_MOST_REPLIES if self._socket else 0):
+        """Update `problem`. Windows reports a refusal only to `recv`, once for each datagram."""
+        for _ in range(_MAX_REPLIES if self._socket else 0):
             assert self._socket
             try:
                 self._socket.recv(65536)
@@ -70,15 +76,15 @@ class UdpSender:
                 self._note_refusal("nothing is listening there")
             except BlockingIOError:
                 break
-        if self._clock() - self._unrefused_since > _QUIET_SECONDS:
+        if self._clock() - self._accepted_since > _QUIET_SECONDS:
             self.problem = None
 
     def _note_refusal(self, problem: str) -> None:
-        self.problem, self._unrefused_since = problem, math.inf
+        self.problem, self._accepted_since = problem, math.inf
         self.refusals += 1
 
 
-def _send_from(sender: socket.socket, interface: str) -> None:
+def _bind_to_interface(sender: socket.socket, interface: str) -> None:
     try:
         sender.bind((interface, 0))
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(interface))

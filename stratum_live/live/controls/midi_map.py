@@ -6,8 +6,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from stratum_live.errors import SettingError
-from stratum_live.io import fields
 from stratum_live.live.controls.table import Command, check_command
+from stratum_live.settings import (
+    check_int,
+    check_text,
+)
 
 _NOTE_OFF = 0x80
 _KINDS = {_NOTE_OFF: "note", 0x90: "note", 0xB0: "cc", 0xC0: "program"}
@@ -18,7 +21,7 @@ _BOUNCE_SECONDS = 0.08
 
 
 class Button(NamedTuple):
-    """With no `channel`, it is that button on any."""
+    """A note, controller or program. With no `channel`, it matches that button on any channel."""
 
     kind: str
     number: int
@@ -29,7 +32,7 @@ class Button(NamedTuple):
 
 
 class Binding(NamedTuple):
-    """With `while_down`, a switch is on for as long as its button is."""
+    """A button's command. With `while_down`, a switch is on only while the button is held."""
 
     command: Command
     while_down: bool = False
@@ -48,6 +51,10 @@ def parse_map(table: object) -> dict[Button, Binding]:
     }
 
 
+def format_map(bindings: Mapping[Button, Binding]) -> dict[str, str]:
+    return {str(button): str(binding) for button, binding in bindings.items()}
+
+
 def parse_button(text: object) -> Button:
     if not (match := _BUTTON.fullmatch(" ".join(str(text).lower().split()))):
         raise SettingError(
@@ -55,12 +62,14 @@ def parse_button(text: object) -> Button:
             '"note 36" = "tap", "cc 64 channel 2" = "mute" or "program 0" = "hold"'
         )
     key = f"midi_map.{text!r}"
-    channel = fields.whole(f"{key}: the channel", int(match[3]), 1, 16) if match[3] else None
-    return Button(match[1], fields.whole(f"{key}: the number", int(match[2]), 0, 127), channel)
+    channel = check_int(f"{key}: the channel", int(match[3]), 1, 16) if match[3] else None
+    return Button(match[1], check_int(f"{key}: the number", int(match[2]), 0, 127), channel)
 
 
 def parse_binding(key: str, text: object) -> Binding:
-    words = " ".join(fields.text(key, text).lower().split())
+    if isinstance(text, Binding):
+        return text
+    words = " ".join(check_text(key, text).lower().split())
     name, *values = words.removesuffix(_WHILE_DOWN).split()
     try:
         binding = Binding(Command(name, tuple(map(float, values))), words.endswith(_WHILE_DOWN))
@@ -77,26 +86,26 @@ def parse_binding(key: str, text: object) -> Binding:
     return binding
 
 
-class Buttons:
-    """Makes presses and releases out of one port's messages."""
+class ButtonDecoder:
+    """Turns one port's messages into debounced presses and releases."""
 
     def __init__(self) -> None:
         self._values: dict[Button, int] = {}
         self._moved_at: dict[Button, float] = {}
 
     def read(self, message: bytes, at: float) -> tuple[Button, bool, bool] | None:
-        """The button, whether it is down, and whether that is a fresh press."""
+        """The button, whether it is down, and whether this is a new press."""
         kind = _KINDS.get(message[0] & 0xF0) if message else None
         if kind is None or len(message) != (2 if kind == "program" else 3):
             return None
         button = Button(kind, message[1], (message[0] & 0x0F) + 1)
         value = 1 if kind == "program" else 0 if message[0] & 0xF0 == _NOTE_OFF else message[2]
         before, self._values[button] = self._values.get(button, 0), value
-        # A pedal or a knob passes through many values. A switch that sends no release repeats one.
+        # A pedal or knob that sweeps is one press. A switch with no release repeats one value.
         if kind == "cc" and value and before not in (0, value):
             return None
         is_bounce = at - self._moved_at.get(button, -math.inf) < _BOUNCE_SECONDS
-        # Contacts bounce as they open too, but a pad's short note must not hide the next hit.
+        # A switch also bounces on release, but a pad's note-off must not mask its next hit.
         if value or kind == "cc":
             self._moved_at[button] = at
         return button, value > 0, value > 0 and not is_bounce

@@ -5,7 +5,7 @@ import re
 import socket
 import threading
 import time
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator
 
 from pythonosc.osc_message import OscMessage, ParseError
@@ -14,39 +14,39 @@ from stratum_live.errors import DeviceError, SettingError
 from stratum_live.io.address import Address
 from stratum_live.live.controls.table import CONTROLS, Command
 
-# Only what has this shape reaches the parser.
+# Only a packet that matches this is given to python-osc.
 _MESSAGE = re.compile(rb"/stratum/([a-z_]+)\0{1,4}(?:,([ifdhTF]{0,2})\0{1,3}(?s:.*))?")
 _VALUE_BYTES = dict(zip(b"ifdhTF", (4, 4, 8, 8, 0, 0), strict=True))
-_BUNDLE, _BUNDLE_HEADER_BYTES, _LARGEST_PACKET = b"#bundle\0", 16, 1024
-# Commands wait this long, so that a flood is known for one before any of it is obeyed.
+_BUNDLE, _BUNDLE_HEADER_BYTES, _MAX_PACKET_BYTES = b"#bundle\0", 16, 1024
+# Commands are collected for this long, so that a flood is recognised before any of it is executed.
 _BATCH_SECONDS = 0.025
-# No hand sends more commands than this in a batch, or in a second.
-_MOST_IN_BATCH, _MOST_IN_SECOND = 6, 60
-# Reading no more than this in a batch keeps a flood from taking time from the clock.
-_MOST_PACKETS_READ = 128
+# No hand presses one button more often than this in a batch, or in a second.
+_MAX_PER_BATCH, _MAX_PER_SECOND = 6, 60
+# Reading no more than this in a batch keeps a flood from taking CPU time from the beat.
+_MAX_PACKETS_READ = 128
 
 
-class FloodGate:
-    """Shuts at a flood, until it has been over for half a second."""
+class FloodGuard:
+    """Blocks one address from when it is flooded until half a second after the flood ends."""
 
     def __init__(self) -> None:
-        self._recent: deque[float] = deque([-math.inf], maxlen=_MOST_IN_SECOND)
-        self._shut_until = -math.inf
+        self._recent: deque[float] = deque([-math.inf], maxlen=_MAX_PER_SECOND)
+        self._blocked_until = -math.inf
 
-    def admits(self, commands: int, now: float) -> bool:
-        self._recent.extend([now] * commands)
-        if commands > _MOST_IN_BATCH or (commands and now - self._recent[0] < 1):
-            self._shut_until = now + 0.5
-        return now >= self._shut_until
+    def admits(self, count: int, now: float) -> bool:
+        self._recent.extend([now] * count)
+        if count > _MAX_PER_BATCH or now - self._recent[0] < 1:
+            self._blocked_until = now + 0.5
+        return now >= self._blocked_until
 
 
 class ControlPort:
-    """Calls `obey(command, at)` for each command, with the time at which it arrived."""
+    """Calls `execute(command, at)` for each command, with the time at which it arrived."""
 
-    def __init__(self, address: Address, obey: Callable[[Command, float], object]) -> None:
+    def __init__(self, address: Address, execute: Callable[[Command, float], object]) -> None:
         self.ignored = 0
-        self._obey = obey
-        self._gate = FloodGate()
+        self._execute = execute
+        self._guards: defaultdict[str, FloodGuard] = defaultdict(FloodGuard)
         self._closed = threading.Event()
         family, bound = address.resolve(socket.SOCK_DGRAM)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
@@ -74,17 +74,32 @@ class ControlPort:
                 continue
             at = time.perf_counter()
             self._closed.wait(_BATCH_SECONDS)
-            packets += self._read(_MOST_PACKETS_READ, timeout=0)
+            packets += self._read(_MAX_PACKETS_READ, timeout=0)
             parsed = [list(parse_commands(packet)) for packet in packets]
-            commands = [command for each in parsed for command in each]
-            if not self._gate.admits(len(commands), at):
-                self.ignored += len(packets)
-                continue
             self.ignored += parsed.count([])
-            for command in filter(None, map(_as_pressed, commands)):
+            admitted = self._admit([command for each in parsed for command in each], at)
+            for command in filter(None, map(_from_surface, admitted)):
                 try:
-                    self._obey(command, at)
+                    self._execute(command, at)
                 except SettingError:
+                    self.ignored += 1
+
+    def _admit(self, batch: list[Command], at: float) -> Iterator[Command]:
+        """Limit each address by itself, so that a busy fader cannot shut out a mute.
+
+        Of the commands that set a value, the newest always gets through. Those whose effect adds
+        up, such as buttons, are dropped while their address is flooded.
+        """
+        newest = {each.name: each for each in batch if _is_absolute(each)}
+        counts = Counter(each.name for each in batch if not _is_absolute(each))
+        allowed = {name for name, count in counts.items() if self._guards[name].admits(count, at)}
+        for command in batch:
+            if command is newest.get(command.name):
+                yield command
+            elif not _is_absolute(command):
+                if command.name in allowed:
+                    yield command
+                else:
                     self.ignored += 1
 
     def _read(self, most: int, timeout: float) -> list[bytes]:
@@ -100,8 +115,8 @@ class ControlPort:
 
 
 def parse_commands(packet: bytes) -> Iterator[Command]:
-    """The commands in a message or a bundle. Whatever is not one is passed over."""
-    if len(packet) > _LARGEST_PACKET:
+    """The commands in a message or a bundle. Anything else is skipped."""
+    if len(packet) > _MAX_PACKET_BYTES:
         return
     if packet.startswith(_BUNDLE):
         # Unpacked here, as python-osc trusts the sizes that a bundle states.
@@ -109,27 +124,33 @@ def parse_commands(packet: bytes) -> Iterator[Command]:
         while 0 < (size := int.from_bytes(rest[:4])) <= len(rest) - 4:
             yield from parse_commands(rest[4 : 4 + size])
             rest = rest[4 + size :]
-    elif (match := _MESSAGE.fullmatch(packet)) and len(packet) == _proper_size(match):
+    elif (match := _MESSAGE.fullmatch(packet)) and len(packet) == _expected_size(match):
         name = match[1].decode()
         try:
             values = tuple(map(float, OscMessage(packet).params))
         except ParseError:
             return
         if (control := CONTROLS.get(name)) and all(map(math.isfinite, values)):
-            counts = (len(control.takes),) if control.takes else (0, 1)
+            counts = (len(control.parameters),) if control.parameters else (0, 1)
             if len(values) in counts:
                 yield Command(name, values)
 
 
-def _as_pressed(command: Command) -> Command | None:
-    """A surface sends any number for down and on, and 0 for up and off. Up does nothing."""
+def _is_absolute(command: Command) -> bool:
+    """Whether it sets a value, so that it supersedes the commands before it at its address."""
+    control = CONTROLS[command.name]
+    return bool(command.values) and not (control.is_button or control.is_relative)
+
+
+def _from_surface(command: Command) -> Command | None:
+    """A control surface sends 0 for release and off, and any other number for press and on."""
     control = CONTROLS[command.name]
     if control.is_button:
         return None if command.values == (0,) else Command(command.name)
     return Command(command.name, tuple(map(bool, command.values))) if control.is_switch else command
 
 
-def _proper_size(message: re.Match[bytes]) -> int:
-    """python-osc would pad a number that is cut short, and obey what comes of it."""
+def _expected_size(message: re.Match[bytes]) -> int:
+    """python-osc would pad a number that is cut short, and the wrong value would be executed."""
     address, tags = message.end(1) // 4 * 4 + 4, message[2]
     return address if tags is None else address + 4 + sum(_VALUE_BYTES[tag] for tag in tags)

@@ -1,20 +1,31 @@
-"""Every control that an operator has. Keys, OSC, MIDI and Python all act through this table."""
+"""Every control that an operator has.
+
+To add one, write its action and give it a row in `CONTROLS`. Its key, its OSC address, its MIDI
+binding and its button in the panel all follow from that row.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from stratum_live.errors import SettingError
-from stratum_live.io import fields
-from stratum_live.live.rack import Rack
 from stratum_live.live.status import Answer
-from stratum_live.live.timing.follower import Follower
-from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM, check_number, check_tempo_range
-from stratum_live.stream import StreamAnalyzer
+from stratum_live.settings import (
+    FASTEST_BPM,
+    SLOWEST_BPM,
+    check_choice,
+    check_number,
+    check_tempo_range,
+)
+
+if TYPE_CHECKING:
+    from stratum_live.live.output_manager import OutputManager
+    from stratum_live.live.timing.timestamper import EventTimestamper
+    from stratum_live.stream import StreamAnalyzer
 
 _NUDGE_STEP_MS = 5
-# Each spans one octave, so that it leaves the tracker no choice of level.
+# Each spans one octave, so that the tracker cannot choose half or double the tempo.
 _TEMPO_RANGES = ((60.0, 120.0), (80.0, 160.0), (100.0, 200.0))
 
 
@@ -27,43 +38,51 @@ class Command(NamedTuple):
 class Context:
     """What a control acts on. `time` is the moment of the press, in the analyzer's time."""
 
-    follower: Follower
-    rack: Rack
-    own_range: tuple[float, float]
+    timestamper: "EventTimestamper"
+    outputs: "OutputManager"
+    configured_range: tuple[float, float]
     time: float
 
     @property
-    def analyzer(self) -> StreamAnalyzer:
-        return self.follower.analyzer
+    def analyzer(self) -> "StreamAnalyzer":
+        return self.timestamper.analyzer
 
 
 @dataclass(frozen=True, slots=True)
 class Control:
-    """A button, unless it `takes` values or `is_switch`. A switch takes 1, 0, or none to toggle.
-
-    The first of `keys` is the one shown. `check` raises SettingError for values that cannot be.
-    """
+    """A control is a button, unless it has `parameters` or is a switch."""
 
     label: str
-    act: Callable[..., Answer]
+    # Called with a `Context` and the command's values.
+    action: Callable[..., Answer]
+    # The keys that work it, in the terminal and the panel. The first is shown.
     keys: tuple[str, ...] = ()
-    takes: tuple[str, ...] = ()
+    # The names of the numbers that it takes.
+    parameters: tuple[str, ...] = ()
+    # Called with those numbers, to raise a SettingError if they are invalid.
     check: Callable[..., object] | None = None
+    # A switch takes 1 for on, 0 for off, or nothing to toggle.
     is_switch: bool = False
+    # Whether repeating it adds to its effect. Holding its key down in the panel then repeats it.
+    is_relative: bool = False
+    # Whether the moment of the press matters. The panel then acts on touch, and not on release.
+    is_timed: bool = False
 
     @property
     def is_button(self) -> bool:
-        return not (self.takes or self.is_switch)
+        return not (self.parameters or self.is_switch)
 
 
 def check_command(command: Command) -> Control:
     """The command's control. Raises SettingError if there is none, or the values do not fit it."""
     name, values = command
-    control = CONTROLS[fields.choice("a control", name, CONTROLS)]
+    control = CONTROLS[check_choice("a control", name, CONTROLS)]
     if control.is_switch and values in ((0,), (1,)):
         return control
-    if len(values) != len(control.takes):
-        wanted = "1, 0 or nothing" if control.is_switch else " ".join(control.takes) or "no value"
+    if len(values) != len(control.parameters):
+        wanted = (
+            "1, 0 or nothing" if control.is_switch else " ".join(control.parameters) or "no value"
+        )
         raise SettingError(f"{name} takes {wanted}")
     if control.check:
         control.check(*values)
@@ -87,7 +106,7 @@ def _set_tempo(context: Context, bpm: float) -> Answer:
 
 
 def _mark_downbeat(context: Context) -> Answer:
-    if not context.follower.mark_downbeat(context.time):
+    if not context.timestamper.mark_downbeat(context.time):
         return _refusal("no beat to call one: tap first")
     return Answer("that was beat one")
 
@@ -120,6 +139,10 @@ def _nudge(context: Context, milliseconds: float) -> Answer:
     return Answer(f"nudged {1000 * abs(total):.0f} ms {'later' if total > 0 else 'earlier'} in all")
 
 
+_nudge_earlier = partial(_nudge, milliseconds=-_NUDGE_STEP_MS)
+_nudge_later = partial(_nudge, milliseconds=_NUDGE_STEP_MS)
+
+
 def _hold(context: Context, on: float | None = None) -> Answer:
     analyzer = context.analyzer
     analyzer.hold(not analyzer.held if on is None else bool(on))
@@ -129,9 +152,9 @@ def _hold(context: Context, on: float | None = None) -> Answer:
 
 
 def _mute(context: Context, on: float | None = None) -> Answer:
-    rack = context.rack
-    rack.mute(not rack.is_muted if on is None else bool(on))
-    return Answer("muted: nothing is sent" if rack.is_muted else "sending again")
+    outputs = context.outputs
+    outputs.mute(not outputs.is_muted if on is None else bool(on))
+    return Answer("muted: nothing is sent" if outputs.is_muted else "sending again")
 
 
 def _relearn(context: Context) -> Answer:
@@ -145,7 +168,7 @@ def _set_range(context: Context, min_bpm: float, max_bpm: float) -> Answer:
 
 
 def _next_range(context: Context) -> Answer:
-    ranges = list(dict.fromkeys((context.own_range, *_TEMPO_RANGES)))
+    ranges = list(dict.fromkeys((context.configured_range, *_TEMPO_RANGES)))
     now = context.analyzer.tempo_range
     following = ranges.index(now) + 1 if now in ranges else 0
     return _set_range(context, *ranges[following % len(ranges)])
@@ -159,17 +182,17 @@ def _check_nudge(milliseconds: object) -> float:
     return check_number("a nudge", milliseconds, -1000, 1000, "ms")
 
 
-# By the name that ends its OSC address, and that a show file gives a MIDI button.
+# By the name that ends its OSC address, and that a show file gives to a MIDI button.
 CONTROLS = {
-    "tap": Control("tap", _tap, ("space", "t")),
-    "downbeat": Control("beat one", _mark_downbeat, ("1", "enter")),
+    "tap": Control("tap", _tap, ("space", "t"), is_timed=True),
+    "downbeat": Control("beat one", _mark_downbeat, ("1", "enter"), is_timed=True),
     "phrase": Control("phrase", _mark_phrase, ("p",)),
     "double": Control("double", partial(_scale, "double", 2), ("*", "d")),
     "halve": Control("halve", partial(_scale, "halve", 0.5), ("/",)),
     "tempo": Control("tempo", _set_tempo, ("=",), ("BPM",), _check_tempo),
-    "earlier": Control("earlier", partial(_nudge, milliseconds=-_NUDGE_STEP_MS), ("left", ",")),
-    "later": Control("later", partial(_nudge, milliseconds=_NUDGE_STEP_MS), ("right", ".")),
-    "nudge": Control("nudge", _nudge, (), ("MILLISECONDS",), _check_nudge),
+    "earlier": Control("earlier", _nudge_earlier, ("left", ","), is_relative=True),
+    "later": Control("later", _nudge_later, ("right", "."), is_relative=True),
+    "nudge": Control("nudge", _nudge, (), ("MILLISECONDS",), _check_nudge, is_relative=True),
     "hold": Control("hold", _hold, ("h",), is_switch=True),
     "mute": Control("mute", _mute, ("m",), is_switch=True),
     "relearn": Control("relearn", _relearn, ("r",)),

@@ -1,4 +1,4 @@
-"""Where a show's audio comes from: what all sources share, and the file played in real time."""
+"""Sources of a show's audio: the base class, and a file that is read in real time."""
 
 import logging
 import time
@@ -13,9 +13,11 @@ from stratum_live.errors import AudioError, SettingError
 
 SHORTEST_LOSS = 0.05
 BLOCKS_PER_SECOND = 30
+# The sample rate that is assumed until a source gives its own.
+NOMINAL_RATE = 48000
 
 
-# Not frozen, as that takes several times as long to make.
+# Not frozen, because a frozen dataclass takes several times as long to construct.
 @dataclass(slots=True)
 class Block:
     """Samples as (frames, channels), and the clock's time when the last of them was captured."""
@@ -24,9 +26,9 @@ class Block:
     sample_rate: int
     stamp: float
     after_overrun: bool = False
-    # The first of a stream that was opened again, and so follows a gap of any length.
+    # Marks the first block of a reopened stream, which may follow a gap of any length.
     is_first: bool = False
-    # A gap of fewer seconds than this is put down to the source's clock, and not to lost audio.
+    # A gap of fewer seconds than this is taken for jitter of the source's clock, not lost audio.
     shortest_loss: float = SHORTEST_LOSS
 
     @property
@@ -37,8 +39,12 @@ class Block:
 class Source:
     """`channels` are the ones to listen to, counted from 1; none means all."""
 
+    # Whether audio may yet arrive while there is a `problem`.
+    can_recover = True
+
     def __init__(self, name: str, channels: Sequence[int]) -> None:
         self.name = name
+        # Why no audio is arriving, while the source keeps trying.
         self.problem: str | None = None
         self.channels = channels
 
@@ -57,8 +63,24 @@ class Source:
         if max(self.channels, default=0) > count:
             raise SettingError(f"{self.name} has no channel {max(self.channels)}: it has {count}")
 
-    def _chosen(self, samples: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _select_channels(self, samples: NDArray[np.float32]) -> NDArray[np.float32]:
         return samples[:, [each - 1 for each in self.channels]] if self.channels else samples
+
+
+class NoSource(Source):
+    """A placeholder for when no input is chosen, or the chosen one has failed."""
+
+    can_recover = False
+
+    def __init__(self, name: str = "input", problem: str = "none is chosen") -> None:
+        super().__init__(name, ())
+        self.problem = problem
+
+    def open(self) -> int:
+        return NOMINAL_RATE
+
+    def read(self, timeout: float) -> None:
+        time.sleep(timeout)
 
 
 class FileSource(Source):
@@ -109,7 +131,7 @@ class FileSource(Source):
             self._require_channels(audio.channels)
             rate, size = audio.sample_rate, audio.sample_rate // BLOCKS_PER_SECOND
             frames = 0
-            for samples in map(self._chosen, audio.blocks()):
+            for samples in map(self._select_channels, audio.blocks()):
                 for first in range(0, len(samples), size):
                     piece = samples[first : first + size]
                     frames += len(piece)

@@ -10,15 +10,13 @@ from stratum_live.io.capture.devices import AbsentDeviceError, AudioDevice
 from stratum_live.io.capture.soundcard import Opened, record
 from stratum_live.io.capture.system_audio import record_system_audio
 from stratum_live.io.helper import START_TIMEOUT, Helper
-from stratum_live.live.sources import SHORTEST_LOSS, Block, Source
+from stratum_live.live.sources import NOMINAL_RATE, SHORTEST_LOSS, Block, Source
 
 _RETRY_INTERVAL = 1.0
-# Some drivers just stop calling back. This many seconds of that, and the device counts as gone.
-_LONGEST_SILENCE = 2.0
-# When JACK is held up, so are the programs that play into it, and none of their music is lost.
+# Some drivers just stop calling back. After this many seconds of that, the device counts as gone.
+_STALL_TIMEOUT = 2.0
+# When JACK stalls, so do the programs that play into it, so a short gap there loses no music.
 _SHORTEST_LOSS_IN_JACK = 0.18
-# Until a device that is waited for says otherwise.
-_NOMINAL_RATE = 48000
 _HOW_TO_WAIT = "to wait for it, give --wait-for-device, or wait_for_device = true in a show file"
 
 
@@ -39,9 +37,9 @@ class DeviceSource(Source):
         self._recorder: Helper | None = None
         self._opened: Opened | None = None
         self._is_resuming = False
-        # How much longer to wait for the recorder, or without one, before starting another.
+        # Seconds left before the recorder is given up on, or if there is none, one is started.
         # Only time spent waiting counts, so that a stall of the show is not blamed on the device.
-        self._patience = 0.0
+        self._wait_left = 0.0
 
     def open(self) -> int:
         try:
@@ -50,8 +48,8 @@ class DeviceSource(Source):
             if not self._waits:
                 raise DeviceError(f"{error}; {_HOW_TO_WAIT}") from error
             self._retry_after(error)
-            return self._sample_rate or _NOMINAL_RATE
-        self._adopt(opened)
+            return self._sample_rate or NOMINAL_RATE
+        self._on_opened(opened)
         return opened.sample_rate
 
     def read(self, timeout: float) -> Block | None:
@@ -70,47 +68,47 @@ class DeviceSource(Source):
         self.problem = str(error)
         if self._recorder:
             self._recorder.close(grace=0)
-        self._recorder, self._patience = None, _RETRY_INTERVAL
+        self._recorder, self._wait_left = None, _RETRY_INTERVAL
 
     def _receive(self, timeout: float) -> Block | None:
         if self._recorder is None:
             time.sleep(timeout)
-            self._patience -= timeout
-            if self._patience <= 0:
+            self._wait_left -= timeout
+            if self._wait_left <= 0:
                 self._start_recorder()
             return None
         message = self._recorder.receive(timeout)
         if message is None:
-            self._patience -= timeout
-            if self._patience <= 0:
+            self._wait_left -= timeout
+            if self._wait_left <= 0:
                 raise DeviceError("the device has stopped sending audio")
             return None
         if isinstance(message, Opened):
-            self._adopt(message)
+            self._on_opened(message)
             self._is_resuming = True
             return None
         assert self._opened
         pcm, stamp, after_overrun = message
         is_first, self._is_resuming = self._is_resuming, False
-        self.problem, self._patience = None, _LONGEST_SILENCE
+        self.problem, self._wait_left = None, _STALL_TIMEOUT
         samples = np.frombuffer(bytearray(pcm), np.float32)
-        chosen = self._chosen(samples.reshape(-1, self._opened.channels))
+        chosen = self._select_channels(samples.reshape(-1, self._opened.channels))
         rate = self._opened.sample_rate
         loss = _SHORTEST_LOSS_IN_JACK if self._opened.device.is_jack else SHORTEST_LOSS
         return Block(chosen, rate, stamp, after_overrun, is_first, loss)
 
     def _start_recorder(self) -> Helper:
         self._recorder = self._make_recorder(max(self.channels, default=None))
-        self._patience = START_TIMEOUT
+        self._wait_left = START_TIMEOUT
         return self._recorder
 
     def _make_recorder(self, fewest_channels: int | None) -> Helper:
         return Helper(record, self._wanted, self._sample_rate, fewest_channels, streams=True)
 
-    def _adopt(self, opened: Opened) -> None:
+    def _on_opened(self, opened: Opened) -> None:
         self._opened, self._wanted = opened, opened.device
         self.name = opened.device.name
-        self._patience = 2 * _LONGEST_SILENCE
+        self._wait_left = 2 * _STALL_TIMEOUT
 
 
 class SystemAudioSource(DeviceSource):
@@ -120,6 +118,6 @@ class SystemAudioSource(DeviceSource):
     def _make_recorder(self, fewest_channels: int | None) -> Helper:
         return Helper(record_system_audio, fewest_channels, streams=True)
 
-    def _adopt(self, opened: Opened) -> None:
-        super()._adopt(opened)
+    def _on_opened(self, opened: Opened) -> None:
+        super()._on_opened(opened)
         self.name = f"system audio ({opened.device.name})"

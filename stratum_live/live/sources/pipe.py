@@ -13,15 +13,15 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.errors import SettingError
+from stratum_live.errors import AudioError, SettingError
+from stratum_live.live.config import SAMPLE_BYTES
 from stratum_live.live.sources import Block, Source
 
-SAMPLE_BYTES = {"s16": 2, "s24": 3, "s32": 4, "f32": 4}
 # How many seconds a recorder may have been running before the show was made.
 _HEAD_START = 2.0
 # How long it takes to tell a recorder from a file.
 _PROBE_SECONDS = 0.3
-# A recorder's crystal may run this fast without ever being slowed down.
+# A recorder whose crystal runs up to this fast is never slowed down.
 _FASTEST_RECORDER = 1.001
 _READS_PER_SECOND = 30
 
@@ -35,7 +35,7 @@ class PipeSource(Source):
         super().__init__("stdin", channels)
         self._require_channels(width)
         self._sample_rate, self._width, self._format = sample_rate, width, sample_format
-        self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
+        self._blocks: queue.SimpleQueue[Block | Exception] = queue.SimpleQueue()
         self._closed = threading.Event()
         self._made_at = time.perf_counter()
         self._expected_by = math.inf
@@ -57,8 +57,8 @@ class PipeSource(Source):
             if time.perf_counter() > self._expected_by:
                 self.problem = "no audio has arrived yet"
             return None
-        if block is None:
-            raise EOFError
+        if isinstance(block, Exception):
+            raise block
         self.problem, self._expected_by = None, math.inf
         return block
 
@@ -66,14 +66,14 @@ class PipeSource(Source):
         self._closed.set()
 
     def _pump(self, descriptor: int) -> None:
+        ending: Exception = EOFError()
         try:
             for block in self._paced(self._arrivals(descriptor)):
                 self._blocks.put(block)
-        except OSError:
-            if not self._closed.is_set():  # once closed, its owner may close the descriptor
-                raise
+        except OSError as error:
+            ending = AudioError(f"stdin cannot be read: {error.strerror}")
         finally:
-            self._blocks.put(None)
+            self._blocks.put(ending)
 
     def _arrivals(self, descriptor: int) -> Iterator[Block]:
         frame_bytes = self._width * SAMPLE_BYTES[self._format]
@@ -84,12 +84,12 @@ class PipeSource(Source):
             if whole := len(pending) - len(pending) % frame_bytes:
                 samples = decode_pcm(pending[:whole], self._format).reshape(-1, self._width)
                 pending = pending[whole:]
-                yield Block(self._chosen(samples), self._sample_rate, time.perf_counter())
+                yield Block(self._select_channels(samples), self._sample_rate, time.perf_counter())
 
     def _paced(self, arrivals: Iterator[Block]) -> Iterator[Block]:
-        """A file is slowed down to real time. A recorder's backlog must be read at once.
+        """Slow a piped file down to real time, but read a live recorder's backlog at once.
 
-        What gives a file away is more audio than could have been recorded by now.
+        It is a file if it delivers more audio than could have been recorded by now.
         """
         probed: list[Block] = []
         earliest_start, heard = self._made_at - _HEAD_START, 0.0

@@ -1,4 +1,4 @@
-"""A file that is also played out loud, and so keeps the speakers' time."""
+"""A file that is also played out loud, and is therefore paced by the speakers' clock."""
 
 import math
 import threading
@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from stratum_live.io.helper import START_TIMEOUT
 from stratum_live.live.sources import BLOCKS_PER_SECOND, Block, FileSource
 
-# The tracker hears the music this long before the driver takes it, which is the time that a click
-# has to get there. More makes the operator's controls feel slow.
+# The tracker gets the music this many seconds before the driver does, which leaves time for a click
+# to reach the driver. More makes the operator's controls feel slow.
 _HEAD_START = 0.1
-# The music goes on if the show is held up for this many seconds.
+# Music is queued this far ahead, so that it plays on through a stall of the show.
 _QUEUED_SECONDS = 1.0
-# For the first of the music to reach the driver.
+# Seconds allowed for the start of the music to reach the driver.
 _LEAD_IN = 0.25
 
 
@@ -34,14 +34,14 @@ class PlayedFile(FileSource):
     def __init__(self, path: Path, channels: Sequence[int]) -> None:
         super().__init__(path, channels)
         self.upcoming: deque[Block] = deque(maxlen=round(2 * _QUEUED_SECONDS * BLOCKS_PER_SECOND))
-        self.speakers_have_answered = threading.Event()
+        self.speakers_opened = threading.Event()
         self.delay = 0.0
         self._unheard: deque[Block] = deque()
         self._end = 0.0
 
     def open(self) -> int:
         rate = super().open()
-        self.speakers_have_answered.wait(START_TIMEOUT)
+        self.speakers_opened.wait(START_TIMEOUT)
         self.origin = time.perf_counter() + self.delay + _LEAD_IN
         return rate
 
@@ -58,7 +58,7 @@ class PlayedFile(FileSource):
         if not self._sleep_until(self._unheard[0].stamp - self.delay - _HEAD_START, timeout):
             return None
         block = self._unheard.popleft()
-        # If the speakers are held up, so is the music: none of it is ever lost.
+        # If the speakers stall, so does the music, so a gap never means lost audio.
         return replace(block, stamp=self.origin + block.stamp, shortest_loss=math.inf)
 
 

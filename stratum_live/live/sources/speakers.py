@@ -9,17 +9,17 @@ from stratum_live.errors import DeviceError
 from stratum_live.events import Beat
 from stratum_live.io.capture.playback import Playing, Progress, play
 from stratum_live.io.helper import Helper
-from stratum_live.io.outputs.output import Cue, Output
+from stratum_live.io.outputs.output import Output, TimedEvent, next_beat
 from stratum_live.live.sources.played_file import PlayedFile, Resampler
 from stratum_live.live.timing.sample_clock import SampleClock
 
-_TURN_SECONDS = 0.05
-# A driver that is held up for longer is reopened, as the show will not wait for its music.
-_LONGEST_STALL = 0.8
-_LONGEST_SILENCE = 3.0
-# Covers a wired output's buffer. A slower one is sent each click a beat ahead.
+_POLL_SECONDS = 0.05
+# A driver that stalls for more seconds than this is reopened, because the show will not wait.
+_MAX_STALL = 0.8
+_REPORT_TIMEOUT = 3.0
+# Enough for a wired output's buffer. A slower output is sent each click a beat ahead.
 _CLICK_NOTICE = 0.03
-# For a sound to reach the helper and be mixed.
+# The time that a sound takes to reach the helper process and be mixed.
 _SENDING_SECONDS = 0.005
 _CLICK_SECONDS, _DOWNBEAT_HZ, _BEAT_HZ = 0.04, 1760, 1175
 # The music is turned down by as much, so that the sum cannot clip.
@@ -29,13 +29,13 @@ _CLICK_LEVEL = 0.4
 class Speakers(Output):
     """Plays `file`, whose pace it then sets, and with `click`, a click on each beat.
 
-    The click takes no offset: it is timed to the sound, and offsets are for the rig.
+    The click ignores the show's offset: it is timed to the music, and offsets are for the lights.
     """
 
     def __init__(self, device: str | None, file: PlayedFile | None, click: bool) -> None:
         super().__init__("sound" if file else "click")
-        self.wants = (Beat,) if click else ()
-        self.ahead = 0.0 if file else _CLICK_NOTICE
+        self.event_types = (Beat,) if click else ()
+        self.lookahead = 0.0 if file else _CLICK_NOTICE
         self._device, self._file = device, file
         self._music_level = 1 - _CLICK_LEVEL if click else 1.0
         self._player: Helper | None = None
@@ -52,13 +52,13 @@ class Speakers(Output):
             self._file_start: float | None = None
             self._clicked = -math.inf
             self._resampler = Resampler(self._rate)
-            self._turn()
+            self._poll()
         finally:
             if self._file:
-                self._file.speakers_have_answered.set()
+                self._file.speakers_opened.set()
 
     def check(self) -> None:
-        if self.clock() - self._heard_at > _LONGEST_SILENCE:
+        if self.clock() - self._heard_at > _REPORT_TIMEOUT:
             raise DeviceError("the device has stopped playing")
 
     def close(self) -> None:
@@ -66,43 +66,39 @@ class Speakers(Output):
             self._player.close()
         self._player = None
 
-    def receive(self, cue: Cue) -> None:
-        """Click on the first beat that can still be reached, unless that has been done."""
+    def receive(self, timed: TimedEvent[Beat]) -> None:
+        """Click on the first beat that the driver can still play, unless it has its click."""
         if self.is_muted:
             return
-        beat = cue.event
-        assert isinstance(beat, Beat)
-        start, period = self._time.sample_time(cue.at), 60 / beat.bpm
-        # Against a file, the beat's own time is exact, whatever the clocks do.
+        while timed.at < self.clock() + self._delay + _SENDING_SECONDS:
+            timed = next_beat(timed)
+        beat, start = timed.event, self._time.sample_time(timed.at)
+        # In a file, the beat's own time is exact, whatever the clocks do.
         if self._file_start is not None and abs(self._file_start + beat.time - start) < 1:
             start = self._file_start + beat.time
-        soonest = self._time.sample_time(self.clock() + self._delay + _SENDING_SECONDS)
-        missed = max(0, math.ceil((soonest - start) / period))
-        start += missed * period
-        if start > self._clicked + period / 2:
+        if start > self._clicked + 30 / beat.bpm:
             self._clicked = start
-            is_downbeat = (beat.beat_in_bar - 1 + missed) % beat.beats_per_bar == 0
-            self._send(round(start * self._rate), click_sound(is_downbeat, self._rate))
+            self._send(round(start * self._rate), click_sound(beat.beat_in_bar == 1, self._rate))
 
-    def _turn(self) -> None:
+    def _poll(self) -> None:
         assert self._player
-        while news := self._player.receive(0):
-            self._heard_at, self._delay = self.clock(), max(each.delay for each in news)
-            for each in news:
+        while reports := self._player.receive(0):
+            self._heard_at, self._delay = self.clock(), max(each.delay for each in reports)
+            for each in reports:
                 self._time.observe(each.frames / self._rate, each.at)
         if self._file:
             self._file.delay = self._delay
             if self._file.upcoming:
-                self._keep_in_step(self._file)
+                self._sync_file(self._file)
                 self._send_music(self._file)
-        self.agenda.add(self.clock() + _TURN_SECONDS, self._turn)
+        self.timers.add(self.clock() + _POLL_SECONDS, self._poll)
 
-    def _keep_in_step(self, file: PlayedFile) -> None:
+    def _sync_file(self, file: PlayedFile) -> None:
         position = self.clock() - file.origin
         if self._file_start is None:
             self._file_start = self._time.sample_time(file.origin + position) - position
         origin = self._time.clock_time(self._file_start + position) - position
-        if abs(origin - file.origin) > _LONGEST_STALL:
+        if abs(origin - file.origin) > _MAX_STALL:
             raise DeviceError("the device has stalled")
         file.origin = origin
 

@@ -1,1 +1,1 @@
-"""From sample time to the clock."""
+"""Maps the audio's sample time to the system clock, and tracks where the beat is on that clock."""

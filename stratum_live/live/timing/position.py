@@ -2,10 +2,12 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
-from stratum_live.events import Beat, Section
-from stratum_live.io.outputs.output import Clock
+from stratum_live.events import Beat, Levels, Section, SectionChange
+from stratum_live.io.outputs.output import Clock, TimedEvent, next_beat
 
 # Far enough below 1 that adding it to a year's count of beats does not round up.
 _LAST_PHASE = 1 - 1e-6
@@ -26,22 +28,29 @@ class Position:
 
 
 class Playhead:
-    """Moves between announced beats, and waits at the end of one until the next is due."""
+    """Interpolates between beats. If the next beat is late, it waits at the end of this one."""
 
     def __init__(self, clock: Clock) -> None:
-        self.section: Section = "groove"
-        self.energy = 0.0
+        self._section: Section = "groove"
+        self._energy = 0.0
         self._clock = clock
         self._lock = threading.Lock()
-        self._coming: deque[tuple[float, Beat]] = deque()
-        self._current: tuple[float, Beat] | None = None
+        self._coming: deque[TimedEvent[Beat]] = deque()
+        self._current: TimedEvent[Beat] | None = None
         self._count = -1
         self._phase = 0.0
 
-    def add(self, at: float, beat: Beat) -> None:
-        with self._lock:
-            self._coming.append((at, beat))
-            self._catch_up(self._clock())
+    def add(self, events: Iterable[TimedEvent[Any]], offset: float = 0.0) -> None:
+        for timed in events:
+            event = timed.event
+            if isinstance(event, Levels):
+                self._energy = event.energy
+            elif isinstance(event, SectionChange):
+                self._section = event.section
+            elif isinstance(event, Beat):
+                with self._lock:
+                    self._coming.append(TimedEvent(event, timed.at + offset, timed.stretch))
+                    self._catch_up(self._clock())
 
     def position(self) -> Position | None:
         with self._lock:
@@ -49,9 +58,9 @@ class Playhead:
             self._catch_up(now)
             if self._current is None:
                 return None
-            start, beat = self._current
-            end = self._coming[0][0] if self._coming else start + 60 / beat.bpm
-            # News of a later next beat would otherwise pull the phase back.
+            start, beat = self._current.at, self._current.event
+            end = (self._coming[0] if self._coming else next_beat(self._current)).at
+            # A next beat that turns out later than expected must not pull the phase back.
             self._phase = min(max(self._phase, (now - start) / (end - start)), _LAST_PHASE)
             return Position(
                 self._count + self._phase,
@@ -60,12 +69,12 @@ class Playhead:
                 beat.beats_per_bar,
                 beat.bpm,
                 beat.bar_in_phrase,
-                self.section,
-                self.energy,
+                self._section,
+                self._energy,
             )
 
     def _catch_up(self, now: float) -> None:
-        while self._coming and self._coming[0][0] <= now:
+        while self._coming and self._coming[0].at <= now:
             self._current = self._coming.popleft()
             self._count += 1
             self._phase = 0.0

@@ -4,18 +4,18 @@ import statistics
 from collections import deque
 from itertools import pairwise
 
-# A longer window rides out more jitter, and follows a clock that slips with more lag.
+# Seconds of arrivals that are compared. More rejects more jitter, and follows drift with more lag.
 _WINDOW = 0.3
-# A late block was either held up or follows lost audio. Audio that was held up soon catches up.
+# A late block was either delayed or follows lost audio. Delayed audio catches up within this time.
 _TIME_TO_CATCH_UP = 0.3
-# A crystal's drift is far below this share, and needs no more than the window. A software clock
-# on a busy machine, or a rate given wrongly, can be out by whole percents.
-_LEAST_SLIP, _MOST_SLIP = 0.003, 0.1
-_SLIP_SECONDS = 5
+# The range of rate errors that `stretch` corrects. A crystal's drift is far smaller, and the window
+# alone follows it. A software clock on a busy machine, or a wrong rate, can be out by percents.
+_MIN_RATE_ERROR, _MAX_RATE_ERROR = 0.003, 0.1
+_RATE_SECONDS = 5
 
 
-class _Sighting:
-    """The audio up to `end` was in by `stamp`, which puts the first sample at `origin`."""
+class _Arrival:
+    """The audio up to `end` had arrived by `stamp`, which puts the first sample at `origin`."""
 
     __slots__ = ("end", "origin", "stamp")
 
@@ -26,17 +26,17 @@ class _Sighting:
 class SampleClock:
     """Learns when each sample was captured, from when blocks arrive.
 
-    A block can arrive late but never early, so the promptest of the recent ones tells the truth.
+    A block can arrive late but never early, so the least delayed recent one sets the mapping.
     Blocks that stay later than `shortest_loss` seconds are taken to follow lost audio.
     """
 
     def __init__(self, end: float, stamp: float, shortest_loss: float) -> None:
         self.stretch = 1.0
         self._shortest_loss = shortest_loss
-        self._previous = _Sighting(end, stamp)
-        # Ever later ones, so that the first is the promptest.
+        self._previous = _Arrival(end, stamp)
+        # A sliding-window minimum: delays increase along it, so the first is the least delayed.
         self._recent = deque([self._previous])
-        self._each_second = deque([self._previous], maxlen=_SLIP_SECONDS + 1)
+        self._each_second = deque([self._previous], maxlen=_RATE_SECONDS + 1)
         self._late_since: float | None = None
         self._least_late = 0.0
 
@@ -49,14 +49,14 @@ class SampleClock:
         return anchor.end + (clock_time - anchor.stamp) / self.stretch
 
     def observe(self, end: float, stamp: float, *, after_overrun: bool = False) -> float:
-        """Note that the audio up to `end` was in by `stamp`. Returns the seconds found missing.
+        """Record that the audio up to `end` had arrived by `stamp`. Returns the seconds lost.
 
         The caller must add those to its sample time.
         """
         late = self.sample_time(stamp) - end
         if late < self._shortest_loss:
             self._late_since = None
-            self._learn(_Sighting(end, stamp), is_early=late < 0)
+            self._learn(_Arrival(end, stamp), is_early=late < 0)
             return 0.0
         if self._late_since is None:
             self._late_since, self._least_late = stamp, late
@@ -66,28 +66,30 @@ class SampleClock:
         self._late_since = None
         return late if after_overrun else self._least_late
 
-    def _learn(self, sighting: _Sighting, *, is_early: bool) -> None:
-        previous, self._previous = self._previous, sighting
-        # Of a burst of blocks only the last is prompt, and it is known by the wait that follows.
-        if sighting.stamp - previous.stamp > (sighting.end - previous.end) / 2:
+    def _learn(self, arrival: _Arrival, *, is_early: bool) -> None:
+        previous, self._previous = self._previous, arrival
+        # In a burst of blocks only the last is on time. The pause that follows identifies it.
+        if arrival.stamp - previous.stamp > (arrival.end - previous.end) / 2:
             self._remember(previous)
         if is_early:
-            self._remember(sighting)
+            self._remember(arrival)
         if self._recent[0].end >= self._each_second[-1].end + 1:
             self._each_second.append(self._recent[0])
             self._measure_stretch()
 
-    def _remember(self, sighting: _Sighting) -> None:
-        while self._recent and self._recent[-1].origin >= sighting.origin:
+    def _remember(self, arrival: _Arrival) -> None:
+        while self._recent and self._recent[-1].origin >= arrival.origin:
             self._recent.pop()
-        self._recent.append(sighting)
-        while self._recent[0].stamp < sighting.stamp - _WINDOW:
+        self._recent.append(arrival)
+        while self._recent[0].stamp < arrival.stamp - _WINDOW:
             self._recent.popleft()
 
     def _measure_stretch(self) -> None:
         """Clock seconds to a second of audio. The median keeps a single jump out of it."""
-        slips = [(b.origin - a.origin) / (b.end - a.end) for a, b in pairwise(self._each_second)]
-        slip = statistics.median(slips + [0.0] * (_SLIP_SECONDS - len(slips)))
+        errors = [(b.origin - a.origin) / (b.end - a.end) for a, b in pairwise(self._each_second)]
+        error = statistics.median(errors + [0.0] * (_RATE_SECONDS - len(errors)))
         self.stretch = (
-            1 + min(max(slip, -_MOST_SLIP), _MOST_SLIP) if abs(slip) > _LEAST_SLIP else 1.0
+            1 + min(max(error, -_MAX_RATE_ERROR), _MAX_RATE_ERROR)
+            if abs(error) > _MIN_RATE_ERROR
+            else 1.0
         )

@@ -1,12 +1,13 @@
-// The show's clock, as this page's own clock tells it. All times are in seconds.
+// Estimates the show's clock from round trips, as NTP does. All times are in seconds.
 
-// Longer finds quicker trips. Shorter follows two clocks that drift apart.
-const MEMORY = 12;
-// More than they can drift in that time. Beyond it one has jumped, as when a phone sleeps.
+// Round trips are kept this long. Longer finds quicker ones, and shorter follows drift better.
+const WINDOW = 12;
+// More than the clocks can drift in that window. Beyond it one has jumped, as when a phone sleeps.
 const JUMP = 0.005;
-// Taps this close are one run. A correction smaller than that waits for its end.
+// Taps this close together are one series.
 const TAP_GAP = 2;
-const LARGEST_CORRECTION = 0.03;
+// A smaller correction of the clock waits until the series has ended.
+const MAX_CORRECTION = 0.03;
 
 export const pageTime = () => performance.now() / 1000;
 
@@ -16,9 +17,9 @@ export class ShowClock {
   #lastPress = { time: -Infinity, offset: 0 };
 
   /** The show read `told` on its clock at some moment between `asked` and `answered` on ours. */
-  note(asked, told, answered) {
+  addRoundTrip(asked, told, answered) {
     const trip = { answered, least: told - answered, most: told - asked };
-    const recent = this.#trips.filter((each) => each.answered > answered - MEMORY);
+    const recent = this.#trips.filter((each) => each.answered > answered - WINDOW);
     const agrees = (each) => each.least < trip.most + JUMP && each.most > trip.least - JUMP;
     this.#trips = recent.every(agrees) ? [...recent, trip] : [trip];
     // The quickest way there and the quickest way back need not be of the same trip.
@@ -31,12 +32,12 @@ export class ShowClock {
     return time + this.#offset;
   }
 
-  /** As `showTime`, but a clock that is set between two taps would change their tempo. */
+  /** As `showTime`, but held steady between taps, whose tempo a correction would change. */
   timeOfPress(time) {
     const last = this.#lastPress;
-    const isInRun = time - last.time < TAP_GAP;
-    const isNear = Math.abs(last.offset - this.#offset) < LARGEST_CORRECTION;
-    this.#lastPress = { time, offset: isInRun && isNear ? last.offset : this.#offset };
+    const isInSeries = time - last.time < TAP_GAP;
+    const isNear = Math.abs(last.offset - this.#offset) < MAX_CORRECTION;
+    this.#lastPress = { time, offset: isInSeries && isNear ? last.offset : this.#offset };
     return time + this.#lastPress.offset;
   }
 }

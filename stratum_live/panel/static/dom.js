@@ -12,13 +12,15 @@ export function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+export const capitalize = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 export function setMeter(meter, share) {
   meter.style.setProperty("--share", Math.min(Math.max(share, 0), 1));
 }
 
 const METER_RANGE_DB = 60;
 const HOT_DB = -6;
-export const SILENT_DB = -80;
+const SILENT_DB = -80;
 
 export function setLevel(meter, text, decibels) {
   setMeter(meter, 1 + decibels / METER_RANGE_DB);
@@ -27,17 +29,17 @@ export function setLevel(meter, text, decibels) {
 }
 
 /** A canvas's context, cleared and scaled to CSS pixels, with its size and the page's colours. */
-export function surface(canvas) {
+export function prepareCanvas(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const scale = window.devicePixelRatio;
   const [columns, rows] = [width, height].map((each) => Math.round(each * scale));
   if (canvas.width !== columns || canvas.height !== rows) {
     Object.assign(canvas, { width: columns, height: rows });
   }
-  const pen = canvas.getContext("2d");
+  const context = canvas.getContext("2d");
   const style = getComputedStyle(canvas);
-  pen.setTransform(scale, 0, 0, scale, 0, 0);
-  pen.clearRect(0, 0, width, height);
-  pen.font = `600 ${height > 70 ? 13 : 11}px ${style.fontFamily}`;
-  return { pen, width, height, colour: (name) => style.getPropertyValue(`--${name}`) };
+  context.setTransform(scale, 0, 0, scale, 0, 0);
+  context.clearRect(0, 0, width, height);
+  context.font = `600 ${height > 70 ? 13 : 11}px ${style.fontFamily}`;
+  return { context, width, height, colour: (name) => style.getPropertyValue(`--${name}`) };
 }

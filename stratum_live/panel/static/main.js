@@ -1,14 +1,14 @@
-// Joins the link to the two views.
+// The page's entry point: it passes what the socket receives to the Run and Set up views.
 
 import { byId, write } from "./dom.js";
 import { ignoreStrayClicks } from "./double-click.js";
-import { Link } from "./link.js";
 import { showPorts } from "./ports.js";
 import { Controls } from "./run/controls.js";
-import { flash, showAnswer, showNews } from "./run/readout.js";
+import { flash, showAnswer, updateReadout } from "./run/readout.js";
 import { Scope } from "./run/scope.js";
 import { drawTempogram } from "./run/tempogram.js";
 import { SetUp } from "./set-up/set-up.js";
+import { Socket } from "./socket.js";
 
 const CUT_OFF_WORDS = {
   "cut-off": ["Cut off", "The show cannot be reached, and buttons do nothing. Trying again…"],
@@ -22,7 +22,7 @@ const scope = new Scope(byId("scope"));
 let version = null;
 let hasView = false;
 
-const link = new Link({
+const socket = new Socket({
   hello(message) {
     if (version && version !== message.version) location.reload();
     version = message.version;
@@ -32,25 +32,25 @@ const link = new Link({
     if (message.set_up) setUp.begin(message.set_up, message.controls);
   },
 
-  frame({ news, sound }) {
-    Object.assign(show, news);
-    scope.hear(sound);
+  frame({ changed, sound }) {
+    Object.assign(show, changed);
+    scope.addPeaks(sound);
     const canSetUp = !byId("tabs").hidden;
     if (!hasView) {
       const wanted = location.hash.slice(1) || (show.input.is_chosen ? "run" : "set-up");
-      turnTo(canSetUp && wanted === "set-up" ? wanted : "run");
+      showView(canSetUp && wanted === "set-up" ? wanted : "run");
     }
-    showNews(news, show);
-    if (canSetUp) setUp.showNews(news, show);
-    if (news.music) controls.show(show.music);
-    if (news.strengths || news.music) drawRivals();
-    if (news.ports || news.input) showPorts(show);
+    updateReadout(changed, show);
+    if (canSetUp) setUp.update(changed, show);
+    if (changed.music) controls.show(show.music);
+    if (changed.strengths || changed.music) refreshTempogram();
+    if (changed.ports || changed.input) showPorts(show);
   },
 
   refusal: (words) => showAnswer({ words, is_refusal: true }),
 
-  link(state) {
-    document.body.dataset.link = state;
+  stateChanged(state) {
+    document.body.dataset.connection = state;
     for (const view of document.querySelectorAll("main")) view.inert = state !== "up";
     if (state === "up") return;
     write(byId("cut-off-title"), CUT_OFF_WORDS[state][0]);
@@ -58,33 +58,33 @@ const link = new Link({
     for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   },
 });
-const controls = new Controls(link);
-const setUp = new SetUp(link);
+const controls = new Controls(socket);
+const setUp = new SetUp(socket);
 
-function turnTo(view) {
+function showView(view) {
   hasView = true;
   document.body.dataset.view = view;
   history.replaceState(null, "", `#${view}`);
   for (const tab of byId("tabs").children) {
     tab.setAttribute("aria-current", tab.dataset.view === view);
   }
-  refit();
+  redraw();
 }
 
-function refit() {
-  drawRivals();
+function redraw() {
+  refreshTempogram();
   if (show.ports) showPorts(show);
 }
 
-function drawRivals() {
+function refreshTempogram() {
   if (show.tempi && document.body.dataset.view === "run") drawTempogram(byId("tempogram"), show);
 }
 
 function animate() {
   requestAnimationFrame(animate);
   if (!show.music) return;
-  const now = link.clock.showTime();
-  const isUp = link.state === "up";
+  const now = socket.clock.showTime();
+  const isUp = socket.state === "up";
   flash(isUp ? show.beats : [], now - show.music.offset, show.music);
   if (isUp && document.body.dataset.view === "run") scope.draw(show.beats, now);
 }
@@ -96,13 +96,13 @@ function keepAwake() {
 
 for (const tab of byId("tabs").children) {
   tab.onclick = () => {
-    turnTo(tab.dataset.view);
-    tab.blur(); // So that space taps.
+    showView(tab.dataset.view);
+    tab.blur(); // So that the space bar taps, and does not press this tab again.
   };
 }
 byId("ports").onclick = () => byId("port-list").showModal();
 byId("port-list-close").onclick = () => byId("port-list").close();
-window.addEventListener("resize", refit);
+window.addEventListener("resize", redraw);
 document.addEventListener("visibilitychange", keepAwake);
 ignoreStrayClicks();
 keepAwake();

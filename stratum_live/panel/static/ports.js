@@ -2,14 +2,8 @@
 
 import { byId, make, write } from "./dom.js";
 
-// The worst first.
+// The words of the server's `port_health`, the worst first.
 const HEALTHS = ["down", "opening", "muted", "up"];
-
-function health(port) {
-  if (port.problem) return "down";
-  if (port.muted) return "muted";
-  return port.is_up ? "up" : "opening";
-}
 
 /** A port's row. `show(status)` brings it up to date, and leaves the fields in it alone. */
 export function portRow(...fields) {
@@ -20,8 +14,8 @@ export function portRow(...fields) {
   return {
     element,
     show(status) {
-      state.dataset.health = health(status);
-      write(state, health(status));
+      state.dataset.health = status.health;
+      write(state, status.health);
       write(name, status.name);
       write(note, status.problem ?? status.detail);
       note.classList.toggle("bad", Boolean(status.problem));
@@ -30,10 +24,10 @@ export function portRow(...fields) {
   };
 }
 
-/** The header has them on one line, in the fullest wording that fits. A press gives the rest. */
+/** The header lists the ports on one line, as fully as fits. A press opens the whole list. */
 export function showPorts({ ports, input }) {
-  const overruns = `${input.overruns} overrun${input.overruns > 1 ? "s" : ""}`;
-  const lost = input.overruns ? [["muted", overruns]] : [];
+  const { overruns } = input;
+  const lost = overruns ? [["muted", overruns]] : [];
   const [full, short] = [(name) => name, shortName].map((nameOf) => named(ports, nameOf));
   const counts = counted(ports);
   const line = byId("ports");
@@ -43,19 +37,19 @@ export function showPorts({ ports, input }) {
     if (line.scrollWidth <= line.clientWidth) break;
   }
   byId("port-rows").replaceChildren(...ports.map((port) => portRow().show(port)));
-  write(byId("overruns"), input.overruns ? `${overruns}: the driver has lost some audio.` : "");
+  write(byId("overruns"), overruns ? `${overruns}: the driver has lost some audio.` : "");
 }
 
 function named(ports, nameOf) {
   return ports.map((port) => {
-    const [state, name] = [health(port), nameOf(port.name)];
+    const [state, name] = [port.health, nameOf(port.name)];
     return [state, state === "up" ? name : `${state.toUpperCase()} ${name}`];
   });
 }
 
 function counted(ports) {
   return HEALTHS.flatMap((state) => {
-    const count = ports.filter((port) => health(port) === state).length;
+    const count = ports.filter((port) => port.health === state).length;
     return count ? [[state, `${count} ${state.toUpperCase()}`]] : [];
   });
 }

@@ -36,7 +36,7 @@ def lead(session, tempi):
     for count, bpm in enumerate(tempi):
         session.time.now, micros = at, round(at * 1e6)
         before = session.captureSessionState().phaseAtTime(micros, 4)
-        output.play(Pulse(at, bpm, 60 / bpm, count, 4, 1.0, steady_beats=99, jumped=False))
+        output.send_pulse(Pulse(at, bpm, 60 / bpm, count, 4, 1.0, steady_beats=99, jumped=False))
         after = session.captureSessionState().phaseAtTime(micros, 4)
         jumps.append(abs((after - before + 2) % 4 - 2))
         at += 60 / bpm

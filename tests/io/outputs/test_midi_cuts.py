@@ -8,11 +8,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from stratum_live.io.outputs.midi import MidiMessages, MidiOutput
 from stratum_live.io.outputs.midi_clock import CONTINUE, TICK
 from tests import signals
 from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock, RecordingPort, beat_cues, perform
+from tests.rig.simulation import Clock, RecordingPort, midi_output, play_events, timed_beats
 
 
 def bar_lines(port):
@@ -40,8 +39,8 @@ def tempi(port, since):
 
 def after_a_cut(after, **messages):
     clock, port = Clock(), RecordingPort()
-    output = MidiOutput(port, MidiMessages(**messages), clock=clock)
-    perform(clock, output, beat_cues(22, 128) + after)
+    output = midi_output(port, clock, **messages)
+    play_events(clock, output, timed_beats(22, 128) + after)
     return port
 
 
@@ -54,13 +53,13 @@ def after_a_cut(after, **messages):
 @example(140, 0.7, 1, True)
 @example(131, 0.7, 3, True)
 def test_the_tempo_changes_at_once_and_the_bar_follows(bpm, gap, first_beat, song_position):
-    after = beat_cues(12, bpm, 1001 + 21 * 60 / 128 + gap, first_beat)
+    after = timed_beats(12, bpm, 1001 + 21 * 60 / 128 + gap, first_beat)
     port = after_a_cut(after, song_position=song_position)
     assert tempi(port, after[1].at) == pytest.approx(bpm, rel=1e-4)
     # No tick is added or dropped: every gap is one of the two tempi, give or take the bend.
     every = tempi(port, 0)
     assert np.minimum(abs(128 / every - 1), abs(bpm / every - 1)).max() < 0.0401
-    downbeats = [cue.at for cue in after[1:] if cue.event.beat_in_bar == 1]
+    downbeats = [timed.at for timed in after[1:] if timed.event.beat_in_bar == 1]
     played = bar_lines(port)
     played = played[played < after[-1].at + 0.001]
     assert played[played > downbeats[0] - 0.001] == pytest.approx(downbeats, abs=0.001)
@@ -68,43 +67,43 @@ def test_the_tempo_changes_at_once_and_the_bar_follows(bpm, gap, first_beat, son
 
 
 def test_a_cut_is_still_one_if_the_tracker_tries_another_tempo_first():
-    tried = beat_cues(4, 126, 1001 + 22 * 60 / 128, first_beat=3)
-    after = beat_cues(8, 140, tried[-1].at + 0.6)
+    tried = timed_beats(4, 126, 1001 + 22 * 60 / 128, first_beat=3)
+    after = timed_beats(8, 140, tried[-1].at + 0.6)
     assert tempi(after_a_cut(tried + after), after[1].at) == pytest.approx(140, rel=1e-4)
 
 
 def test_a_new_estimate_of_the_soundcards_speed_is_no_cut():
-    after = beat_cues(12, 128 / 1.05, 1001 + 22 * 60 / 128, first_beat=3)
-    after = [replace(cue, event=replace(cue.event, bpm=128), stretch=1.05) for cue in after]
-    after = [replace(cue, at=cue.at + 0.05) for cue in after]
+    after = timed_beats(12, 128 / 1.05, 1001 + 22 * 60 / 128, first_beat=3)
+    after = [replace(timed, event=replace(timed.event, bpm=128), stretch=1.05) for timed in after]
+    after = [replace(timed, at=timed.at + 0.05) for timed in after]
     assert len(after_a_cut(after).times(CONTINUE)) == 0
 
 
 def test_a_tempo_that_drifts_is_no_cut():
     at, after = 1001 + 22 * 60 / 128, []
     for n in range(40):
-        after += beat_cues(1, bpm := 128 * 1.015**n, at, (22 + n) % 4 + 1)
+        after += timed_beats(1, bpm := 128 * 1.015**n, at, (22 + n) % 4 + 1)
         at += 60 / bpm
     assert len(after_a_cut(after).times(CONTINUE)) == 0
 
 
 def test_a_band_that_wavers_is_followed_by_bending():
-    clock, port, at, cues = Clock(), RecordingPort(), 1001.0, []
+    clock, port, at, events = Clock(), RecordingPort(), 1001.0, []
     for n, bpm in enumerate(np.random.default_rng(0).uniform(116, 124, 80)):
-        cues += beat_cues(1, bpm, at, n % 4 + 1)
+        events += timed_beats(1, bpm, at, n % 4 + 1)
         at += 0.5
-    perform(clock, MidiOutput(port, MidiMessages(), clock=clock), cues)
+    play_events(clock, midi_output(port, clock), events)
     assert len(port.times(CONTINUE)) == 0
 
 
 @pytest.mark.slow
 def test_a_cut_from_128_to_140_in_the_audio():
     clock, port = Clock(), RecordingPort()
-    show = SimulatedShow(clock, signals.RATE, [MidiOutput(port, MidiMessages(), clock=clock)])
+    show = SimulatedShow(clock, signals.RATE, [midi_output(port, clock)])
     for bpm, seconds in ((128, 20.2), (140, 25)):
         show.play(signals.song(signals.grid(bpm, seconds), seconds))
-    after = [cue for _, cue in show.beats if abs(cue.event.bpm - 140) < 1]
+    after = [timed for _, timed in show.beats if abs(timed.event.bpm - 140) < 1]
     assert tempi(port, after[1].at) == pytest.approx(140, rel=0.02)
-    downbeats = [cue.at for cue in after if cue.event.beat_in_bar == 1][1:-1]
+    downbeats = [timed.at for timed in after if timed.event.beat_in_bar == 1][1:-1]
     assert len(downbeats) > 6
     assert max(abs(bar_lines(port) - at).min() for at in downbeats) < 0.01

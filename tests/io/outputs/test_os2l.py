@@ -5,24 +5,23 @@ from contextlib import closing
 import pytest
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.address import Address
-from stratum_live.io.outputs.os2l import Os2lOutput
-from tests.rig.simulation import Clock, beat_cues, perform
+from stratum_live.io.outputs.os2l import Os2lConfig
+from tests.rig.simulation import Clock, play_events, timed_beats
 from tests.rig.waiting import wait_until
 
 
 @pytest.fixture
 def connected():
     with socket.create_server(("127.0.0.1", 0)) as server:
-        output = Os2lOutput(Address(*server.getsockname()), clock=Clock())
+        output = Os2lConfig(address=server.getsockname()[1]).build(Clock())
         output.open()
         with closing(output), server.accept()[0] as peer:
             yield output, peer
 
 
-def beats_heard(connected, cues):
+def beats_heard(connected, events):
     output, peer = connected
-    perform(output.clock, output, cues)
+    play_events(output.clock, output, events)
     output.close()
     with peer.makefile() as stream:
         # QLC+ cuts the stream at each closing brace.
@@ -30,14 +29,14 @@ def beats_heard(connected, cues):
 
 
 def test_positions_count_on_and_flag_a_jump(connected):
-    beats = beats_heard(connected, beat_cues(4, first_beat=3) + beat_cues(2, start=1003))
+    beats = beats_heard(connected, timed_beats(4, first_beat=3) + timed_beats(2, start=1003))
     assert beats[1] == {"evt": "beat", "change": False, "pos": 3, "bpm": 120, "strength": 0.9}
     assert [beat["pos"] for beat in beats] == [2, 3, 4, 5, 8, 9]
     assert [beat["change"] for beat in beats] == [True, False, False, False, True, False]
 
 
 def test_a_waltz_keeps_its_downbeats_on_multiples_of_four(connected):
-    beats = beats_heard(connected, beat_cues(7, beats_per_bar=3))
+    beats = beats_heard(connected, timed_beats(7, beats_per_bar=3))
     assert [beat["pos"] for beat in beats] == [0, 1, 2, 4, 5, 6, 8]
 
 

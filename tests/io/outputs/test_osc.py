@@ -6,34 +6,34 @@ import pytest
 
 from stratum_live.errors import SettingError
 from stratum_live.events import BandOnset, KeyChange, Levels, State, StateChange
-from stratum_live.io.address import Address
-from stratum_live.io.outputs.osc import OscOutput
+from stratum_live.io.outputs.osc import OscConfig
 from stratum_live.io.outputs.osc_templates import parse_templates, presets
-from stratum_live.io.outputs.output import Cue
+from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.keys import Key
 from tests.rig.osc import OscReceiver
 from tests.rig.simulation import (
     Clock,
-    beat_cues,
+    connected_output,
     in_order,
-    levels_cues,
-    perform,
-    rest_cue,
-    section_cue,
-    wired,
+    play_events,
+    timed_beats,
+    timed_levels,
+    timed_section,
+    timed_stop,
 )
 
 RESYNC = "/composition/tempocontroller/resync"
 
 
-def heard(preset, cues, **options):
+def heard(preset, events, offset=0, multiple=1, **options):
     clock = Clock()
     template = presets()[preset] if isinstance(preset, str) else preset
     with closing(OscReceiver(clock=clock)) as receiver:
-        address = Address("localhost", receiver.port)
-        with closing(OscOutput("test", address, template, clock=clock, **options)) as output:
+        config = OscConfig(address=f"localhost:{receiver.port}", template=template, **options)
+        with closing(config.build(clock)) as output:
+            output.set_timing(offset, multiple)
             output.open()
-            perform(clock, output, cues, receiver.poll)
+            play_events(clock, output, events, receiver.poll)
     return receiver
 
 
@@ -43,11 +43,13 @@ def custom(**message):
 
 @pytest.mark.parametrize("offset", [-0.12, 0, 0.3])
 def test_plain_sends_the_place_in_the_bar_on_time(offset):
-    cues = beat_cues(6, bpm=128, first_beat=4)
-    receiver = heard("plain", cues, offset=offset)
+    events = timed_beats(6, bpm=128, first_beat=4)
+    receiver = heard("plain", events, offset=offset)
     assert receiver.values("/stratum/beat") == [4, 1, 2, 3, 4, 1]
     assert {type(value) for value in receiver.values("/stratum/beat")} == {int}
-    assert receiver.times("/stratum/beat") == pytest.approx([c.at + offset for c in cues], abs=1e-6)
+    assert receiver.times("/stratum/beat") == pytest.approx(
+        [c.at + offset for c in events], abs=1e-6
+    )
     assert receiver.values("/stratum/bpm") == [128.0] * 6
     assert receiver.values("/stratum/bar") == [1, 2]
 
@@ -58,10 +60,10 @@ def test_plain_sends_everything_else_with_one_value_each():
         Levels(0, -15, 1, 0.5, 0.25),
         BandOnset(0, "high", 0.75),
         KeyChange(0, Key(6, "minor"), 0.8),
-        rest_cue(0).event,
+        timed_stop(0).event,
         Levels(0, -15, 1, 0.5, 0.25),
     ]
-    receiver = heard("plain", beat_cues(1) + [Cue(event, 1001.125) for event in events])
+    receiver = heard("plain", timed_beats(1) + [TimedEvent(event, 1001.125) for event in events])
     expected = {
         "state": ["locked", "listening"],
         "phase": [0.25],
@@ -86,31 +88,31 @@ def test_plain_sends_everything_else_with_one_value_each():
     ],
 )
 def test_a_preset_sends_a_steady_tempo_once(preset, options, address, value):
-    receiver = heard(preset, beat_cues(6, bpm=128), **options)
+    receiver = heard(preset, timed_beats(6, bpm=128), **options)
     assert [message[1:] for message in receiver.messages] == [(address, value)]
 
 
 def test_a_rounded_tempo_is_sent_only_when_it_reads_differently():
-    cues = [beat_cues(1, bpm, 1001 + n)[0] for n, bpm in enumerate([120, 120.3, 119.8, 122])]
-    assert [address[-6:] for _, address, _ in heard("eos", cues).messages] == ["0120/#", "0122/#"]
+    events = [timed_beats(1, bpm, 1001 + n)[0] for n, bpm in enumerate([120, 120.3, 119.8, 122])]
+    assert [address[-6:] for _, address, _ in heard("eos", events).messages] == ["0120/#", "0122/#"]
 
 
 def test_qlcplus_gets_presses_and_releases():
-    receiver = heard("qlcplus", beat_cues(5))
+    receiver = heard("qlcplus", timed_beats(5))
     assert receiver.values("/stratum/beat") == [1.0, 0.0] * 5
     assert receiver.values("/stratum/bar") == [1.0, 0.0] * 2
 
 
 def test_resync_waits_for_a_trusted_downbeat():
-    receiver = heard("resolume", beat_cues(26))
+    receiver = heard("resolume", timed_beats(26))
     assert receiver.values(RESYNC) == [1, 0, 1, 0]
     assert receiver.times(RESYNC)[::2] == [1005, 1013]
 
 
 def test_resync_follows_the_operator_at_the_next_downbeat():
-    moved = beat_cues(4, start=1006, first_beat=2)
-    moved[0] = replace(moved[0], confirmed=True)
-    assert heard("resolume", beat_cues(10) + moved).times(RESYNC)[::2] == [1005, 1007.5]
+    moved = timed_beats(4, start=1006, first_beat=2)
+    moved[0] = replace(moved[0], is_confirmed=True)
+    assert heard("resolume", timed_beats(10) + moved).times(RESYNC)[::2] == [1005, 1007.5]
 
 
 @pytest.mark.parametrize(
@@ -118,19 +120,19 @@ def test_resync_follows_the_operator_at_the_next_downbeat():
     [(2, [1 + n / 4 for n in range(16)]), (0.5, [1.5, 2.5, 3.5, 4.5]), (0.25, [2.5, 4.5])],
 )
 def test_a_multiple_is_counted_from_the_downbeat(multiple, times):
-    receiver = heard("plain", beat_cues(8, first_beat=2), multiple=multiple)
+    receiver = heard("plain", timed_beats(8, first_beat=2), multiple=multiple)
     assert [at - 1000 for at in receiver.times("/stratum/beat")] == times
     assert set(receiver.values("/stratum/bpm")) == {120 * multiple}
 
 
 def test_subdivisions_end_with_the_beats():
-    receiver = heard("plain", [*beat_cues(1), rest_cue(1001.2)], multiple=4)
+    receiver = heard("plain", [*timed_beats(1), timed_stop(1001.2)], multiple=4)
     assert receiver.times("/stratum/beat") == [1001, 1001.125]
 
 
 def test_a_template_fills_addresses_and_scales_values():
     template = custom(address="/step/{beat}", value="{bpm}", scale=[100, 180])
-    receiver = heard(template, beat_cues(2))
+    receiver = heard(template, timed_beats(2))
     assert [message[1:] for message in receiver.messages] == [("/step/1", 0.25), ("/step/2", 0.25)]
 
 
@@ -161,12 +163,12 @@ def test_a_range_of_less_than_an_octave_is_refused():
 
 
 def connected(preset):
-    return wired("osc", f"{preset}@{{}}", OscReceiver)
+    return connected_output("osc", f"{preset}@{{}}", OscReceiver)
 
 
 def test_plain_sends_sections_energy_and_phrases():
-    cues = in_order(*beat_cues(34), section_cue(1003.1, "break"), *levels_cues(1002, 0.03))
-    receiver = heard("plain", cues)
+    events = in_order(*timed_beats(34), timed_section(1003.1, "break"), *timed_levels(1002, 0.03))
+    receiver = heard("plain", events)
     assert receiver.values("/stratum/section") == ["break"]
     assert receiver.values("/stratum/energy") == [pytest.approx(0.8)]
     assert receiver.values("/stratum/bar_in_phrase")[::4] == [1, 2, 3, 4, 5, 6, 7, 8, 1]
@@ -178,8 +180,8 @@ def test_plain_sends_sections_energy_and_phrases():
     ("multiple", "times"), [(1, [1001, 1005.5]), (4, [1001, 1005.5]), (0.5, [1001, 1006])]
 )
 def test_a_phrase_that_restarts_within_a_bar_opens_once_on_the_next_pulse(multiple, times):
-    cues = beat_cues(9) + beat_cues(8, start=1005.5, first_beat=2)
-    assert heard("plain", cues, multiple=multiple).times("/stratum/new_phrase") == times
+    events = timed_beats(9) + timed_beats(8, start=1005.5, first_beat=2)
+    assert heard("plain", events, multiple=multiple).times("/stratum/new_phrase") == times
 
 
 @pytest.mark.parametrize(
@@ -187,30 +189,30 @@ def test_a_phrase_that_restarts_within_a_bar_opens_once_on_the_next_pulse(multip
     [(1005.04, 9, [1001, 1005.04]), (1005.04, 10, [1001, 1005.04]), (1005.54, 10, [1001, 1006])],
 )
 def test_a_drop_on_a_downbeat_opens_the_phrase_at_once_and_only_once(drop, told_on, times):
-    restarted = beat_cues(8, start=1001 + told_on / 2, first_beat=told_on - 7)
-    cues = in_order(*beat_cues(told_on), *restarted, section_cue(drop, "drop"))
-    assert heard("plain", cues).times("/stratum/new_phrase") == times
+    restarted = timed_beats(8, start=1001 + told_on / 2, first_beat=told_on - 7)
+    events = in_order(*timed_beats(told_on), *restarted, timed_section(drop, "drop"))
+    assert heard("plain", events).times("/stratum/new_phrase") == times
 
 
 def test_a_drop_on_a_phrase_that_has_just_opened_opens_no_other():
-    cues = in_order(*beat_cues(6), section_cue(1001.04, "drop"))
-    assert heard("plain", cues).times("/stratum/new_phrase") == [1001]
+    events = in_order(*timed_beats(6), timed_section(1001.04, "drop"))
+    assert heard("plain", events).times("/stratum/new_phrase") == [1001]
 
 
 def test_a_drop_that_is_told_again_opens_no_phrase():
-    drop = section_cue(1001.04, "drop")
-    cues = in_order(*beat_cues(6), drop, replace(drop, at=1003.04))
-    assert heard("plain", cues).times("/stratum/new_phrase") == [1001]
+    drop = timed_section(1001.04, "drop")
+    events = in_order(*timed_beats(6), drop, replace(drop, at=1003.04))
+    assert heard("plain", events).times("/stratum/new_phrase") == [1001]
 
 
 def test_lightkey_gets_a_downbeat_and_a_tempo_within_its_range():
-    assert heard("lightkey", beat_cues(10)).messages[1:] == [(1005, "/beat/syncDownbeat", None)]
-    assert heard("lightkey", beat_cues(1, 100), multiple=0.25).values("/beat/tempo") == [50]
+    assert heard("lightkey", timed_beats(10)).messages[1:] == [(1005, "/beat/syncDownbeat", None)]
+    assert heard("lightkey", timed_beats(1, 100), multiple=0.25).values("/beat/tempo") == [50]
 
 
 def test_only_a_template_that_uses_levels_is_sent_them():
     def wants(template):
-        return OscOutput("test", Address("127.0.0.1", 9), template).wants
+        return OscConfig(address=9, template=template).build().event_types
 
     assert Levels not in wants(presets()["resolume"])
     assert Levels in wants(custom(value="{energy:.1f}"))
@@ -218,24 +220,24 @@ def test_only_a_template_that_uses_levels_is_sent_them():
 
 
 def test_mute_zeroes_the_meters_and_then_sends_nothing_until_it_ends():
-    cues = beat_cues(12)
+    events = timed_beats(12)
     with connected("plain") as (output, receiver, play):
-        play(in_order(*cues[:2], *levels_cues(1001, 0.5)))
+        play(in_order(*events[:2], *timed_levels(1001, 0.5)))
         output.mute(True)
         receiver.poll()
         assert [receiver.values(f"/stratum/{name}")[-1] for name in ("low", "energy")] == [0, 0]
         receiver.messages.clear()
-        play(in_order(*cues[2:6], *levels_cues(1002, 1), section_cue(1002.6, "break")))
+        play(in_order(*events[2:6], *timed_levels(1002, 1), timed_section(1002.6, "break")))
         assert receiver.messages == []
         output.mute(False)
-        play(cues[6:])
+        play(events[6:])
     assert receiver.values("/stratum/section") == ["break"]
     assert receiver.values("/stratum/beat") == [3, 4, 1, 2, 3, 4]
 
 
 def test_mute_lets_go_of_a_button_and_does_not_fire_the_drop_again():
     with connected("qlcplus") as (output, receiver, _):
-        output.receive(section_cue(1001, "drop"))
+        output.receive(timed_section(1001, "drop"))
         output.clock.run([output], 1001.01)
         output.mute(True)
         output.mute(False)
@@ -244,33 +246,33 @@ def test_mute_lets_go_of_a_button_and_does_not_fire_the_drop_again():
 
 
 def test_after_a_mute_the_tempo_and_the_bar_are_sent_again():
-    cues = beat_cues(13)
+    events = timed_beats(13)
     with connected("resolume") as (output, receiver, play):
-        play(cues[:9])
+        play(events[:9])
         output.mute(True)
         output.mute(False)
-        play(cues[9:])
+        play(events[9:])
     assert receiver.times("/composition/tempocontroller/tempo") == [1001, 1005.5]
     assert receiver.times(RESYNC)[::2] == [1005, 1007]
 
 
 def test_offset_and_multiple_change_from_the_next_beat():
-    cues = beat_cues(4)
+    events = timed_beats(4)
     with connected("plain") as (output, receiver, play):
-        play(cues[:2])
-        output.retime(offset=0.03, multiple=2)
-        play(cues[2:])
+        play(events[:2])
+        output.set_timing(offset=0.03, multiple=2)
+        play(events[2:])
     expected = [1001, 1001.5, 1002.03, 1002.28, 1002.53, 1002.78]
     assert receiver.times("/stratum/beat") == pytest.approx(expected)
 
 
 def test_a_much_shorter_offset_skips_a_beat_and_never_goes_back():
-    cues = beat_cues(4, bpm=180)
+    events = timed_beats(4, bpm=180)
     with connected("plain") as (output, receiver, play):
-        output.retime(offset=0.5)
-        output.receive(cues[0])
-        output.retime(offset=0)
-        play(cues[1:])
+        output.set_timing(offset=0.5)
+        output.receive(events[0])
+        output.set_timing(offset=0)
+        play(events[1:])
     assert receiver.values("/stratum/beat") == [2, 3, 4]
 
 
@@ -281,7 +283,7 @@ def test_a_much_shorter_offset_skips_a_beat_and_never_goes_back():
 def test_a_receiver_that_starts_unnoticed_has_the_tempo_within_four_bars(
     preset, multiple, beats_per_bar
 ):
-    cues = beat_cues(100, beats_per_bar=beats_per_bar)
-    messages = heard(preset, cues, multiple=multiple).messages
+    events = timed_beats(100, beats_per_bar=beats_per_bar)
+    messages = heard(preset, events, multiple=multiple).messages
     times = [at for at, address, _ in messages if "sync" not in address]
-    assert 1 < np.diff([*times, cues[-1].at + 1e-9]).max() / (0.5 * beats_per_bar) <= 4
+    assert 1 < np.diff([*times, events[-1].at + 1e-9]).max() / (0.5 * beats_per_bar) <= 4

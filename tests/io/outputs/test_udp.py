@@ -5,11 +5,9 @@ import pytest
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
-from stratum_live.io.outputs.osc import OscOutput
-from stratum_live.io.outputs.osc_templates import presets
 from stratum_live.io.outputs.udp import UdpSender
 from tests.rig.osc import OscReceiver, decode, free_port
-from tests.rig.simulation import Clock, beat_cues, perform
+from tests.rig.simulation import Clock, build_output, play_events, timed_beats
 from tests.rig.waiting import wait_until
 
 
@@ -40,16 +38,14 @@ class Winsock:
     setsockopt = connect = close = setblocking
 
 
-def reaper(port, **options):
-    return OscOutput(
-        "test", Address("127.0.0.1", port), presets()["reaper"], clock=Clock(), **options
-    )
+def reaper(port, multiple=1):
+    return build_output("osc", f"reaper@{port},multiple={multiple}", Clock())
 
 
-def play_and_check(output, cues):
+def play_and_check(output, events):
     problems = []
-    for cue in cues:
-        perform(output.clock, output, [cue])
+    for timed in events:
+        play_events(output.clock, output, [timed])
         output.check()
         problems.append(output.problem)
     return problems
@@ -61,7 +57,7 @@ def test_an_absent_receiver_shows_as_down_and_is_told_the_tempo_when_it_comes():
         output.open()
 
         def play_bars(count):
-            return play_and_check(output, beat_cues(4 * count, start=output.clock.now + 1))
+            return play_and_check(output, timed_beats(4 * count, start=output.clock.now + 1))
 
         # A system may report a refusal only once more has been sent.
         wait_until(lambda: play_bars(1)[-1], "the refusal")
@@ -75,14 +71,14 @@ def test_an_absent_receiver_shows_as_down_and_is_told_the_tempo_when_it_comes():
 def test_on_windows_it_is_down_without_a_flicker_until_the_receiver_comes(monkeypatch, multiple):
     winsock = Winsock()
     monkeypatch.setattr(socket, "socket", lambda *_: winsock)
-    cues = beat_cues(32, bpm=60)
+    events = timed_beats(32, bpm=60)
     with closing(reaper(9, multiple=multiple)) as output:
         output.open()
-        assert set(play_and_check(output, cues[:24])) == {"nothing is listening there"}
+        assert set(play_and_check(output, events[:24])) == {"nothing is listening there"}
         winsock.is_listening = True
-        play_and_check(output, cues[24:25])
+        play_and_check(output, events[24:25])
         assert winsock.delivered == [("/tempo/raw", 60 * multiple)]
-        assert play_and_check(output, cues[25:])[-1] is None
+        assert play_and_check(output, events[25:])[-1] is None
 
 
 def test_an_adapter_that_is_not_there_is_named():

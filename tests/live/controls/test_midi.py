@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from stratum_live import Show
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.midi_clock import START, STOP, TICK
-from stratum_live.live.controls.midi_map import Binding, Button, Buttons, parse_map
+from stratum_live.live.controls.midi_map import Binding, Button, ButtonDecoder, parse_map
 from stratum_live.live.controls.table import Command
-from stratum_live.live.show import backstage
-from tests.live.controls.showing import answers_of, idle_show
+from stratum_live.panel import edits
+from stratum_live.terminal.lines import learned_lines
+from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove
 from tests.rig.program import Listening
@@ -20,10 +21,10 @@ from tests.rig.waiting import wait_until
 
 def play(show, messages, gap=0.1):
     """Messages in hexadecimal, `gap` seconds apart."""
-    buttons = Buttons()
+    buttons = ButtonDecoder()
     for number, message in enumerate(messages.split()):
         if move := buttons.read(bytes.fromhex(message), gap * number):
-            backstage(show).midi.receive(*move, time.perf_counter())
+            show._controller.midi.receive(*move, time.perf_counter())
 
 
 @pytest.mark.parametrize(
@@ -65,16 +66,16 @@ def test_a_switch_toggles_or_is_on_while_its_button_is_down():
 
 def test_a_learned_button_acts_from_its_next_press_until_it_is_forgotten():
     show = idle_show(midi_in="Pad", midi_map={"note 36": "hold"})
-    midi = backstage(show).midi
+    midi = show._controller.midi
     midi.learn(Binding(Command("mute")))
     play(show, "802400 90247f")
     assert show.status.answer.words == "learned: note 36 channel 1 is mute"
     assert (show.status.overrides, midi.learning) == ((), None)
     play(show, "90247f")
     assert show.status.overrides == ("mute",)
-    midi.forget(Button("note", 36, 1))
+    edits.forget_button(show._controller, {"button": "note 36 channel 1"})
     play(show, "90247f")
-    assert (show.status.overrides, midi.learned) == (("hold", "mute"), {})
+    assert (show.status.overrides, learned_lines(show._controller)) == (("hold", "mute"), [])
 
 
 def test_a_map_reads_back_as_it_is_written():
@@ -104,7 +105,7 @@ def test_a_mistake_in_the_map_is_named(table, words):
 
 @given(st.lists(st.binary(max_size=4)))
 def test_any_bytes_give_a_button_or_nothing(messages):
-    buttons = Buttons()
+    buttons = ButtonDecoder()
     for at, message in enumerate(messages):
         move = buttons.read(message, at)
         assert move is None or move[0].number == message[1]
@@ -162,5 +163,5 @@ def test_a_button_is_learned_at_the_keys_and_what_is_printed_keeps_it(jack, tmp_
         # The emulator has no second screen, so the display is still around them.
         kept = re.search(r'(\[midi_map]).*(\n".*" = "\w+")', terminal.text)
     (tmp_path / "show.toml").write_text(kept[1] + kept[2])
-    bindings = backstage(Show.from_file(tmp_path / "show.toml")).midi.bindings
+    bindings = Show.from_file(tmp_path / "show.toml")._controller.config.midi_map
     assert bindings == {Button("note", 36, 10): Binding(Command("mute"))}

@@ -1,5 +1,6 @@
 import socket
 import struct
+import time
 from contextlib import closing
 
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import parse_address
-from stratum_live.live.controls.osc import ControlPort, FloodGate, parse_commands
+from stratum_live.live.controls.osc import ControlPort, FloodGuard, parse_commands
 from tests.rig.osc import encode, free_port
 from tests.rig.waiting import wait_until
 
@@ -48,17 +49,17 @@ def test_any_bytes_give_known_commands_or_none(start, rest):
     assert {command.name for command in parse_commands(start + rest)} <= {"tap", "range"}
 
 
-def test_the_gate_lets_a_hand_through_and_shuts_out_a_flood_until_it_is_over():
-    gate = FloodGate()
-    assert all(gate.admits(1, n / 20) for n in range(200))
-    assert not any(gate.admits(50 if n == 0 else 3, 20 + n / 40) for n in range(200))
-    assert gate.admits(1, 27)
+def test_the_guard_lets_a_hand_through_and_shuts_out_a_flood_until_it_is_over():
+    guard = FloodGuard()
+    assert all(guard.admits(1, n / 20) for n in range(200))
+    assert not any(guard.admits(50 if n == 0 else 3, 20 + n / 40) for n in range(200))
+    assert guard.admits(1, 27)
 
 
 def test_a_real_port_binds_loopback_ignores_rubbish_and_goes_on():
-    address, obeyed = parse_address("control", free_port()), []
+    address, executed = parse_address("control", free_port()), []
     assert address.host == "127.0.0.1"
-    port = ControlPort(address, lambda command, _: obeyed.append(command.name))
+    port = ControlPort(address, lambda command, _: executed.append(command.name))
     with closing(port), socket.socket(type=socket.SOCK_DGRAM) as sender:
         with pytest.raises(DeviceError, match="cannot listen"):
             ControlPort(address, print)
@@ -67,6 +68,27 @@ def test_a_real_port_binds_loopback_ignores_rubbish_and_goes_on():
             sender.sendto(packet, address)
         port.start()
         wait_until(lambda: port.ignored == len(rubbish), "the flood to be ignored")
-        assert obeyed == []
-        wait_until(lambda: sender.sendto(TAP, address) and obeyed, "a tap")
-    assert set(obeyed) == {"tap"}
+        assert executed == []
+        wait_until(lambda: sender.sendto(TAP, address) and executed, "a tap")
+    assert set(executed) == {"tap"}
+
+
+@pytest.mark.parametrize("flood", [("tempo", 100.0), ("nudge", 1.0), ("double",)])
+def test_a_flood_at_one_address_starves_no_other_and_the_newest_value_stands(flood):
+    address, executed = parse_address("control", free_port()), []
+    port = ControlPort(address, lambda command, _: executed.append(command))
+    with closing(port), socket.socket(type=socket.SOCK_DGRAM) as sender:
+        port.start()
+        for count in range(120):
+            sender.sendto(encode(f"/stratum/{flood[0]}", *flood[1:]), address)
+            if count in (80, 90):
+                sender.sendto(encode("/stratum/mute", 1) if count == 80 else TAP, address)
+            time.sleep(0.005)
+        for bpm in range(120, 140):
+            sender.sendto(encode("/stratum/tempo", float(bpm)), address)
+        wait_until(lambda: ("tempo", (139,)) in executed, "the last tempo", timeout=30)
+    assert [each for each in executed if each.name in ("mute", "tap")] == [
+        ("mute", (1,)),
+        ("tap", ()),
+    ]
+    assert executed[-1] == ("tempo", (139,))

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from stratum_live.errors import SettingError
 from stratum_live.live import Answer
 from stratum_live.live.controls.table import CONTROLS, Command
-from stratum_live.live.show import backstage
-from tests.live.controls.showing import answers_of, idle_show
+from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.waiting import ROOT
 
 
@@ -64,7 +63,7 @@ def test_a_nudge_stops_at_a_second_and_says_so():
 def test_the_ranges_come_round_to_the_shows_own():
     show, seen = idle_show(min_bpm=90, max_bpm=150), []
     for _ in range(4):
-        backstage(show).desk.obey(Command("next_range"))
+        show._controller.commands.execute(Command("next_range"))
         seen.append(show.status.tempo_range)
     assert seen == [(60, 120), (80, 160), (100, 200), (90, 150)]
 
@@ -79,13 +78,13 @@ def test_an_impossible_tempo_raises_and_is_answered_too(bpm):
 
 def test_a_press_that_was_held_up_for_seconds_is_refused():
     show = idle_show()
-    answer = backstage(show).desk.obey(Command("mute"), at=time.perf_counter() - 3)
+    answer = show._controller.commands.execute(Command("mute"), at=time.perf_counter() - 3)
     assert (answer, show.status.muted) == (Answer("mute came too late", is_refusal=True), False)
 
 
 def test_an_answer_fades():
     show = idle_show()
-    backstage(show).desk.say("gone at once", seconds=0)
+    show._controller.commands.announce("gone at once", seconds=0)
     assert show.status.answer is None
 
 
@@ -98,7 +97,7 @@ def test_whatever_is_asked_gets_exactly_one_answer(commands):
     answers = answers_of(show)
     for count, (name, values) in enumerate(commands, 1):
         try:
-            assert backstage(show).desk.obey(Command(name, tuple(values))) == answers[-1]
+            assert show._controller.commands.execute(Command(name, tuple(values))) == answers[-1]
         except SettingError as error:
             assert answers[-1] == Answer(str(error), is_refusal=True)
         assert len(answers) == count
@@ -108,4 +107,4 @@ def test_whatever_is_asked_gets_exactly_one_answer(commands):
 def test_the_manual_lists_every_control():
     manual = (ROOT / "docs" / "controls.md").read_text(encoding="utf-8")
     for name, control in CONTROLS.items():
-        assert f"`{' '.join((name, *control.takes))}`" in manual
+        assert f"`{' '.join((name, *control.parameters))}`" in manual

@@ -9,7 +9,7 @@ from stratum_live import Beat, Show
 from stratum_live.errors import SettingError
 from stratum_live.io.capture.devices import AudioDevice
 from stratum_live.io.capture.playback import Playing, Progress, Timeline, output_delay
-from stratum_live.io.outputs.output import Cue
+from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.sources import Block
 from stratum_live.live.sources.played_file import Resampler
 from stratum_live.live.sources.speakers import Speakers
@@ -49,7 +49,7 @@ def clicks_for(monkeypatch, delay, notices, is_muted=False):
     for number, notice in enumerate(notices):
         at = 101 + number / 2
         now[0] = at - notice
-        speakers.receive(Cue(Beat(at - 90, 120.0, number % 4 + 1, 4, 1.0), at))
+        speakers.receive(TimedEvent(Beat(at - 90, 120.0, number % 4 + 1, 4, 1.0), at))
     starts, pitches = find_clicks(player.track)
     return np.round(starts / RATE, 3).tolist(), (pitches > 1500).tolist()
 

@@ -3,16 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratum_live.events import Beat
 from stratum_live.live.timing.position import Playhead
-from tests.rig.simulation import Clock, beat_cues
+from tests.rig.simulation import Clock, timed_beats
 
 
 def test_it_moves_evenly_and_waits_when_the_beats_stop():
     clock = Clock()
     playhead = Playhead(clock)
-    for cue in beat_cues(3):
-        playhead.add(cue.at, cue.event)
+    playhead.add(timed_beats(3))
     assert playhead.position() is None
     clock.now = 1001.625
     position = playhead.position()
@@ -25,9 +23,9 @@ def test_it_moves_evenly_and_waits_when_the_beats_stop():
 def test_it_never_runs_backwards_however_beats_are_announced(steps):
     clock = Clock()
     playhead, seen = Playhead(clock), []
-    playhead.add(clock.now, Beat(0, 120, 1, 4, 1))
+    playhead.add(timed_beats(1, start=clock.now))
     for wait, notice, bpm in steps:
-        playhead.add(clock.now + notice, Beat(0, bpm, 1, 4, 1))
+        playhead.add(timed_beats(1, bpm, start=clock.now + notice))
         for _ in range(5):
             seen.append(playhead.position())
             clock.now += wait / 5

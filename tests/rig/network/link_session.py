@@ -23,7 +23,7 @@ def lead(output, peer, start, counts):
     for count in counts:
         at = start + count * PERIOD
         time.sleep(max(0, at - output.clock()))
-        output.play(Pulse(at, BPM, PERIOD, count, 4, 1.0, steady_beats=99, jumped=False))
+        output.send_pulse(Pulse(at, BPM, PERIOD, count, 4, 1.0, steady_beats=99, jumped=False))
         wait_until(lambda at=at: agree(peer, output._link, at), "the peer to follow", 60)
         fastest = max(fastest, tempo(peer))
     error = beats_apart(phase(peer, at + PERIOD), count + 1)

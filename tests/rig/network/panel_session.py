@@ -13,8 +13,8 @@ import zxingcpp
 from PIL import Image
 
 from tests.panel.browser import PHONE, chromium
+from tests.panel.client import get
 from tests.panel.program import only_from, serving
-from tests.panel.talking import get
 from tests.rig.network.namespace import assert_private
 from tests.rig.servers import Server
 

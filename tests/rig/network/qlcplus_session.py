@@ -15,10 +15,10 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from stratum_live.events import Levels, SectionChange
-from stratum_live.io.outputs.output import Cue
+from stratum_live.io.outputs.output import TimedEvent
 from tests.rig.network.namespace import assert_private
 from tests.rig.osc import OscReceiver
-from tests.rig.simulation import Clock, beat_cues, built
+from tests.rig.simulation import Clock, build_output, timed_beats
 from tests.rig.waiting import wait_until
 
 BEATS = 9
@@ -99,7 +99,7 @@ def qlcplus(plugin, channel, **parameters):
 def play(desk, output, beats, sign="Starting step"):
     """How many of the beats the desk took."""
     before = desk.count(sign)
-    for played, cue in enumerate(beat_cues(beats, 128, output.clock() + 1), 1):
+    for played, cue in enumerate(timed_beats(beats, 128, output.clock() + 1), 1):
         output.receive(cue)
         output.clock.run([output], cue.at)
         wait_until(lambda goal=before + played: desk.count(sign) >= goal, "the desk's step", 60)
@@ -109,26 +109,26 @@ def play(desk, output, beats, sign="Starting step"):
 
 
 def by_osc():
-    output = built("osc", "qlcplus@127.0.0.1", Clock())
+    output = build_output("osc", "qlcplus@127.0.0.1", Clock())
     with qlcplus("OSC", osc_channel("/stratum/beat")) as desk, closing(output):
         output.open()
         return {"steps": play(desk, output, BEATS)}
 
 
 def by_os2l():
-    output = built("os2l", "127.0.0.1", Clock())
+    output = build_output("os2l", "127.0.0.1", Clock())
     with qlcplus("OS2L", _OS2L_BEAT) as desk, closing(output):
         output.open()
         return {"beats": play(desk, output, BEATS, "Got beat message"), "steps": desk.count()}
 
 
 def by_dmx(kind, target, plugin, **parameters):
-    output = built(kind, f"{target},channel={START_CHANNEL}", Clock())
+    output = build_output(kind, f"{target},channel={START_CHANNEL}", Clock())
 
     def show_levels(lit):
         now = output.clock.now = output.clock.now + 0.05
         for event in (Levels(0, -10, 1.0, 0.6, 0.2, 0.8), SectionChange(0, "drop")):
-            output.receive(Cue(event, now))
+            output.receive(TimedEvent(event, now))
         # Until the flash of the phrase that the drop opens is over.
         output.clock.run([output], now + 0.15)
         goal = {START_CHANNEL + number - 1 for number in lit}

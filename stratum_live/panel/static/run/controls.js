@@ -1,15 +1,12 @@
 // A button for each of the show's controls, and the terminal's keys for them.
 
-import { byId, make, write } from "../dom.js";
+import { byId, capitalize, make, write } from "../dom.js";
 
-// These act as the finger lands. The others wait for it to lift, so that a scroll presses nothing.
-const TIMED = ["tap", "downbeat"];
-const SWITCHES = ["hold", "mute"];
-const REPEATING = ["earlier", "later"];
 const LABELS = { next_range: "Next range" };
 const KEY_NAMES = { " ": "space", arrowleft: "left", arrowright: "right" };
 const KEY_SIGNS = { left: "←", right: "→" };
-const QUESTIONS = {
+// The dialogs that ask for values. A control that is not here gets one made from its parameters.
+const DIALOGS = {
   tempo: { title: "Run at this tempo", fields: ({ bpm }) => [["BPM", bpm?.toFixed(1) ?? ""]] },
   range: {
     title: "Keep the tempo in this range",
@@ -25,17 +22,17 @@ const QUESTIONS = {
 };
 
 export function labelOf({ name, label }) {
-  return LABELS[name] ?? label[0].toUpperCase() + label.slice(1);
+  return LABELS[name] ?? capitalize(label);
 }
 
 export class Controls {
-  #link;
+  #socket;
   #controls = [];
   #music = null;
 
-  constructor(link) {
-    this.#link = link;
-    document.addEventListener("keydown", (event) => this.#takeKey(event));
+  constructor(socket) {
+    this.#socket = socket;
+    document.addEventListener("keydown", (event) => this.#onKey(event));
     byId("ask-cancel").onclick = () => byId("ask").close();
   }
 
@@ -46,18 +43,21 @@ export class Controls {
 
   show(music) {
     this.#music = music;
-    for (const name of SWITCHES) {
-      byId(`control-${name}`).setAttribute("aria-pressed", music.overrides.includes(name));
+    for (const { name } of this.#controls.filter((each) => each.is_switch)) {
+      byId(`control-${name}`).setAttribute("aria-pressed", name in music.overrides);
     }
   }
 
   #button(control) {
-    const { name, keys, takes } = control;
+    const { name, keys, parameters } = control;
     const button = make("button", { type: "button", id: `control-${name}` });
-    button.append(make("span", {}, labelOf(control) + (takes.length ? "…" : "")));
+    button.append(make("span", {}, labelOf(control) + (parameters.length ? "…" : "")));
     if (keys.length) button.append(make("kbd", {}, KEY_SIGNS[keys[0]] ?? keys[0]));
-    button.style.gridArea = name;
-    if (TIMED.includes(name)) {
+    // A control that the style sheet does not place goes in an extra row.
+    const areas = getComputedStyle(byId("controls")).gridTemplateAreas.split(/[" ]+/);
+    if (areas.includes(name)) button.style.gridArea = name;
+    // Only these act on touch. The others wait for the release, so that scrolling presses nothing.
+    if (control.is_timed) {
       button.className = "timed";
       button.onpointerdown = (event) => event.button === 0 && this.#press(control, event);
       // A screen reader clicks with no pointer.
@@ -70,31 +70,34 @@ export class Controls {
     return button;
   }
 
-  #takeKey(event) {
+  #onKey(event) {
     const isTyping = event.target.closest("input, select, dialog, nav, #set-up");
     if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
-    if (document.body.dataset.view !== "run" || this.#link.state !== "up") return;
+    if (document.body.dataset.view !== "run" || this.#socket.state !== "up") return;
     const key = KEY_NAMES[event.key.toLowerCase()] ?? event.key.toLowerCase();
     const control = this.#controls.find(({ keys }) => keys.includes(key));
     if (!control) return;
     event.preventDefault();
-    if (!event.repeat || REPEATING.includes(control.name)) this.#press(control, event);
+    if (!event.repeat || control.is_relative) this.#press(control, event);
   }
 
-  #press({ name, takes }, event) {
+  #press(control, event) {
+    const { name, parameters } = control;
     byId(`control-${name}`).animate([{ filter: "brightness(2.6)" }, { filter: "none" }], 180);
-    if (takes.length) return this.#ask(name);
-    // Two operators who both press Mute mean the same thing.
-    const values = SWITCHES.includes(name) ? [this.#music.overrides.includes(name) ? 0 : 1] : [];
-    this.#link.control(name, values, event.timeStamp / 1000);
+    if (parameters.length) return this.#askForValues(control);
+    // On or off is sent, and not a toggle: two operators who both press Mute both mean on.
+    const values = control.is_switch ? [name in this.#music.overrides ? 0 : 1] : [];
+    this.#socket.control(name, values, event.timeStamp / 1000);
   }
 
-  #ask(name) {
-    const { title, fields } = QUESTIONS[name];
+  #askForValues(control) {
+    const { name, parameters } = control;
+    const plain = { title: labelOf(control), fields: () => parameters.map((each) => [each, ""]) };
+    const { title, fields } = DIALOGS[name] ?? plain;
     const labels = fields(this.#music).map(([label, value]) => {
       const input = make("input", { type: "number", step: "any", required: true, value });
       // A phone's keypad for decimals has no minus.
-      if (name !== "nudge") input.inputMode = "decimal";
+      if (!control.is_relative) input.inputMode = "decimal";
       return make("label", {}, label, input);
     });
     const inputs = labels.map((label) => label.lastChild);
@@ -103,7 +106,7 @@ export class Controls {
     byId("ask-form").onsubmit = (event) => {
       event.preventDefault();
       const values = inputs.map((input) => input.valueAsNumber);
-      this.#link.control(name, values, event.timeStamp / 1000);
+      this.#socket.control(name, values, event.timeStamp / 1000);
       byId("ask").close();
     };
     byId("ask").showModal();

@@ -1,28 +1,22 @@
 // The tempo, the lamps and the words of the Run view, and their short form in the header.
 
-import { pageTime } from "../clock.js";
-import { byId, make, SILENT_DB, setLevel, setMeter, write } from "../dom.js";
+import { byId, capitalize, make, setLevel, setMeter, write } from "../dom.js";
 
 // A frame is seen a little after it is drawn: half of one at 60 Hz puts the flash on the beat.
 const HALF_FRAME = 0.008;
 const FLASH_SECONDS = 0.12;
 // Longer than a beat at the slowest tempo.
-const LONGEST_BEAT = 1.6;
-// The beat coasts on for bars after a cable is pulled, so silence is told sooner than the state.
-const LONGEST_SILENCE = 2.5;
-// The banner has these.
+const MAX_BEAT = 1.6;
+// These overrides are shown in the banner, and not in the list.
 const IN_BANNER = ["mute", "hold"];
-
-let silentSince = null;
 
 const isBeating = (music) => ["locked", "coasting"].includes(music.state);
 
-export function showNews(news, show) {
-  if (news.music || news.input) showMusic(show.music, show.input);
-  if (news.meters) showMeters(news.meters);
-  if (show.meters.decibels > SILENT_DB || silentSince === null) silentSince = pageTime();
-  showWarning(show);
-  if ("answer" in news) showAnswer(news.answer);
+export function updateReadout(changed, show) {
+  if (changed.music || changed.input) showMusic(show.music, show.input);
+  if (changed.meters) showMeters(changed.meters);
+  if (changed.input) showWarning(changed.input);
+  if ("answer" in changed) showAnswer(changed.answer);
 }
 
 export function showAnswer(answer) {
@@ -30,10 +24,10 @@ export function showAnswer(answer) {
   byId("answer").classList.toggle("refusal", Boolean(answer?.is_refusal));
 }
 
-/** Lights the lamps from the predicted beats, with no word from the show at the time. */
+/** Lights the lamps from the predicted beats, so that the network's delay does not matter. */
 export function flash(beats, now, music) {
   const latest = beats.filter(([at]) => at <= now + HALF_FRAME).pop();
-  const isLit = latest && isBeating(music) && now - latest[0] < LONGEST_BEAT;
+  const isLit = latest && isBeating(music) && now - latest[0] < MAX_BEAT;
   const [at, beat, beatsPerBar, bar] = isLit ? latest : [-Infinity, 0, 4, 0];
   const brightness = Math.exp(-Math.max(now - at, 0) / FLASH_SECONDS).toFixed(2);
   byId("lamps").style.setProperty("--flash", brightness);
@@ -58,12 +52,11 @@ function light(list, count, label, isLit) {
 }
 
 function showMusic(music, input) {
-  let state = music.off_beat ? "off_beat" : music.state;
-  if (state === "no_signal" && !input.is_chosen) state = "no_input";
-  const [isMuted, isHeld] = IN_BANNER.map((name) => music.overrides.includes(name));
-  const words = [isMuted && "muted", state.replace("_", " "), isHeld && "hold"].filter(Boolean);
+  const state = music.state === "no_signal" && !input.is_chosen ? "no input" : music.state_words;
+  const [isMuted, isHeld] = IN_BANNER.map((name) => name in music.overrides);
+  const words = [isMuted && "muted", state, isHeld && "hold"].filter(Boolean);
   const tempo = music.bpm?.toFixed(1) ?? "– – –";
-  document.body.dataset.state = isMuted ? "muted" : state;
+  document.body.dataset.state = isMuted ? "muted" : state.replace(" ", "_");
   document.body.classList.toggle("beating", isBeating(music));
   write(byId("state"), words.join(" · "));
   write(byId("glance-state"), words[0]);
@@ -72,31 +65,17 @@ function showMusic(music, input) {
   write(byId("section"), isBeating(music) ? music.section : "–");
   byId("section").dataset.section = isBeating(music) ? music.section : "";
   write(byId("key"), music.key?.join(" · ") ?? "No key");
-  byId("overrides").replaceChildren(...overrideWords(music).map((each) => make("li", {}, each)));
+  const listed = Object.entries(music.overrides).filter(([name]) => !IN_BANNER.includes(name));
+  byId("overrides").replaceChildren(...listed.map(([, text]) => make("li", {}, text)));
 }
 
-function overrideWords(music) {
-  const words = {
-    tapped: "tempo tapped",
-    typed: "tempo typed",
-    beat_one: "beat one set",
-    phrase: "phrase set",
-    nudge: `nudge ${music.nudge_ms > 0 ? "+" : ""}${music.nudge_ms} ms`,
-    range: `range ${music.range.join(" to ")}`,
-  };
-  const names = music.overrides.filter((name) => !IN_BANNER.includes(name));
-  return names.map((name) => words[name] ?? name);
+/** A warning that begins with the input's name keeps that name's own spelling. */
+export function inputWarning({ problem, warning }) {
+  return problem ? (warning ?? "") : capitalize(warning ?? "");
 }
 
-export function inputWarning({ music, input }) {
-  if (!input.is_chosen) return "";
-  if (input.problem) return `${input.name}: ${input.problem}`;
-  if (music.state !== "no_signal" && pageTime() - silentSince < LONGEST_SILENCE) return "";
-  return `No signal from ${input.name}: check the cable, the level and the channels.`;
-}
-
-function showWarning(show) {
-  const words = show.input.is_chosen ? inputWarning(show) : "No input is chosen.";
+function showWarning(input) {
+  const words = input.is_chosen ? inputWarning(input) : "No input is chosen.";
   byId("warning").hidden = !words;
   write(byId("warning"), words);
 }

@@ -1,49 +1,49 @@
 // How strongly each tempo is heard, with ours marked and its strongest rivals named.
 
-import { surface } from "../dom.js";
+import { prepareCanvas } from "../dom.js";
 
-const MOST_RIVALS = 3;
+const MAX_RIVALS = 3;
 // Strengths are percentages. A rival has this share of the strongest.
-const LEAST_FULL_SCALE = 30;
-const LEAST_RIVAL = 0.35;
+const MIN_FULL_SCALE = 30;
+const MIN_RIVAL = 0.35;
 const MARGIN = 14;
 const LABEL_WIDTH = 30;
 
 export function drawTempogram(canvas, { tempi, strengths, music }) {
-  const { pen, width, height, colour } = surface(canvas);
+  const { context, width, height, colour } = prepareCanvas(canvas);
   const [slowest, fastest] = [tempi[0], tempi[tempi.length - 1]];
-  const fullScale = Math.max(LEAST_FULL_SCALE, ...strengths);
+  const fullScale = Math.max(MIN_FULL_SCALE, ...strengths);
   const x = (bpm) =>
     MARGIN + ((width - 2 * MARGIN) * Math.log(bpm / slowest)) / Math.log(fastest / slowest);
   const y = (strength) => height - ((height - 22) * strength) / fullScale;
 
-  pen.fillStyle = "#52719a";
-  pen.beginPath();
-  pen.moveTo(x(slowest), height);
-  for (const [index, bpm] of tempi.entries()) pen.lineTo(x(bpm), y(strengths[index]));
-  pen.lineTo(x(fastest), height);
-  pen.fill();
+  context.fillStyle = "#52719a";
+  context.beginPath();
+  context.moveTo(x(slowest), height);
+  for (const [index, bpm] of tempi.entries()) context.lineTo(x(bpm), y(strengths[index]));
+  context.lineTo(x(fastest), height);
+  context.fill();
 
   // Tempi outside the range cannot be chosen.
-  pen.fillStyle = "#07090c99";
-  pen.fillRect(0, 0, x(music.range[0]), height);
-  pen.fillRect(x(music.range[1]), 0, width, height);
+  context.fillStyle = "#07090c99";
+  context.fillRect(0, 0, x(music.range[0]), height);
+  context.fillRect(x(music.range[1]), 0, width, height);
 
-  pen.textAlign = "center";
+  context.textAlign = "center";
   const labelled = [];
   const label = (bpm) => {
-    pen.fillText(Math.round(bpm), x(bpm), 15);
+    context.fillText(Math.round(bpm), x(bpm), 15);
     labelled.push(x(bpm));
   };
   if (music.bpm) {
-    pen.fillStyle = colour("state");
-    pen.fillRect(x(music.bpm) - 1, 20, 2, height);
+    context.fillStyle = colour("state");
+    context.fillRect(x(music.bpm) - 1, 20, 2, height);
     label(music.bpm);
   }
-  pen.fillStyle = colour("faint");
-  for (const index of peaks(strengths, LEAST_RIVAL * fullScale)) {
+  context.fillStyle = colour("faint");
+  for (const index of peaks(strengths, MIN_RIVAL * fullScale)) {
     const hasRoom = labelled.every((each) => Math.abs(each - x(tempi[index])) > LABEL_WIDTH);
-    if (hasRoom && labelled.length <= MOST_RIVALS) label(tempi[index]);
+    if (hasRoom && labelled.length <= MAX_RIVALS) label(tempi[index]);
   }
   if (!labelled.length) music.range.forEach(label);
 }

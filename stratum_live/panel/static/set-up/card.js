@@ -3,18 +3,18 @@
 import { byId, make, write } from "../dom.js";
 
 export class Card {
-  #link;
+  #socket;
   #error;
 
-  constructor(link, id) {
-    this.#link = link;
+  constructor(socket, id) {
+    this.#socket = socket;
     this.#error = byId(id).querySelector(".error");
   }
 
   /** Resolves to `{ result }`, or to null once the card has said why the show refused. */
-  async ask(type, details) {
+  async request(type, details) {
     try {
-      const result = await this.#link.request(type, details);
+      const result = await this.#socket.request(type, details);
       write(this.#error, "");
       return { result };
     } catch (error) {
@@ -44,11 +44,11 @@ export const button = (words, onclick) => make("button", { type: "button", oncli
 export const option = (value, words = value) => make("option", { value }, words);
 
 /** For a field that holds a path, whose end is the file's name. */
-export function showItsEnd(field) {
+export function scrollToEnd(field) {
   field.scrollLeft = field.scrollWidth;
 }
 
-export function keepItsEndShown(field) {
-  new ResizeObserver(() => showItsEnd(field)).observe(field);
-  field.addEventListener("blur", () => requestAnimationFrame(() => showItsEnd(field)));
+export function keepScrolledToEnd(field) {
+  new ResizeObserver(() => scrollToEnd(field)).observe(field);
+  field.addEventListener("blur", () => requestAnimationFrame(() => scrollToEnd(field)));
 }

@@ -1,16 +1,16 @@
 // Saving the show file.
 
 import { byId, write } from "../dom.js";
-import { Card, keepItsEndShown, onSubmit, showItsEnd } from "./card.js";
+import { Card, keepScrolledToEnd, onSubmit, scrollToEnd } from "./card.js";
 
 export class FileCard extends Card {
   #command = "";
   #path = null;
 
-  constructor(link) {
-    super(link, "file-card");
+  constructor(socket) {
+    super(socket, "file-card");
     onSubmit("save", () => this.#save(false));
-    keepItsEndShown(byId("path"));
+    keepScrolledToEnd(byId("path"));
     byId("replace-yes").onclick = () => this.#save(true);
     byId("replace-no").onclick = byId("path").oninput = () => {
       byId("replace").hidden = true;
@@ -21,7 +21,7 @@ export class FileCard extends Card {
     this.#command = command;
   }
 
-  showNews({ file }) {
+  update({ file }) {
     if (!file) return;
     if (file.path !== this.#path) showPath(file.path);
     this.#path = file.path;
@@ -40,7 +40,7 @@ export class FileCard extends Card {
   }
 
   async #save(replace) {
-    const reply = await this.ask("save", { path: byId("path").value, replace });
+    const reply = await this.request("save", { path: byId("path").value, replace });
     const { conflict, saved } = reply?.result ?? {};
     byId("replace").hidden = !conflict;
     if (saved) showPath(saved);
@@ -53,5 +53,5 @@ export class FileCard extends Card {
 
 function showPath(path) {
   byId("path").value = path;
-  showItsEnd(byId("path"));
+  scrollToEnd(byId("path"));
 }

@@ -2,7 +2,7 @@
 
 import { byId, setLevel, write } from "../dom.js";
 import { inputWarning } from "../run/readout.js";
-import { Card, keepItsEndShown, onSubmit, option } from "./card.js";
+import { Card, keepScrolledToEnd, onSubmit, option } from "./card.js";
 
 const SYSTEM = "system";
 const FILE = "file";
@@ -13,8 +13,8 @@ export class InputCard extends Card {
   #show = null;
   #isOpening = false;
 
-  constructor(link) {
-    super(link, "input-card");
+  constructor(socket) {
+    super(socket, "input-card");
     byId("input").onchange = () => {
       this.#showFields([]);
       if (byId("input").value === FILE) byId("file").focus();
@@ -22,10 +22,10 @@ export class InputCard extends Card {
     };
     for (const id of ["channels", "play", "click"]) byId(id).onchange = () => this.#apply();
     onSubmit("file-form", () => this.#apply());
-    keepItsEndShown(byId("file"));
+    keepScrolledToEnd(byId("file"));
   }
 
-  /** Choosing the same soundcard again makes no event, so one that has failed is tried here. */
+  /** Choosing the same soundcard again fires no event, so a failed one is retried here. */
   retry() {
     const { chosen, input } = this.#show;
     const isShown = byId("input").value === valueFor(chosen);
@@ -38,10 +38,11 @@ export class InputCard extends Card {
     if (this.#show) this.#showChoice(isTypingPath ? FILE : undefined);
   }
 
-  showNews(news, show) {
+  update(changed, show) {
     this.#show = show;
-    if ("chosen" in news) this.#showChoice();
-    if (news.meters) setLevel(byId("input-level"), byId("input-decibels"), news.meters.decibels);
+    if ("chosen" in changed) this.#showChoice();
+    if (changed.meters)
+      setLevel(byId("input-level"), byId("input-decibels"), changed.meters.decibels);
     this.#showNote();
   }
 
@@ -58,9 +59,9 @@ export class InputCard extends Card {
     if (byId("click").checked && !byId("click-label").hidden) settings.click = true;
     this.#isOpening = true;
     this.#showNote();
-    const reply = await this.ask("set_input", { settings });
+    const reply = await this.request("set_input", { settings });
     this.#isOpening = false;
-    // A path that was mistyped stays, to be mended.
+    // A path that was mistyped stays in its field, to be corrected.
     if (!reply) this.#showChoice(value === FILE ? FILE : undefined);
     this.#showNote();
   }
@@ -112,7 +113,7 @@ export class InputCard extends Card {
 
   #showNote() {
     const { chosen, input } = this.#show;
-    const warning = this.#isOpening ? "" : inputWarning(this.#show) || speakersWarning(this.#show);
+    const warning = this.#isOpening ? "" : inputWarning(input) || speakersWarning(this.#show);
     let words = warning || (chosen ? `Listening to ${input.name}.` : this.#advice());
     if (this.#isOpening) words = "Opening…";
     write(byId("input-note"), words);

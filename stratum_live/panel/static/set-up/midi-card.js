@@ -5,28 +5,26 @@ import { portRow } from "../ports.js";
 import { labelOf } from "../run/controls.js";
 import { button, Card, onSubmit, option } from "./card.js";
 
-const WHILE_DOWN = ["hold", "mute"];
-
 export class MidiCard extends Card {
   #controls = [];
   #midi = null;
 
-  constructor(link) {
-    super(link, "midi-card");
+  constructor(socket) {
+    super(socket, "midi-card");
     onSubmit("add-midi-in", async () => {
       if (await this.#setPorts([...this.#ports, byId("midi-in").value])) byId("midi-in").value = "";
     });
     onSubmit("learn", () => {
       const control = `${byId("learn-control").value} ${byId("learn-values").value}`;
-      if (this.#midi.learning) this.ask("stop_learning");
-      else this.ask("learn", { control });
+      if (this.#midi.learning) this.request("stop_learning");
+      else this.request("learn", { control });
     });
     byId("learn-control").onchange = () => {
-      const takes = this.#control(byId("learn-control").value).takes.join(" ");
+      const parameters = this.#control(byId("learn-control").value).parameters.join(" ");
       const properties = {
-        hidden: !takes,
-        required: Boolean(takes),
-        placeholder: takes,
+        hidden: !parameters,
+        required: Boolean(parameters),
+        placeholder: parameters,
         value: "",
       };
       Object.assign(byId("learn-values"), properties);
@@ -35,8 +33,8 @@ export class MidiCard extends Card {
 
   begin(_, controls) {
     this.#controls = controls;
-    const texts = controls.flatMap(({ name }) =>
-      WHILE_DOWN.includes(name) ? [name, `${name} while down`] : [name],
+    const texts = controls.flatMap(({ name, is_switch }) =>
+      is_switch ? [name, `${name} while down`] : [name],
     );
     byId("learn-control").replaceChildren(...texts.map((text) => option(text, this.#words(text))));
     byId("learn-control").onchange();
@@ -46,7 +44,7 @@ export class MidiCard extends Card {
     byId("midi-inputs").replaceChildren(...(midi.found?.input ?? []).map((name) => option(name)));
   }
 
-  showNews({ midi }) {
+  update({ midi }) {
     if (!midi) return;
     this.#midi = midi;
     byId("midi-ports").replaceChildren(...midi.ports.map((each) => this.#portRow(...each)));
@@ -66,7 +64,7 @@ export class MidiCard extends Card {
   }
 
   #setPorts(ports) {
-    return this.ask("set_midi_in", { ports });
+    return this.request("set_midi_in", { ports });
   }
 
   #control(text) {
@@ -85,7 +83,7 @@ export class MidiCard extends Card {
   #bindingRow(midiButton, control) {
     const about = make("div", { className: "about" }, make("b", {}, this.#words(control)));
     about.append(make("span", { className: "note" }, midiButton));
-    const forget = () => this.ask("forget", { button: midiButton });
+    const forget = () => this.request("forget_button", { button: midiButton });
     return make("li", {}, about, button("Forget", forget));
   }
 }

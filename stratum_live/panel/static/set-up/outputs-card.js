@@ -1,50 +1,30 @@
-// Adding, timing, muting and removing outputs.
+// Adding, timing, muting and removing outputs. The forms are built from the server's description.
 
-import { byId, make, write } from "../dom.js";
+import { byId, capitalize, make, write } from "../dom.js";
 import { portRow } from "../ports.js";
 import { button, Card, onSubmit, option } from "./card.js";
 
-const ADVICE = {
-  osc: "The receiver's address and port. A port alone means this computer.",
-  midi: "MIDI clock. Choose a port, or type a new name to make a virtual one.",
-  os2l: "The address of the lighting program that takes OS2L.",
-  link: "Leads the tempo and the phase of the Link session on this network.",
-  wled: "A lamp's address, or multicast for every lamp.",
-  sacn: "A node's address, or multicast.",
-  artnet: "A node's address, or a broadcast address.",
-};
-// The other kinds are often on this computer, and an address that is left empty means that.
-const PLACEHOLDERS = {
-  midi: "A port's name",
-  link: "It needs no address",
-  wled: "Like 192.168.1.50",
-  sacn: "Like 192.168.1.50",
-  artnet: "Like 2.0.0.1",
-};
-const THIS_COMPUTER = "127.0.0.1";
-const SWITCHES = ["virtual", "clock", "song_position"];
-const TEXTS = ["prefix", "interface"];
 const SHOWN_ELSEWHERE = ["address", "port", "preset", "offset_ms", "multiple"];
 const FRACTIONS = { 0.25: "¼", 0.5: "½" };
 
 export class OutputsCard extends Card {
   #choices = [];
-  #multiples = [];
+  #timing = null;
   #rows = new Map();
 
-  constructor(link) {
-    super(link, "outputs-card");
+  constructor(socket) {
+    super(socket, "outputs-card");
     byId("kind").onchange = () => this.#showKind();
     onSubmit("add-output", () => this.#add());
   }
 
-  begin({ outputs, multiples }) {
+  begin({ outputs, timing }) {
     this.#rows.clear();
     byId("removed").hidden = true;
     byId("outputs").replaceChildren();
-    // What was being typed outlasts a short cut.
+    // After a brief disconnection the form is kept, with whatever was being typed in it.
     if (JSON.stringify(outputs) === JSON.stringify(this.#choices)) return;
-    [this.#choices, this.#multiples] = [outputs, multiples];
+    [this.#choices, this.#timing] = [outputs, timing];
     const group = (label, isPreset) => {
       const options = outputs.map((each, index) => option(index, each.title));
       const mine = options.filter((_, index) => Boolean(outputs[index].preset) === isPreset);
@@ -58,7 +38,7 @@ export class OutputsCard extends Card {
     byId("midi-outputs").replaceChildren(...(midi.found?.output ?? []).map((name) => option(name)));
   }
 
-  showNews({ outputs }) {
+  update({ outputs }) {
     if (!outputs) return;
     for (const [number, row] of this.#rows) {
       if (outputs.some((each) => each.number === number)) continue;
@@ -78,45 +58,49 @@ export class OutputsCard extends Card {
     return this.#choices[byId("kind").value];
   }
 
-  get #usualAddress() {
-    const { kind, port } = this.#choice;
-    return kind in PLACEHOLDERS || !port ? "" : `${THIS_COMPUTER}:${port}`;
+  get #defaultAddress() {
+    return this.#choice.is_example_default ? this.#choice.example : "";
   }
 
   #showKind() {
-    const { kind, main, options } = this.#choice;
+    const { kind, destination_key, example, help, options } = this.#choice;
     const address = byId("address");
-    const placeholder = this.#usualAddress || (PLACEHOLDERS[kind] ?? `Like ${THIS_COMPUTER}:9000`);
-    const required = !this.#usualAddress;
-    Object.assign(address, { disabled: !main, required, placeholder, value: "" });
-    address.setAttribute("list", kind === "midi" ? "midi-outputs" : "");
-    write(byId("kind-note"), ADVICE[kind] ?? "");
-    byId("more").hidden = !options.length;
-    byId("options").replaceChildren(...options.map(optionField));
+    const hint = destination_key ? `Like ${example}` : "It needs no address";
+    Object.assign(address, {
+      disabled: !destination_key,
+      required: !this.#defaultAddress,
+      placeholder: this.#defaultAddress || hint,
+      value: "",
+    });
+    // The browser offers the entries of this datalist, if the page has one for the kind.
+    address.setAttribute("list", `${kind}-outputs`);
+    write(byId("kind-note"), `${capitalize(help.replaceAll("`", ""))}.`);
+    byId("more").hidden = !Object.keys(options).length;
+    byId("options").replaceChildren(...Object.entries(options).map(optionField));
   }
 
   async #add() {
-    const { kind, main, preset } = this.#choice;
+    const { kind, destination_key, preset, options } = this.#choice;
     const target = {};
     if (preset) target.preset = preset;
-    if (main) target[main] = byId("address").value.trim() || this.#usualAddress;
-    for (const { name, value } of byId("options").querySelectorAll("[name]")) {
-      if (value === "") continue;
-      if (SWITCHES.includes(name)) target[name] = value === "on";
-      else target[name] = TEXTS.includes(name) ? value : Number(value);
+    if (destination_key) {
+      target[destination_key] = byId("address").value.trim() || this.#defaultAddress;
     }
-    if (!(await this.ask("add_output", { kind, target }))) return;
+    for (const { name, value } of byId("options").querySelectorAll("[name]")) {
+      if (value !== "") target[name] = optionValue(options[name], value);
+    }
+    if (!(await this.request("add_output", { kind, target }))) return;
     byId("removed").hidden = true;
     this.#showKind();
   }
 
   async #remove({ number, kind, settings, status }) {
-    if (!(await this.ask("remove_output", { number }))) return;
+    if (!(await this.request("remove_output", { number }))) return;
     write(byId("removed-words"), `${status.name} was removed.`);
     byId("removed").hidden = false;
     byId("undo").onclick = () => {
       byId("removed").hidden = true;
-      this.ask("add_output", { kind, target: settings });
+      this.request("add_output", { kind, target: settings });
     };
   }
 
@@ -126,16 +110,20 @@ export class OutputsCard extends Card {
       offset.value = latest.settings.offset_ms ?? 0;
       multiple.value = latest.settings.multiple ?? 1;
     };
-    const change = async (details) => {
-      if (!(await this.ask("change_output", { number, ...details }))) showTiming();
+    const change = async (settings) => {
+      if (!(await this.request("change_output", { number, settings }))) showTiming();
     };
-    const offset = make("input", { type: "number", className: "offset", min: -500, max: 500 });
-    offset.title = "Later, or earlier if below 0";
+    const { min, max, help } = this.#timing.offset_ms;
+    const title = capitalize(help);
+    const offset = make("input", { type: "number", className: "offset", min, max, title });
     offset.onchange = () => change({ offset_ms: Number(offset.value) });
-    const options = this.#multiples.map((each) => option(each, `× ${FRACTIONS[each] ?? each}`));
+    const { choices } = this.#timing.multiple;
+    const options = choices.map((each) => option(each, `× ${FRACTIONS[each] ?? each}`));
     const multiple = make("select", { title: "Multiple of the tempo" }, ...options);
     multiple.onchange = () => change({ multiple: Number(multiple.value) });
-    const mute = button("Mute", () => change({ muted: !latest.is_muted }));
+    const mute = button("Mute", () =>
+      this.request("mute_output", { number, on: !latest.is_muted }),
+    );
     const remove = button("Remove", () => this.#remove(latest));
     const row = portRow(make("label", {}, "Offset", offset, "ms"), multiple, mute, remove);
     return {
@@ -151,7 +139,7 @@ export class OutputsCard extends Card {
   }
 }
 
-/** Two outputs to one place differ only in their options. */
+/** The options are listed, because two outputs to one address differ only in those. */
 function detailOf({ settings, status }) {
   const options = Object.entries(settings).filter(([key]) => !SHOWN_ELSEWHERE.includes(key));
   const words = options.map(([key, value]) => `${key.replace("_", " ")} ${value}`);
@@ -159,9 +147,16 @@ function detailOf({ settings, status }) {
   return [status.detail, ...unsaid].filter(Boolean).join(" · ");
 }
 
-function optionField(name) {
-  const field = SWITCHES.includes(name)
-    ? make("select", { name }, option("", "default"), option("on"), option("off"))
-    : make("input", { name, type: TEXTS.includes(name) ? "text" : "number" });
-  return make("label", {}, name.replace("_", " "), field);
+function optionField([name, { type, choices, min, max, help }]) {
+  const listed = type === "boolean" ? ["on", "off"] : choices;
+  const field = listed
+    ? make("select", { name }, option("", "default"), ...listed.map((each) => option(each)))
+    : make("input", { name, type, min: min ?? "", max: max ?? "", step: "any" });
+  return make("label", { title: capitalize(help) }, name.replace("_", " "), field);
+}
+
+function optionValue({ type, choices }, text) {
+  if (type === "boolean") return text === "on";
+  if (type === "choice") return choices.find((each) => String(each) === text);
+  return type === "number" ? Number(text) : text;
 }

@@ -9,15 +9,15 @@ const QUIET_ZONE = 4;
 export class PhonesCard extends Card {
   #phones = null;
 
-  constructor(link) {
-    super(link, "phones-card");
-    byId("phones").onclick = () => this.ask("let_phones_in", { on: !this.#phones });
+  constructor(socket) {
+    super(socket, "phones-card");
+    byId("phones").onclick = () => this.request("let_phones_in", { on: !this.#phones });
     byId("network").onchange = () => this.#showCode();
   }
 
-  showNews(news) {
-    if (!("phones" in news)) return;
-    const phones = news.phones;
+  update(changed) {
+    if (!("phones" in changed)) return;
+    const phones = changed.phones;
     this.#phones = phones;
     let words = "For now, only this computer can reach the panel.";
     if (phones) words = "This computer is on no network. Join the one that the phone is on.";
@@ -37,13 +37,13 @@ export class PhonesCard extends Card {
     const { url, code } = this.#phones[byId("network").value];
     const canvas = byId("qr");
     canvas.width = canvas.height = code.length + 2 * QUIET_ZONE;
-    const pen = canvas.getContext("2d");
-    pen.fillStyle = "white";
-    pen.fillRect(0, 0, canvas.width, canvas.height);
-    pen.fillStyle = "black";
+    const context = canvas.getContext("2d");
+    context.fillStyle = "white";
+    context.fillRect(0, 0, canvas.width, canvas.height);
+    context.fillStyle = "black";
     for (const [y, row] of code.entries()) {
       for (const [x, module] of [...row].entries()) {
-        if (module === "1") pen.fillRect(QUIET_ZONE + x, QUIET_ZONE + y, 1, 1);
+        if (module === "1") context.fillRect(QUIET_ZONE + x, QUIET_ZONE + y, 1, 1);
       }
     }
     write(byId("phone-url"), url);

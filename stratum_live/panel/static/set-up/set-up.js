@@ -8,35 +8,35 @@ import { OutputsCard } from "./outputs-card.js";
 import { PhonesCard } from "./phones-card.js";
 
 export class SetUp {
-  #link;
+  #socket;
   #cards;
-  #hasLooked = false;
+  #hasListedDevices = false;
 
-  constructor(link) {
-    this.#link = link;
+  constructor(socket) {
+    this.#socket = socket;
     const kinds = [InputCard, OutputsCard, MidiCard, FileCard, PhonesCard];
-    this.#cards = kinds.map((Kind) => new Kind(link));
+    this.#cards = kinds.map((Kind) => new Kind(socket));
     byId("rescan").onclick = async () => {
-      await this.#lookForDevices();
+      await this.#listDevices();
       this.#cards[0].retry();
     };
   }
 
-  begin(introduction, controls) {
-    this.#hasLooked = false;
-    for (const card of this.#cards) card.begin?.(introduction, controls);
+  begin(forms, controls) {
+    this.#hasListedDevices = false;
+    for (const card of this.#cards) card.begin?.(forms, controls);
   }
 
-  showNews(news, show) {
-    for (const card of this.#cards) card.showNews(news, show);
-    // It starts three processes, which a show that is only being watched can do without.
-    if (!this.#hasLooked && document.body.dataset.view === "set-up") this.#lookForDevices();
+  update(changed, show) {
+    for (const card of this.#cards) card.update(changed, show);
+    // Listing devices starts three processes, so it waits until this view is opened.
+    if (!this.#hasListedDevices && document.body.dataset.view === "set-up") this.#listDevices();
   }
 
-  async #lookForDevices() {
-    this.#hasLooked = true;
+  async #listDevices() {
+    this.#hasListedDevices = true;
     byId("rescan").disabled = true;
-    const devices = await this.#link.request("list_devices").catch(({ message }) => {
+    const devices = await this.#socket.request("list_devices").catch(({ message }) => {
       const failure = { problem: message };
       return { audio: failure, system: failure, midi: failure };
     });

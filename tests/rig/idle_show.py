@@ -1,7 +1,6 @@
 """A show that is never started, so that its controls can be tried with no threads and no clock."""
 
 from stratum_live import Show
-from stratum_live.live.show import backstage
 from tests.rig.music import groove
 
 
@@ -9,11 +8,11 @@ def idle_show(bpm=None, **settings):
     """With `bpm`, it has heard ten seconds of music at that tempo."""
     show = Show(file="unopened.wav", **settings)
     if bpm:
-        show._runner.follower.analyzer.process(groove(10, bpm))
+        show._controller.loop.timestamper.analyzer.process(groove(10, bpm))
     return show
 
 
 def answers_of(show):
     answers = []
-    backstage(show).desk.listeners.append(answers.append)
+    show._controller.commands.listeners.append(answers.append)
     return answers

@@ -1,4 +1,4 @@
-"""Runs a show in a terminal or a pipe, and sees that a signal always ends it."""
+"""Runs a show in a terminal or a pipe, and makes sure that a signal always ends it."""
 
 import gc
 import os
@@ -10,63 +10,75 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from stratum_live.cli.compiling import compile_with_progress
+from stratum_live.events import Event
+from stratum_live.live import Position, Status
+from stratum_live.live.callback_output import CallbackOutput
+from stratum_live.live.config import ShowConfig
 from stratum_live.system import SYSTEM
-from stratum_live.terminal.lines import Lines, Notices, learned_lines, write_line
+from stratum_live.terminal.lines import EventPrinter, Notices, learned_lines, write_notice
 
 if TYPE_CHECKING:
-    from stratum_live.live import Position, Show, Status
+    from stratum_live.live.controller import ShowController
     from stratum_live.panel.server import Panel
     from stratum_live.terminal.screen import Screen
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-# From a signal until the program is ended, whatever it is stuck in.
+# Seconds from a signal until the program is forced to end, whatever it is stuck in.
 _GRACE_SECONDS = 1.4
-# For the meters. A beat or an answer redraws the screen at once.
+# Seconds between frames of the level meters. A beat or an answer redraws the screen at once.
 _FRAME_SECONDS, _JUST_AFTER = 0.125, 0.001
-# How often the notices are written, and how soon the main thread sees a wish to quit.
+# How often the notices are written, and how soon the main thread sees a request to quit.
 _IDLE_SECONDS = 0.2
 # How long an output may have to wait for the GIL while the screen is drawn.
 _SWITCH_INTERVAL = 0.0005
 
 
-class Stage:
-    """The show's work is done on another thread, so that the main one is free for signals.
+class TerminalRunner:
+    """The show is run from a worker thread, so that the main thread is free to take signals.
 
-    With `is_quiet`, the music is left to the panel, and only notices are written.
+    With `is_for_panel`, only notices are written, and the show survives a missing input, because
+    the page can choose another.
     """
 
-    def __init__(self, *, as_json: bool, with_levels: bool, is_quiet: bool = False) -> None:
+    def __init__(
+        self,
+        config: ShowConfig,
+        *,
+        as_json: bool = False,
+        with_levels: bool = False,
+        is_for_panel: bool = False,
+    ) -> None:
+        self._config, self._is_for_panel = config, is_for_panel
         is_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
-        self._has_screen = not (as_json or is_quiet) and is_terminal and SYSTEM.supports_ansi()
-        self._has_lines = not (self._has_screen or is_quiet)
-        self._lines = Lines(as_json=as_json, with_levels=with_levels)
-        # Waiting on this costs far less than on an Event.
+        wants_screen = is_terminal and not (as_json or is_for_panel)
+        self._has_screen = wants_screen and SYSTEM.supports_ansi()
+        self._printer = EventPrinter(as_json=as_json, with_levels=with_levels)
+        # Wakes the worker when a control is answered. A SimpleQueue is far cheaper than an Event.
         self._answers: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self._show: Show | None = None
+        self._show: ShowController | None = None
         self._failure: BaseException | None = None
         self._quit_at: float | None = None
         self._terminal = ExitStack()
 
     def run(
         self,
-        make_show: Callable[..., "Show"],
-        make_panel: Callable[["Show"], "Panel"] | None = None,
+        make_panel: Callable[["ShowController"], "Panel"] | None = None,
         announce: Callable[["Panel"], None] | None = None,
-    ) -> "Status":
-        """`make_show` is given the callbacks for the show. Returns the show's last status."""
+    ) -> Status:
+        """Returns the show's last status. `announce` tells the user where the panel is."""
         sys.setswitchinterval(_SWITCH_INTERVAL)
         worker = threading.Thread(
-            target=self._work, args=(make_show, make_panel, announce or _announce), daemon=True
+            target=self._work, args=(make_panel, announce or _announce), daemon=True
         )
         with _signals_calling(self._quit), SYSTEM.on_console_close(self._quit), _without_scipy():
             worker.start()
             while worker.is_alive():
                 worker.join(_IDLE_SECONDS)
                 if self._quit_at is not None:
-                    self._wind_down(worker, self._quit_at + _GRACE_SECONDS)
+                    self._shut_down(worker, self._quit_at + _GRACE_SECONDS)
         if self._failure:
             raise self._failure
         assert self._show
@@ -75,7 +87,7 @@ class Stage:
     def _quit(self) -> None:
         self._quit_at = self._quit_at or time.perf_counter()
 
-    def _wind_down(self, worker: threading.Thread, deadline: float) -> None:
+    def _shut_down(self, worker: threading.Thread, deadline: float) -> None:
         # The worker may be compiling, or writing to a terminal that takes nothing.
         if self._show:
             self._show.stop()
@@ -88,43 +100,44 @@ class Stage:
 
     def _work(
         self,
-        make_show: Callable[..., "Show"],
-        make_panel: Callable[["Show"], "Panel"] | None,
+        make_panel: Callable[["ShowController"], "Panel"] | None,
         announce: Callable[["Panel"], None],
     ) -> None:
         try:
-            show = make_show(on_event=self._lines.write) if self._has_lines else make_show()
+            from stratum_live.live.controller import ShowController
+
+            lines = CallbackOutput(self._printer.write, get_args(Event), skips_stale=False)
+            callbacks = [] if self._has_screen or self._is_for_panel else [lines]
+            show = ShowController(self._config, callbacks, outlasts_input=self._is_for_panel)
             panel = make_panel(show) if make_panel else None
             compile_with_progress()
             with self._terminal, show, panel or nullcontext():
                 self._show = show
                 if panel:
                     announce(panel)
-                self._attend(show, panel)
+                self._interact(show, panel)
         except BaseException as error:  # Raised again on the main thread.
             self._failure = error
 
-    def _attend(self, show: "Show", panel: "Panel | None") -> None:
-        from stratum_live.live.show import backstage
+    def _interact(self, show: "ShowController", panel: "Panel | None") -> None:
         from stratum_live.terminal.keyboard import Keyboard
 
-        desk, midi = backstage(show).desk, backstage(show).midi
-        self._terminal.callback(lambda: _write_quietly(learned_lines(midi)))
+        self._terminal.callback(lambda: write_notice(*learned_lines(show)))
         if self._has_screen:
             from stratum_live.terminal.screen import Screen
 
             screen = Screen(show, lambda: panel.urls if panel else ())
-            present = partial(_draw, self._terminal.enter_context(screen), show)
+            refresh = partial(_draw, self._terminal.enter_context(screen), show)
         else:
             notices = Notices(show)
-            present = partial(_tell, notices)
-            desk.listeners.append(notices.answers.append)
-        desk.listeners.append(self._answers.put)
-        self._terminal.enter_context(Keyboard(backstage(show), on_quit=self._quit))
-        # A full collection would walk all of numba's objects, and make a beat late.
+            refresh = partial(_write_notices, notices)
+            show.commands.listeners.append(notices.answers.append)
+        show.commands.listeners.append(self._answers.put)
+        self._terminal.enter_context(Keyboard(show, on_quit=self._quit))
+        # A full garbage collection would walk all of numba's objects, and make a beat late.
         gc.freeze()
-        while not show.wait(0) and not self._lines.reader_has_left:
-            pause = present()
+        while not show.wait(0) and not self._printer.is_pipe_closed:
+            pause = refresh()
             with suppress(queue.Empty):
                 self._answers.get(timeout=pause)
                 while True:
@@ -133,33 +146,27 @@ class Stage:
 
 def _announce(panel: "Panel") -> None:
     own, *phones = panel.urls
-    _write_quietly([f"the panel is at {own}", *(f"and for phones at {url}" for url in phones)])
+    write_notice(f"the panel is at {own}", *(f"and for phones at {url}" for url in phones))
 
 
-def _draw(screen: "Screen", show: "Show") -> float:
+def _draw(screen: "Screen", show: "ShowController") -> float:
     """Returns the seconds until it is to be called again."""
     began, position = time.perf_counter(), show.position
     screen.draw(position)
     return max(began + _until_next_frame(position) - time.perf_counter(), 0.0)
 
 
-def _tell(notices: Notices) -> float:
+def _write_notices(notices: Notices) -> float:
     notices.write()
     return _IDLE_SECONDS
 
 
-def _until_next_frame(position: "Position | None") -> float:
+def _until_next_frame(position: Position | None) -> float:
     """Frames are spread evenly up to the next beat, so that one falls just after it."""
     to_beat = (1 - position.phase) * 60 / position.bpm if position else 0
     if to_beat < _JUST_AFTER / 10:  # The beats have stopped.
         return _FRAME_SECONDS
     return (to_beat + _JUST_AFTER) / max(round(to_beat / _FRAME_SECONDS), 1)
-
-
-def _write_quietly(lines: list[str]) -> None:
-    with suppress(OSError):  # The terminal may be what has gone.
-        for line in lines:
-            write_line(2, line)
 
 
 @contextmanager

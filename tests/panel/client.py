@@ -1,4 +1,4 @@
-"""The panel's server as a page meets it, with no browser."""
+"""A client of the panel's server that speaks its protocol, with no browser."""
 
 import http.client
 import itertools
@@ -30,7 +30,7 @@ def need_second_loopback():
 def panel_of(show, host="127.0.0.1", **options):
     if host == NETWORK:
         need_second_loopback()
-    return Panel(show, Address(host, free_port(socket.SOCK_STREAM)), **options)
+    return Panel(show._controller, Address(host, free_port(socket.SOCK_STREAM)), **options)
 
 
 def get(url, **headers):
@@ -70,7 +70,7 @@ class Page:
     def frame(self):
         self.send(type="frame", asked=0)
         frame = self.receive()
-        self.show |= frame["news"]
+        self.show |= frame["changed"]
         return frame
 
     def wait_until(self, condition, what):

@@ -2,8 +2,7 @@
 
 from functools import lru_cache
 
-from stratum_live.live import OutputStatus, Status
-from stratum_live.terminal.lines import overrun_count, source_warning
+from stratum_live.live import OutputStatus, Status, wording
 from stratum_live.terminal.rows import (
     ALARM,
     CAUTION,
@@ -16,24 +15,27 @@ from stratum_live.terminal.rows import (
 )
 from stratum_live.terminal.text import printable
 
-_UP = "bright_green"
+_STYLES = {"down": ALARM, "muted": CAUTION, "up": "bright_green"}
 
 
 def input_rows(status: Status, width: int) -> list[Row]:
-    if warning := source_warning(status):
-        return wrapped("input", warning, ALARM, width)
+    if warning := wording.input_warning(status):
+        return wrapped(
+            "input", warning + "; waiting for it" * bool(status.source_problem), ALARM, width
+        )
     name = printable(status.source)[: max(width - label_columns(width) - 14, 8)]
-    overruns = overrun_count(status), CAUTION if status.overruns else FAINT
+    overruns = wording.overrun_words(status), CAUTION if status.overruns else FAINT
     return [[label("input", width), (f"{name}  ", ""), overruns]]
 
 
 @lru_cache(maxsize=128)
 def port_rows(port: OutputStatus, width: int) -> list[Row]:
-    """The first row names the port and says how it is. The others may be left out."""
+    """The first row names the port and gives its state. A small screen drops the others."""
     name = port.name.replace(" ", "\N{NO-BREAK SPACE}")
     if port.problem:
         return wrapped("● DOWN", f"{name}: {port.problem}", ALARM, width)
-    state = "muted" if port.muted else "up" if port.is_up else "wait"
+    # The label has room for five letters.
+    state = wording.port_health(port).replace("opening", "wait")
     rows = wrapped("", f"{name}  {port.detail}", "", width)
     rows[0][0] = label(f"● {state}", width, _style(port))
     return rows
@@ -49,4 +51,4 @@ def packed_rows(ports: tuple[OutputStatus, ...], width: int) -> list[Row]:
 
 
 def _style(port: OutputStatus) -> str:
-    return ALARM if port.problem else CAUTION if port.muted else _UP if port.is_up else FAINT
+    return _STYLES.get(wording.port_health(port), FAINT)

@@ -1,4 +1,4 @@
-"""Asks JACK what RtMidi does not tell: it raises nothing when the server or a connection dies."""
+"""Watches JACK directly, because RtMidi reports nothing when the server or a connection dies."""
 
 import atexit
 import ctypes
@@ -20,7 +20,7 @@ def load_libjack() -> ctypes.CDLL | None:
     return ctypes.CDLL(library, ctypes.RTLD_GLOBAL) if library else None
 
 
-class JackWitness:
+class JackMonitor:
     """A JACK client with no ports. It lasts as long as its process."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class JackWitness:
         self._callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._on_shutdown)
         self._jack.jack_on_shutdown(self._client, self._callback, None)
         self._jack.jack_activate(self._client)
-        atexit.register(self._leave)
+        atexit.register(self._close)
 
     def find_fault(self, port_name: str | None) -> str | None:
         if self._has_server_died:
@@ -52,5 +52,5 @@ class JackWitness:
     def _on_shutdown(self, _: object) -> None:
         self._has_server_died = True
 
-    def _leave(self) -> None:
+    def _close(self) -> None:
         self._jack.jack_client_close(self._client)

@@ -1,4 +1,4 @@
-"""Where the panel listens: for this machine always, and for the network when it is asked to."""
+"""The HTTP and WebSocket server: always for this machine, and on request for the network."""
 
 import asyncio
 import logging
@@ -40,34 +40,36 @@ _REFUSAL = (
     '<!doctype html><meta name="viewport" content="width=device-width">'
     '<meta name="color-scheme" content="dark"><title>Stratum Live</title><h1>Not let in</h1><p>{}'
 )
-# A phone that has gone is forgotten after two of these.
+# The interval and the timeout of pings, which detect a phone that has gone.
 _PING_SECONDS = 10
 _CLOSING_SECONDS = 0.2
 
-# Strangers' broken requests must not scroll over the display.
+# Malformed requests from the network must not scroll over the display.
 _quiet = logging.Logger("stratum_live.panel", logging.CRITICAL)
 
 
-class Visitor(ServerConnection):
+class Connection(ServerConnection):
     """A connection, with the addresses at its ends."""
 
     route: Route
 
 
-class Doors:
-    """It binds at once, so that a port in use is found early. `start` is for the server's loop."""
+class WebServer:
+    """It binds when it is made, so that a port in use is found early. Then use its event loop."""
 
-    def __init__(self, address: Address, attend: Callable[[Visitor], Awaitable[None]]) -> None:
+    def __init__(
+        self, address: Address, on_connect: Callable[[Connection], Awaitable[None]]
+    ) -> None:
         self._sockets = listen_at(address)
         self._host, self.port = self._sockets[0].getsockname()[:2]
-        self._access, self._attend = Access(address.host), attend
-        if not access.is_own_host(self._host):
+        self._access, self._on_connect = Access(address.host), on_connect
+        if not access.is_loopback(self._host):
             self._access.open_to_network()
-        self._network_host = self._host if self.is_open else EVERY_INTERFACE
+        self._network_host = self._host if self.has_network_access else EVERY_INTERFACE
         self.urls = self._urls()
         self._servers: list[Server] = []
-        self._visitors: set[Visitor] = set()
-        self._moving = asyncio.Lock()
+        self._connections: set[Connection] = set()
+        self._rebinding = asyncio.Lock()
         self._files = {
             each.relative_to(_STATIC).as_posix(): each.read_bytes()
             for each in _STATIC.rglob("*")
@@ -75,28 +77,27 @@ class Doors:
         }
 
     @property
-    def is_open(self) -> bool:
-        """To the network."""
+    def has_network_access(self) -> bool:
         return self._access.secret is not None
 
     def phone_urls(self) -> list[tuple[str, str]]:
         """Each with the name of its network adapter."""
         return [
             (f"http://{Address(host, self.port)}/{self._access.secret}/", adapter)
-            for host, adapter in (reachable_hosts(self._host) if self.is_open else ())
+            for host, adapter in (reachable_hosts(self._host) if self.has_network_access else ())
         ]
 
     async def start(self) -> None:
-        visitor = self._counted_visitor()
+        connection_class = self._tracked_connection_class()
         for each in self._sockets:
             server = await serve(
-                cast(Any, self._attend),
+                cast(Any, self._on_connect),
                 sock=each,
-                process_request=self._answer,
-                create_connection=visitor,
+                process_request=self._process_request,
+                create_connection=connection_class,
                 compression=None,
                 server_header=None,
-                max_size=access.LARGEST_MESSAGE,
+                max_size=access.MAX_MESSAGE_BYTES,
                 ping_interval=_PING_SECONDS,
                 ping_timeout=_PING_SECONDS,
                 close_timeout=_CLOSING_SECONDS,
@@ -104,35 +105,35 @@ class Doors:
             )
             self._servers.append(server)
 
-    async def set_open(self, is_open: bool) -> None:
-        """Closing puts every phone out, and opening again makes a new secret."""
-        async with self._moving:
-            if is_open == self.is_open:
+    async def set_network_access(self, on: bool) -> None:
+        """Turning it off disconnects every phone. Turning it on again makes a new secret."""
+        async with self._rebinding:
+            if on == self.has_network_access:
                 return
-            if is_open:
+            if on:
                 try:
-                    await self._move(self._network_host)
+                    await self._rebind(self._network_host)
                 except DeviceError:
-                    await self._move(LOOPBACK)
+                    await self._rebind(LOOPBACK)
                     raise
                 self._access.open_to_network()
             else:
                 self._access.close_to_network()
-                self._put_out([each for each in self._visitors if not each.route.is_local])
-                await self._move(LOOPBACK)
+                self._abort([each for each in self._connections if not each.route.is_local])
+                await self._rebind(LOOPBACK)
             self.urls = self._urls()
 
     async def stop(self) -> None:
         await self._stop_listening()
-        farewells = [asyncio.create_task(each.close(1001, "ended")) for each in self._visitors]
-        if farewells:
-            await asyncio.wait(farewells, timeout=_CLOSING_SECONDS)
-        self._put_out(list(self._visitors))
+        closing = [asyncio.create_task(each.close(1001, "ended")) for each in self._connections]
+        if closing:
+            await asyncio.wait(closing, timeout=_CLOSING_SECONDS)
+        self._abort(list(self._connections))
 
     def _urls(self) -> list[str]:
         return [f"http://{Address(LOOPBACK, self.port)}/", *(url for url, _ in self.phone_urls())]
 
-    async def _move(self, host: str) -> None:
+    async def _rebind(self, host: str) -> None:
         """One port cannot be bound for loopback and for every interface at once."""
         await self._stop_listening()
         self._sockets, self._host = listen_at(Address(host, self.port)), host
@@ -144,35 +145,37 @@ class Doors:
         while any(each.fileno() >= 0 for each in self._sockets):
             await asyncio.sleep(0)
 
-    def _put_out(self, visitors: list[Visitor]) -> None:
-        for each in visitors:
+    def _abort(self, connections: list[Connection]) -> None:
+        for each in connections:
             each.transport.abort()
 
-    def _counted_visitor(self) -> type[Visitor]:
+    def _tracked_connection_class(self) -> type[Connection]:
         """Connections that never finish a request must not use up the show's descriptors."""
-        visitors = self._visitors
+        connections = self._connections
 
-        class Counted(Visitor):
+        class Tracked(Connection):
             def connection_made(self, transport: asyncio.BaseTransport) -> None:
                 super().connection_made(transport)
                 ends = (self.remote_address, self.local_address)
                 self.route = Route(*(end[0] if end else EVERY_INTERFACE for end in ends))
-                visitors.add(self)
-                if not self.route.is_local and _is_crowded(self.route.peer, visitors):
-                    visitors.discard(self)
+                connections.add(self)
+                if not self.route.is_local and _is_over_limit(self.route.peer, connections):
+                    connections.discard(self)
                     self.transport.abort()
 
             def connection_lost(self, exc: Exception | None) -> None:
-                visitors.discard(self)
+                connections.discard(self)
                 super().connection_lost(exc)
 
-        return Counted
+        return Tracked
 
-    def _answer(self, connection: ServerConnection, request: Request) -> Response | None:
-        """None lets a WebSocket open."""
+    def _process_request(self, connection: ServerConnection, request: Request) -> Response | None:
+        """Returns a file or a refusal, or None to let the WebSocket handshake go on."""
         hosts, origins = request.headers.get_all("Host"), request.headers.get_all("Origin")
         try:
-            name = self._access.admit(cast(Visitor, connection).route, request.path, hosts, origins)
+            name = self._access.admit(
+                cast(Connection, connection).route, request.path, hosts, origins
+            )
             if name == "socket":
                 return None
             name = name or "index.html"
@@ -185,9 +188,9 @@ class Doors:
         return response
 
 
-def _is_crowded(peer: str, visitors: set[Visitor]) -> bool:
-    peers = [each.route.peer for each in visitors if not each.route.is_local]
-    return len(peers) > access.MOST_CONNECTIONS or peers.count(peer) > access.MOST_FROM_ONE_ADDRESS
+def _is_over_limit(peer: str, connections: set[Connection]) -> bool:
+    peers = [each.route.peer for each in connections if not each.route.is_local]
+    return len(peers) > access.MAX_CONNECTIONS or peers.count(peer) > access.MAX_PER_ADDRESS
 
 
 def _response(status: HTTPStatus, kind: str, body: bytes) -> Response:

@@ -1,14 +1,13 @@
-"""What the stage does with a system's console, which is stood in for here."""
+"""What the terminal runner does with a system's console, which is faked here."""
 
 import sys
 import threading
 from contextlib import contextmanager
-from functools import partial
 
 import pytest
 
-from stratum_live import Show
-from stratum_live.cli.stage import Stage
+from stratum_live.cli.terminal_runner import TerminalRunner
+from stratum_live.live.config import ShowConfig
 from stratum_live.system import SYSTEM
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove, write
@@ -33,8 +32,8 @@ def test_a_closing_console_is_held_off_until_the_outputs_are_at_rest(monkeypatch
             last_levels.append(osc.values("/stratum/level")[-1])
 
         monkeypatch.setattr(SYSTEM, "on_console_close", closing_soon)
-        make_show = partial(Show, file=write(tmp_path / "set.wav", groove(60)), osc=osc.address)
-        status = Stage(as_json=True, with_levels=False).run(make_show)
+        settings = {"file": write(tmp_path / "set.wav", groove(60)), "osc": osc.address}
+        status = TerminalRunner(ShowConfig.from_settings(settings), as_json=True).run()
     assert (last_levels, status.time < 50) == ([0], True)
 
 

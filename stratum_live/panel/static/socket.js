@@ -4,21 +4,21 @@ import { pageTime, ShowClock } from "./clock.js";
 
 const FRAME_MS = 80;
 // Enough to fill a slow network's round trip. More would only pile up while it hangs.
-const MOST_UNANSWERED = 12;
+const MAX_UNANSWERED = 12;
 // In seconds with no frame: the page says that it is cut off, and then tries a new connection.
 const CUT_OFF_AFTER = 1.5;
 const GIVE_UP_AFTER = 4;
-// Beyond this the page itself was hidden or busy, which is no fault of the link.
-const LONGEST_TICK = 0.2;
+// A longer gap between ticks means that the page was hidden or busy, and not the network.
+const MAX_TICK = 0.2;
 const RETRY_SECONDS = 0.7;
 const GOING_AWAY = 1001;
 
-export class Link {
+export class Socket {
   clock = new ShowClock();
   /** "connecting", "up", "cut-off", "ended" or "refused". */
   state = "connecting";
   #listener;
-  #socket = null;
+  #webSocket = null;
   #silence = 0;
   #tickedAt = pageTime();
   #retryAt = 0;
@@ -26,7 +26,7 @@ export class Link {
   #requests = new Map();
   #lastId = 0;
 
-  /** The listener has `hello(message)`, `frame(message)`, `refusal(words)` and `link(state)`. */
+  /** The listener has `hello(message)`, `frame(message)`, `refusal(words)` and `stateChanged(state)`. */
   constructor(listener) {
     this.#listener = listener;
     setInterval(() => this.#tick(), FRAME_MS);
@@ -53,54 +53,54 @@ export class Link {
   #connect() {
     const url = new URL("socket", location.href);
     url.protocol = url.protocol.replace("http", "ws");
-    this.#socket = new WebSocket(url);
-    this.#socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
-    this.#socket.onclose = (event) => this.#drop(event.code === GOING_AWAY);
+    this.#webSocket = new WebSocket(url);
+    this.#webSocket.onmessage = (event) => this.#receive(JSON.parse(event.data));
+    this.#webSocket.onclose = (event) => this.#drop(event.code === GOING_AWAY);
     this.#silence = this.#unanswered = 0;
   }
 
   #drop(hasEnded) {
-    this.#socket.onmessage = this.#socket.onclose = null;
-    this.#socket.close();
-    this.#socket = null;
+    this.#webSocket.onmessage = this.#webSocket.onclose = null;
+    this.#webSocket.close();
+    this.#webSocket = null;
     this.#retryAt = pageTime() + RETRY_SECONDS;
     for (const { reject } of this.#requests.values()) {
       reject(new Error("The page was cut off before the show answered."));
     }
     this.#requests.clear();
-    if (hasEnded) this.#become("ended");
-    else if (["up", "connecting"].includes(this.state)) this.#become("cut-off");
+    if (hasEnded) this.#setState("ended");
+    else if (["up", "connecting"].includes(this.state)) this.#setState("cut-off");
     // A WebSocket does not tell a page why it was refused.
     fetch("icon.svg", { signal: AbortSignal.timeout?.(1000 * GIVE_UP_AFTER) }).then(
-      (response) => response.status === 403 && this.#become("refused"),
+      (response) => response.status === 403 && this.#setState("refused"),
       () => {},
     );
   }
 
   #tick() {
     const now = pageTime();
-    if (document.hidden && this.#socket) return;
-    this.#silence += Math.min(now - this.#tickedAt, LONGEST_TICK);
+    if (document.hidden && this.#webSocket) return;
+    this.#silence += Math.min(now - this.#tickedAt, MAX_TICK);
     this.#tickedAt = now;
-    if (!this.#socket) {
+    if (!this.#webSocket) {
       if (now > this.#retryAt) this.#connect();
     } else if (this.#silence > GIVE_UP_AFTER) {
       this.#drop(false);
     } else {
-      if (this.#silence > CUT_OFF_AFTER && this.state === "up") this.#become("cut-off");
+      if (this.#silence > CUT_OFF_AFTER && this.state === "up") this.#setState("cut-off");
       this.#askForFrame();
     }
   }
 
   #askForFrame() {
-    if (this.#unanswered < MOST_UNANSWERED && this.#send({ type: "frame", asked: pageTime() })) {
+    if (this.#unanswered < MAX_UNANSWERED && this.#send({ type: "frame", asked: pageTime() })) {
       this.#unanswered++;
     }
   }
 
   #send(message) {
-    const isOpen = this.#socket?.readyState === WebSocket.OPEN;
-    if (isOpen) this.#socket.send(JSON.stringify(message));
+    const isOpen = this.#webSocket?.readyState === WebSocket.OPEN;
+    if (isOpen) this.#webSocket.send(JSON.stringify(message));
     return isOpen;
   }
 
@@ -112,9 +112,9 @@ export class Link {
       this.#askForFrame();
     } else if (message.type === "frame") {
       this.#unanswered--;
-      this.clock.note(message.asked, message.now, pageTime());
+      this.clock.addRoundTrip(message.asked, message.now, pageTime());
       this.#listener.frame(message);
-      this.#become("up");
+      this.#setState("up");
     } else {
       const request = this.#requests.get(message.id);
       this.#requests.delete(message.id);
@@ -124,9 +124,9 @@ export class Link {
     }
   }
 
-  #become(state) {
+  #setState(state) {
     if (state === this.state) return;
     this.state = state;
-    this.#listener.link(state);
+    this.#listener.stateChanged(state);
   }
 }

@@ -7,11 +7,10 @@ import pytest
 
 from stratum_live.events import State
 from stratum_live.io.capture.soundcard import capture_time
-from stratum_live.io.outputs.midi import MidiMessages, MidiOutput
 from stratum_live.io.outputs.midi_clock import STOP, TICK
 from tests.rig.music import RATE, groove, off_grid
 from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock, RecordingPort
+from tests.rig.simulation import Clock, RecordingPort, midi_output
 
 MUSIC = groove(48)
 
@@ -22,12 +21,14 @@ def music(start, end):
 
 def assert_on_time(show, since, until, within=0.01):
     """Every beat in that span is handed out once, in good time, and lands on its kick."""
-    beats = [(now, cue) for now, cue in show.beats if since < cue.at - show.start + 0.25 < until]
-    times = np.array([cue.at for _, cue in beats]) - show.start
+    beats = [
+        (now, timed) for now, timed in show.beats if since < timed.at - show.start + 0.25 < until
+    ]
+    times = np.array([timed.at for _, timed in beats]) - show.start
     assert times == pytest.approx(np.arange(since, until, 0.5), abs=within)
-    assert all(now < cue.at for now, cue in beats)
-    assert np.diff([cue.event.time for _, cue in show.beats]).min() > 0
-    return [cue.event for _, cue in beats]
+    assert all(now < timed.at for now, timed in beats)
+    assert np.diff([timed.event.time for _, timed in show.beats]).min() > 0
+    return [timed.event for _, timed in beats]
 
 
 @pytest.fixture
@@ -46,37 +47,37 @@ def test_timestamps_that_are_zero_or_in_the_future_leave_beats_on_time(show, dri
         stamp=lambda now: capture_time(now, 512 / RATE, *driver_times(now)),
     )
     assert_on_time(show, 8, 20)
-    assert show.follower.overruns == 0
+    assert show.timestamper.overruns == 0
 
 
 @pytest.mark.parametrize("burst", [0.125, 0.5])
 def test_audio_in_bursts_longer_than_the_lead_leaves_beats_on_time(show, burst):
     show.play(music(0, 20), size=600, arrival=lambda at: math.ceil(at / burst - 1e-6) * burst)
     assert_on_time(show, 8, 20)
-    assert show.follower.overruns == 0
+    assert show.timestamper.overruns == 0
 
 
-def test_guessed_beats_count_the_phrase_too():
+def test_extrapolated_beats_count_the_phrase_too():
     show = SimulatedShow(Clock(), RATE, phrase_bars=2)
     show.play(music(0, 20), arrival=lambda at: at + 0.3, stamp=lambda now: now - 0.3)
     bars = [beat.bar_in_phrase for beat in assert_on_time(show, 10, 20) if beat.beat_in_bar == 1]
     assert set(np.abs(np.diff(bars))) == {1}
 
 
-def test_a_prompt_soundcard_leaves_no_beat_to_be_guessed(show):
+def test_a_prompt_soundcard_leaves_no_beat_to_be_extrapolated(show):
     show.play(music(0, 20), size=1536, arrival=lambda at: at + 0.02, stamp=lambda now: now - 0.02)
-    assert min(cue.at - now for now, cue in show.beats[4:]) > 0.025
+    assert min(timed.at - now for now, timed in show.beats[4:]) > 0.025
 
 
 @pytest.mark.parametrize("ahead", [(0, 0.3), (0.3, 0)])
 def test_another_source_may_have_another_delay(show, ahead):
     show.play(music(0, 12.2), arrival=lambda at: at - ahead[0], stamp=lambda now: now + ahead[0])
-    show.follower.expect_new_source()
+    show.timestamper.expect_new_source()
     show.sounded = show.clock.now + ahead[1]
     start = show.sounded - show.start
     show.play(music(start, 24), arrival=lambda at: at - ahead[1], stamp=lambda now: now + ahead[1])
     assert_on_time(show, 8, 23, within=0.02)
-    assert show.follower.overruns == 0
+    assert show.timestamper.overruns == 0
 
 
 def test_a_driver_delay_longer_than_the_lead_leaves_beats_on_time(show):
@@ -91,11 +92,11 @@ def test_a_soundcard_100_ppm_fast_does_not_drift_in_an_hour():
     loop = music(0, 16)[::3].copy()
     for _ in range(225):
         show.play(loop, size=1600, speed=1.0001)
-    errors = off_grid([cue.at - show.start for _, cue in show.beats], 0.5 / 1.0001)
+    errors = off_grid([timed.at - show.start for _, timed in show.beats], 0.5 / 1.0001)
     assert len(errors) > 7180
     assert np.abs(errors[32:]).max() < 0.01
     assert errors[-64:].mean() == pytest.approx(errors[64:128].mean(), abs=0.001)
-    assert show.follower.overruns == 0
+    assert show.timestamper.overruns == 0
 
 
 @pytest.mark.parametrize("reported", [True, False])
@@ -105,26 +106,26 @@ def test_lost_audio_is_counted_and_the_phase_is_kept(show, start, lost, reported
     show.lose(lost)
     show.play(music(start + lost, 20), after_overrun=reported)
     assert_on_time(show, 8, 20, within=0.02)
-    assert show.follower.overruns == 1
-    assert show.follower.lost_seconds == pytest.approx(lost, abs=0.002)
+    assert show.timestamper.overruns == 1
+    assert show.timestamper.lost_seconds == pytest.approx(lost, abs=0.002)
 
 
 def test_the_clock_coasts_while_a_device_is_gone_and_it_may_return_at_another_rate(show):
     show.play(music(0, 16.2))
     show.lose(7.1)
     show.wait_until(show.sounded)
-    assert (show.follower.analyzer.state, show.follower.is_starved) == (State.COASTING, True)
+    assert (show.timestamper.analyzer.state, show.timestamper.is_starved) == (State.COASTING, True)
     show.rate = RATE // 2
     show.play(music(23.3, 32)[::2], is_first=True)
     beats = assert_on_time(show, 12, 32, within=0.015)
     assert set(np.diff([beat.beat_in_bar for beat in beats]) % 4) == {1}
-    assert (show.follower.analyzer.state, show.follower.is_starved) == (State.LOCKED, False)
-    assert show.follower.overruns == 0
+    assert (show.timestamper.analyzer.state, show.timestamper.is_starved) == (State.LOCKED, False)
+    assert show.timestamper.overruns == 0
 
 
 def test_a_device_that_stays_away_stops_the_midi_clock_after_whole_beats():
     clock, port = Clock(), RecordingPort()
-    show = SimulatedShow(clock, RATE, [MidiOutput(port, MidiMessages(), clock=clock)], coast_bars=2)
+    show = SimulatedShow(clock, RATE, [midi_output(port, clock)], coast_bars=2)
     show.play(music(0, 12))
     show.wait_until(show.start + 30)
     assert show.beats[-1][1].at - show.start > 15

@@ -13,19 +13,18 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Table
 
 from stratum_live.errors import SettingError
-from stratum_live.io import fields
 from stratum_live.live.show_file import parse
+from stratum_live.settings import (
+    as_list,
+)
 
 
-class Document:
-    """`settings` is what the text means. Every edit is checked against it, by another parser."""
+class TomlEditor:
+    """`settings` is the parsed `text`. tomlkit makes each edit, and tomllib checks the result."""
 
     def __init__(self, text: str) -> None:
         self.settings = parse(text)
-        self._text = text
-
-    def text(self) -> str:
-        return self._text
+        self.text = text
 
     def set(self, key: str, value: object) -> None:
         value = list(value) if isinstance(value, tuple) else value
@@ -37,30 +36,30 @@ class Document:
             text = tree.as_string()
         elif isinstance(value, dict):
             tree.pop(key, None)
-            text = _joined(tree.as_string(), tomlkit.dumps({key: value}))
+            text = _append_table(tree.as_string(), tomlkit.dumps({key: value}))
         elif key in tree and not isinstance(tree[key], AoT | Table):
             tree[key] = _inline(value)
             text = tree.as_string()
         else:
             tree.pop(key, None)
-            text = _with_line(tree.as_string(), tomlkit.dumps({key: _inline(value)}))
-        self._become(text, self.settings | {key: value})
+            text = _insert_key(tree.as_string(), tomlkit.dumps({key: _inline(value)}))
+        self._commit(text, self.settings | {key: value})
 
     def remove(self, key: str) -> None:
         if key in self.settings:
             tree = self._tree()
             del tree[key]
-            self._become(tree.as_string(), _without(self.settings, key))
+            self._commit(tree.as_string(), _without(self.settings, key))
 
     def entries(self, key: str) -> list[Any]:
         """The outputs under a key, whether it holds one or a list."""
         value = self.settings.get(key)
-        return [] if value is False else fields.several(value)
+        return [] if value is False else as_list(value)
 
     def set_entries(
         self, key: str, kept: Sequence[Any], added: Sequence[dict[str, Any]], *, is_single: bool
     ) -> None:
-        """`kept` is what becomes of each of `entries`: None for one that goes."""
+        """`kept` holds the new value of each of `entries(key)`, or None to remove it."""
         wanted = [each for each in kept if each is not None] + list(added)
         if wanted == self.entries(key):
             return
@@ -79,7 +78,7 @@ class Document:
                 elif entry != self.settings[key][number]:
                     written[number] = _inline(entry)
             written.extend(map(_inline, added))
-            self._become(tree.as_string(), self.settings | {key: wanted})
+            self._commit(tree.as_string(), self.settings | {key: wanted})
         else:
             self.set(key, (wanted[0] or True) if is_single else wanted)
 
@@ -91,8 +90,8 @@ class Document:
         added: Sequence[dict[str, Any]],
         is_single: bool,
     ) -> None:
-        # tomlkit counts the comments above a table to the one before it. So a table that goes
-        # is emptied, and then its header is cut from the text.
+        # tomlkit attaches the comments above a table to the table before it. To keep them, a
+        # table is not deleted: it is emptied and marked, and its header is cut from the text.
         mark = secrets.token_hex(8)
         for table, entry in changes:
             _update(table, entry or {})
@@ -106,24 +105,28 @@ class Document:
         for entry in added:
             header = f"[{key}]" if is_single else f"[[{key}]]"
             table_text = f"{header}\n{tomlkit.dumps(entry)}"
-            has_others = key in (_meaning(text) or ())
-            text = _after(text, key, f"\n{table_text}") if has_others else _joined(text, table_text)
-        meaning = {key: wanted[0] if is_lone else wanted} if wanted else {}
-        self._become(text, _without(self.settings, key) | meaning)
+            has_others = key in (_parse_or_none(text) or ())
+            text = (
+                _insert_after(text, key, f"\n{table_text}")
+                if has_others
+                else _append_table(text, table_text)
+            )
+        expected = {key: wanted[0] if is_lone else wanted} if wanted else {}
+        self._commit(text, _without(self.settings, key) | expected)
 
     def _tree(self) -> tomlkit.TOMLDocument:
         try:
-            return tomlkit.parse(self._text)
+            return tomlkit.parse(self.text)
         except TOMLKitError as error:
             raise SettingError(f"the file cannot be edited: {error}") from error
 
-    def _become(self, text: str, settings: dict[str, Any]) -> None:
-        if _meaning(text) != settings:
+    def _commit(self, text: str, settings: dict[str, Any]) -> None:
+        if _parse_or_none(text) != settings:
             raise SettingError("the file is laid out in a way that cannot be edited safely")
-        self._text, self.settings = text, settings
+        self.text, self.settings = text, settings
 
 
-def _meaning(text: str) -> dict[str, Any] | None:
+def _parse_or_none(text: str) -> dict[str, Any] | None:
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     return None
@@ -153,21 +156,21 @@ def _inline(value: Any) -> Any:
     return value
 
 
-def _joined(text: str, table: str) -> str:
+def _append_table(text: str, table: str) -> str:
     return f"{text.rstrip()}\n\n{table}".lstrip("\n")
 
 
-def _with_line(text: str, line: str) -> str:
-    """With a key after the last one that is outside any table, or else at the top."""
+def _insert_key(text: str, line: str) -> str:
+    """Add a line after the last key that is outside any table, or else at the top."""
     outside = takewhile(lambda each: not isinstance(each[1], AoT | Table), tomlkit.parse(text).body)
     keys = [key.key for key, _ in outside if key]
-    return _after(text, keys[-1], line) if keys else line + text
+    return _insert_after(text, keys[-1], line) if keys else line + text
 
 
-def _after(text: str, key: str, addition: str) -> str:
-    """With `addition` after the line that completes `key`, and so above the next comment."""
+def _insert_after(text: str, key: str, addition: str) -> str:
+    """Add text after the line that completes `key`, and so above the next comment."""
     lines, whole = f"{text.rstrip()}\n".splitlines(keepends=True), tomllib.loads(text)[key]
     for count in range(len(lines)):
-        if (_meaning("".join(lines[:count])) or {}).get(key) == whole:
+        if (_parse_or_none("".join(lines[:count])) or {}).get(key) == whole:
             return "".join([*lines[:count], addition, *lines[count:]])
     return "".join([*lines, addition])

@@ -1,0 +1,123 @@
+"""The thread that takes audio from the source, through the analyzer, to the outputs."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from stratum_live.errors import StratumError
+from stratum_live.events import Levels, Spectrum
+from stratum_live.live.output_manager import OutputManager
+from stratum_live.live.sources import Block, NoSource, Source
+from stratum_live.live.timing.position import Playhead
+from stratum_live.live.timing.scope import Scope
+from stratum_live.live.timing.timestamper import EventTimestamper
+
+_HANDOVER_POLL = 0.005
+
+
+class AudioLoop:
+    """Runs until the source ends, `stop` is called, or `duration` seconds have passed."""
+
+    def __init__(
+        self, source: Source, timestamper: EventTimestamper, outputs: OutputManager
+    ) -> None:
+        self.source, self.timestamper, self._outputs = source, timestamper, outputs
+        # If true, a source that fails or ends is shown as a problem, and the show goes on.
+        self.outlasts_source = False
+        self.playhead = Playhead(time.perf_counter)
+        self.scope = Scope(timestamper.phrase_bars)
+        # Guards the timestamper, its analyzer and the scope.
+        self.lock = threading.Lock()
+        self.failure: Exception | None = None
+        self._stopping = threading.Event()
+        # The source that the thread is reading. None before the thread starts and after it ends.
+        self._reading: Source | None = None
+
+    def adapt_to_outputs(self) -> None:
+        """Call this when the outputs or their offsets have changed."""
+        outputs = self._outputs
+        with self.lock:
+            self.timestamper.set_earliest(outputs.earliest)
+            self.timestamper.with_spectrum = outputs.any_takes(Spectrum)
+            self.timestamper.with_levels = outputs.any_takes(Levels) or outputs.any_takes(Spectrum)
+
+    def open_source(self) -> None:
+        try:
+            self.timestamper.set_sample_rate(self.source.open())
+        except StratumError as error:
+            if not self.outlasts_source:
+                raise
+            self.source.close()
+            self.source = NoSource(self.source.name, str(error))
+
+    def start(self, duration: float | None, on_end: Callable[[], None]) -> None:
+        """The source must be open. `on_end` is called on the loop's thread, and must close it."""
+        self._reading = self.source
+        arguments = (math.inf if duration is None else duration, on_end)
+        threading.Thread(target=self._run, args=arguments, name="stratum", daemon=True).start()
+
+    def switch_source(self, source: Source) -> None:
+        """Go on with another source, which must be open. Returns once the old one is closed.
+
+        Someone is evidently choosing inputs, so from now on the show outlasts its source.
+        """
+        with self.lock:
+            if self._reading is None:
+                raise StratumError("the show is not running")
+            old, self.source, self.outlasts_source = self.source, source, True
+        while self._reading is old:
+            time.sleep(_HANDOVER_POLL)
+        # On the caller's thread, because a driver may be slow to close and the beat must not wait.
+        old.close()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run(self, duration: float, on_end: Callable[[], None]) -> None:
+        try:
+            self._process_audio(duration)
+            # Outputs with a positive offset still have the last beats to send.
+            self._stopping.wait(self._outputs.latest)
+        except Exception as error:  # Raised again in the thread that waits for the show.
+            self.failure = error
+        finally:
+            with self.lock:
+                self._reading = None
+            on_end()
+
+    def _process_audio(self, duration: float) -> None:
+        timestamper, started = self.timestamper, time.perf_counter()
+        while not self._stopping.is_set():
+            try:
+                block = self._read()
+            except EOFError:
+                return
+            now = time.perf_counter()
+            with self.lock:
+                events = timestamper.advance(block, now)
+                self.scope.add(block, events)
+                elapsed = timestamper.time or now - started
+            if events:
+                self._outputs.post(events)
+                self.playhead.add(events, self._outputs.offset)
+            if elapsed >= duration:
+                return
+
+    def _read(self) -> Block | None:
+        source = self.source
+        if source is not self._reading:
+            with self.lock:
+                self._reading = source = self.source
+                self.timestamper.expect_new_source()
+        try:
+            return source.read(self.timestamper.max_wait(time.perf_counter()))
+        except (EOFError, StratumError) as error:
+            if not self.outlasts_source:
+                raise
+            with self.lock:
+                if is_current := self.source is source:
+                    self.source = NoSource(source.name, str(error) or "it has ended")
+            if is_current:
+                threading.Thread(target=source.close, daemon=True).start()
+            return None

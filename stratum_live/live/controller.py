@@ -1,0 +1,228 @@
+"""`ShowController`: runs a `ShowConfig`, and applies changes to it. It is not public.
+
+`Show`, the terminal and the panel are three front ends to this class.
+"""
+
+import atexit
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, Self
+
+import attrs
+
+from stratum_live.errors import SettingError, StratumError
+from stratum_live.io.address import parse_address
+from stratum_live.io.outputs.output import BEATING_STATES
+from stratum_live.live.audio_loop import AudioLoop
+from stratum_live.live.callback_output import CallbackOutput
+from stratum_live.live.config import InputConfig, ShowConfig
+from stratum_live.live.controls.dispatcher import CommandDispatcher
+from stratum_live.live.controls.midi import MidiControls
+from stratum_live.live.controls.midi_map import Binding, Button
+from stratum_live.live.controls.osc import ControlPort
+from stratum_live.live.inputs import build_input
+from stratum_live.live.output_manager import OutputManager
+from stratum_live.live.sources import NOMINAL_RATE, NoSource, Source
+from stratum_live.live.sources.speakers import Speakers
+from stratum_live.live.status import Status
+from stratum_live.live.timing.position import Position
+from stratum_live.live.timing.timestamper import EventTimestamper
+from stratum_live.precompile import precompile
+from stratum_live.stream import StreamAnalyzer, kernels_ready, warm_up
+
+_STOP_TIMEOUT = 1.2
+# The fields of a config that `apply` cannot change.
+_FIXED_FIELDS = ("tracking", "control", "duration")
+
+
+class ShowController:
+    """Thread-safe. With `outlasts_input`, an input that is absent, fails or ends is not fatal."""
+
+    def __init__(
+        self,
+        config: ShowConfig,
+        callbacks: Sequence[CallbackOutput] = (),
+        *,
+        outlasts_input: bool = False,
+    ) -> None:
+        # The config that is running, and the one that was last loaded or saved.
+        self.config = self.saved_config = config
+        self.outputs = OutputManager()
+        source, speakers = build_input(config.input, wait=outlasts_input)
+        analyzer = StreamAnalyzer(NOMINAL_RATE, **attrs.asdict(config.tracking))
+        timestamper = EventTimestamper(analyzer, config.tracking.phrase_bars)
+        self.loop = AudioLoop(source, timestamper, self.outputs)
+        self.loop.outlasts_source = outlasts_input
+        self.commands = CommandDispatcher(self.loop, self.outputs)
+        self.midi = MidiControls(self.commands, on_learn=self._bind_button)
+        self._control_port: ControlPort | None = None
+        self._editing = threading.RLock()
+        self._has_started, self._ended = False, threading.Event()
+        self.apply(config)
+        self._speakers = self.outputs.attach(speakers) if speakers else None
+        self._callbacks = callbacks
+        for each in callbacks:
+            self.outputs.attach(each)
+        self.loop.adapt_to_outputs()
+
+    def apply(self, config: ShowConfig, *, reopen_input: bool = False) -> None:
+        """Run `config` from now on, and keep running whatever it does not change.
+
+        Opening another input may take seconds, during which the beat goes on. If the config cannot
+        be run, this raises a StratumError and changes nothing.
+        """
+        with self._editing:
+            for name in _FIXED_FIELDS:
+                if getattr(config, name) != getattr(self.config, name):
+                    raise SettingError(f"{name} cannot be changed without starting the show again")
+            if reopen_input or config.input != self.config.input:
+                self._switch_input(config.input)
+            self.outputs.apply(config.outputs, config.offset_ms / 1000)
+            self.loop.adapt_to_outputs()
+            self.midi.apply(config.midi_in, config.midi_map)
+            self.config = config
+
+    def edit(
+        self, changes: Callable[[ShowConfig], dict[str, Any]], *, reopen_input: bool = False
+    ) -> None:
+        """Apply the config with the fields that `changes` returns, with no other edit between."""
+        with self._editing:
+            self.apply(attrs.evolve(self.config, **changes(self.config)), reopen_input=reopen_input)
+
+    def start(self) -> None:
+        if self._has_started:
+            raise StratumError("this show has been started before: make a new one")
+        self._has_started = True
+        with ExitStack() as on_failure:
+            on_failure.callback(self._release)
+            if self.config.control is not None:
+                address = parse_address("control", self.config.control)
+                self._control_port = ControlPort(address, self.commands.execute)
+            # The outputs connect while the kernels load, and so are ready for the first beat.
+            self.outputs.open()
+            if not kernels_ready():
+                precompile(warm_up)
+            warm_up()
+            self.loop.open_source()
+            on_failure.pop_all()
+        # A program that exits without stopping the show must still leave its sequencers stopped.
+        atexit.register(self.stop)
+        self.midi.start()
+        if self._control_port:
+            self._control_port.start()
+        self.loop.start(self.config.duration, on_end=self._release)
+
+    def wait(self, timeout: float | None = None) -> bool:
+        if not self._has_started:
+            raise StratumError("the show has not been started: call start(), or use `with`")
+        deadline = time.perf_counter() + (math.inf if timeout is None else timeout)
+        # In short waits, because Ctrl-C cannot interrupt one on Windows.
+        while not self._ended.is_set():
+            if (left := deadline - time.perf_counter()) <= 0:
+                return False
+            self._ended.wait(min(0.1, left))
+        if self.loop.failure:
+            raise self.loop.failure
+        return True
+
+    def stop(self) -> None:
+        self.loop.stop()
+        if self._has_started:
+            self._ended.wait(_STOP_TIMEOUT)
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def position(self) -> Position | None:
+        return self.loop.playhead.position()
+
+    @property
+    def status(self) -> Status:
+        source, timestamper, outputs = self.loop.source, self.loop.timestamper, self.outputs
+        analyzer, position, is_muted = timestamper.analyzer, self.position, outputs.is_muted
+        starved = "no audio is arriving" if timestamper.is_starved else None
+        listed = filter(None, (*outputs.configured, self._speakers))
+        with self.loop.lock:
+            state, levels = analyzer.state, analyzer.levels
+            is_beating = state in BEATING_STATES
+            return Status(
+                time=levels.time,
+                state=state,
+                bpm=analyzer.bpm,
+                confidence=analyzer.confidence,
+                key=analyzer.key,
+                levels=levels,
+                held=analyzer.held,
+                nudge=analyzer.nudged,
+                tempo_range=analyzer.tempo_range,
+                source=source.name,
+                source_problem=source.problem or starved,
+                overruns=timestamper.overruns,
+                lost_seconds=timestamper.lost_seconds,
+                outputs=tuple(map(outputs.status_of, listed)),
+                ignored_packets=self._control_port.ignored if self._control_port else 0,
+                overrides=analyzer.overrides + ("mute",) * is_muted,
+                muted=is_muted,
+                off_beat=analyzer.off_beat,
+                answer=self.commands.answer,
+                section=analyzer.section,
+                energy=levels.energy,
+                bar_in_phrase=position.bar_in_phrase if position and is_beating else None,
+                phrase_bars=timestamper.phrase_bars,
+                midi_in=self.midi.status,
+                skipped_beats=sum(each.skipped_beats for each in self._callbacks),
+            )
+
+    def _release(self) -> None:
+        """Close everything that the show holds, however it has ended."""
+        atexit.unregister(self.stop)
+        deadline = self.outputs.close()
+        try:
+            self.midi.close()
+            if self._control_port:
+                self._control_port.close()
+            self.loop.source.close()
+            self.outputs.join(deadline)
+        finally:
+            self._ended.set()
+
+    def _bind_button(self, button: Button, binding: Binding) -> None:
+        self.edit(lambda config: {"midi_map": {**config.midi_map, button: binding}})
+
+    def _switch_input(self, new: InputConfig | None) -> None:
+        old, (source, speakers) = self.config.input, build_input(new, wait=False)
+        if not (old and new and old.is_device and new.is_device and old.device == new.device):
+            self._open_input(source, speakers)
+            return
+        # Few drivers let a device be opened twice, so it is closed first, and restored on failure.
+        self._open_input(NoSource(source.name, "it is being opened again"))
+        try:
+            self._open_input(source, speakers)
+        except StratumError:
+            try:
+                self._open_input(*build_input(old, wait=True))
+            except StratumError as error:
+                self._open_input(NoSource(source.name, str(error)))
+            raise
+
+    def _open_input(self, source: Source, speakers: Speakers | None = None) -> None:
+        """The speakers start first, because a file that is played waits for them as it opens."""
+        unused = running = self.outputs.attach(speakers) if speakers else None
+        try:
+            source.open()
+            self.loop.switch_source(source)
+            unused, self._speakers = self._speakers, running
+        except BaseException:
+            source.close()
+            raise
+        finally:
+            if unused:
+                self.outputs.detach(unused)

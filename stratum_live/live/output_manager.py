@@ -1,0 +1,180 @@
+"""A show's running outputs, which may be added, changed and removed while the beat goes on."""
+
+import itertools
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from stratum_live.errors import SettingError
+from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.io.outputs.output import LATCHED_EVENTS, Output, TimedEvent
+from stratum_live.live.output_thread import OutputThread
+from stratum_live.live.status import OutputStatus
+
+# The time that outputs get to send their last messages. A stuck one cannot hold up the exit.
+_CLOSING_SECONDS = 0.8
+
+
+@dataclass(slots=True, eq=False)
+class RunningOutput:
+    """`number` identifies it to the panel. Speakers and callbacks have no `config`."""
+
+    number: int
+    thread: OutputThread
+    config: OutputConfig | None = None
+    # Its own mute, apart from the whole show's.
+    is_muted: bool = False
+
+
+class OutputManager:
+    """Thread-safe. Its tuples are replaced and never changed, so reading them needs no lock."""
+
+    def __init__(self) -> None:
+        # The whole show's offset, in seconds.
+        self.offset = 0.0
+        self.is_muted = False
+        self.configured: tuple[RunningOutput, ...] = ()
+        self._internal: tuple[RunningOutput, ...] = ()
+        self._numbers = itertools.count(1)
+        self._lock = threading.Lock()
+        self._latched: dict[type, TimedEvent[Any]] = {}
+        self._stopped: list[OutputThread] = []
+        self._is_open = False
+
+    @property
+    def all(self) -> tuple[RunningOutput, ...]:
+        return self.configured + self._internal
+
+    @property
+    def earliest(self) -> float:
+        """The most seconds by which any output sends a beat before it sounds."""
+        early = (each.thread.output.lookahead - self._offset_of(each) for each in self.all)
+        return max([0.0, -self.offset, *early])
+
+    @property
+    def latest(self) -> float:
+        """The most seconds by which any output sends a beat after it sounds."""
+        return max([0.0, *map(self._offset_of, self.all)])
+
+    def any_takes(self, event_type: type) -> bool:
+        return any(event_type in each.thread.output.event_types for each in self.all)
+
+    def status_of(self, running: RunningOutput) -> OutputStatus:
+        return replace(running.thread.status, muted=running.is_muted or self.is_muted)
+
+    def find(self, number: object) -> RunningOutput:
+        for each in self.configured:
+            if each.number == number:
+                return each
+        raise SettingError(f"there is no output {number}: it may have been removed")
+
+    def apply(self, configs: Sequence[OutputConfig], offset: float) -> None:
+        """Run these outputs. One that is unchanged, or only retimed, keeps its connection."""
+        with self._lock:
+            self.offset = offset
+            kept, unused = _match(configs, self.configured)
+            configured = []
+            for place, config in enumerate(configs):
+                edited = next(
+                    (each for each in self.configured[place:][:1] if each in unused), None
+                )
+                running = kept.get(place) or self._wrap(config.build(), in_place_of=edited)
+                running.config = config
+                configured.append(running)
+            self.configured = tuple(configured)
+            for each in unused:
+                self._stop(each)
+            self._update_all()
+
+    def attach(self, output: Output) -> RunningOutput:
+        """Run an output that is not in the config: the speakers, or a callback."""
+        with self._lock:
+            running = self._wrap(output)
+            self._internal += (running,)
+            self._update_all()
+        return running
+
+    def detach(self, running: RunningOutput) -> None:
+        with self._lock:
+            self._internal = tuple(each for each in self._internal if each is not running)
+            self._stop(running)
+
+    def mute(self, on: bool, number: object = None) -> None:
+        """Mute one output, or the show. One with its own mute stays muted when the show's ends."""
+        with self._lock:
+            if number is None:
+                self.is_muted = on
+            else:
+                self.find(number).is_muted = on
+            self._update_all()
+
+    def post(self, events: Sequence[TimedEvent[Any]]) -> None:
+        with self._lock:
+            for timed in events:
+                if isinstance(timed.event, LATCHED_EVENTS):
+                    self._latched[type(timed.event)] = timed
+            for each in self.all:
+                each.thread.post(events)
+
+    def open(self) -> None:
+        with self._lock:
+            self._is_open = True
+            self._update_all()
+
+    def close(self) -> float:
+        """Tell every output to stop. Returns the deadline for `join`."""
+        with self._lock:
+            self._is_open = False
+            for each in self.all:
+                self._stop(each)
+        return time.perf_counter() + _CLOSING_SECONDS
+
+    def join(self, deadline: float) -> None:
+        for thread in self._stopped:
+            thread.join(max(0.0, deadline - time.perf_counter()))
+
+    def _offset_of(self, running: RunningOutput) -> float:
+        return self.offset + (running.config.offset_ms / 1000 if running.config else 0)
+
+    def _wrap(self, output: Output, in_place_of: RunningOutput | None = None) -> RunningOutput:
+        """An output that was edited gets a new connection, but keeps its number and mute."""
+        thread = OutputThread(output)
+        thread.post(self._latched.values())
+        if in_place_of:
+            return replace(in_place_of, thread=thread)
+        return RunningOutput(next(self._numbers), thread)
+
+    def _update_all(self) -> None:
+        """Give every output its timing and its mute, and then start those that are new."""
+        for each in self.all:
+            thread, multiple = each.thread, each.config.multiple if each.config else 1
+            thread.call(partial(thread.output.set_timing, self._offset_of(each), multiple))
+            thread.call(partial(thread.output.mute, self.is_muted or each.is_muted))
+            if self._is_open:
+                thread.start()
+
+    def _stop(self, running: RunningOutput) -> None:
+        running.thread.stop()
+        self._stopped = [each for each in self._stopped if each.is_running] + [running.thread]
+
+
+def _match(
+    configs: Sequence[OutputConfig], outputs: Sequence[RunningOutput]
+) -> tuple[dict[int, RunningOutput], list[RunningOutput]]:
+    """The running output that can serve each place in `configs`, and those that are left over."""
+    kept, unused = {}, list(outputs)
+    # Outputs that differ only in their timing must not swap places, so exact matches go first.
+    tests: tuple[Callable[[Any, Any], bool], ...] = (
+        lambda old, new: old == new,
+        lambda old, new: old.without_timing() == new.without_timing(),
+    )
+    for is_match in tests:
+        for place, config in enumerate(configs):
+            found = [each for each in unused if place not in kept and is_match(each.config, config)]
+            if found:
+                kept[place] = found[0]
+                unused.remove(found[0])
+    return kept, unused

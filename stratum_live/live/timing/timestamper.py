@@ -1,0 +1,195 @@
+"""Feeds the analyzer, and gives its events their times on the system clock.
+
+It has no threads and is told the time, so that a whole night can be simulated.
+"""
+
+import math
+from typing import Any
+
+from stratum_live.events import Beat, Event, Levels, Spectrum, State, StateChange
+from stratum_live.io.outputs.output import BEATING_STATES, TimedEvent, next_beat
+from stratum_live.live.sources import Block
+from stratum_live.live.timing.sample_clock import SampleClock
+from stratum_live.stream import StreamAnalyzer
+
+# Seconds before an output needs it that a beat is asked of the analyzer. It has to cover one block
+# and the driver's delay. More costs accuracy.
+_LEAD, _MAX_LEAD = 0.06, 1.0
+# Seconds before an output needs it that a beat is extrapolated, if its audio has not arrived.
+_LAST_NOTICE = 0.02
+# Limits on one wait for audio. The upper is longer than a block, so the loop wakes once for each.
+_MIN_WAIT, _MAX_WAIT = 0.001, 0.05
+# After this many seconds without audio the input counts as lost. Until then it may only be late.
+_OUTAGE_SECONDS = 1.0
+# In an outage the analyzer is kept this far behind the clock, so that returning audio still fits.
+_OUTAGE_LAG = 0.02
+# Seconds between `Levels`. If no output takes them, they only keep `Position.energy` up to date.
+_LEVELS_INTERVAL, _ENERGY_INTERVAL = 1 / 30, 0.25
+# More seconds than the sample clock's mapping can shift between two events.
+_JUST_AFTER = 0.02
+# Every input starts in the state "no signal". That is reported only if it lasts this many seconds.
+SILENT_START = 1.0
+
+
+class EventTimestamper:
+    """Keeps the analyzer's time in step with the clock, even when audio is late or lost."""
+
+    def __init__(self, analyzer: StreamAnalyzer, phrase_bars: int) -> None:
+        self.analyzer = analyzer
+        self.phrase_bars = phrase_bars
+        self.with_levels, self.with_spectrum = True, False
+        # A copy of the analyzer's time, which is too slow to read for each block.
+        self.time = analyzer.time
+        self.overruns = 0
+        self.lost_seconds = 0.0
+        self.is_starved = False
+        self._sample_rate = analyzer.sample_rate
+        self._notice = _LAST_NOTICE
+        self._clock: SampleClock | None = None
+        self._has_waited = False
+        self._is_new_source = True
+        self._heard_at = -math.inf
+        self._overrun_at = -math.inf
+        self._levels_due = 0.0
+        self._has_reported_state = False
+        self._last_beat: Beat | None = None
+        self._next_beat: Beat | None = None
+        self._extrapolated_until, self._extrapolate_at = -math.inf, math.inf
+        self._is_confirmed = False
+
+    @property
+    def levels(self) -> Levels:
+        return self.analyzer._levels_at(self.time)
+
+    def time_of_press(self, clock_time: float) -> float:
+        """Convert to the analyzer's time. With no audio yet, the first press starts that time."""
+        if self._clock is None and self._has_waited:
+            self._start_without_audio(clock_time)
+        return self._clock.sample_time(clock_time) if self._clock else 0.0
+
+    def mark_downbeat(self, time: float) -> bool:
+        is_taken = self.analyzer.mark_downbeat(time)
+        self._is_confirmed |= is_taken
+        return is_taken
+
+    def set_earliest(self, seconds: float) -> None:
+        """Deliver beats in time for an output that sends them `seconds` before they sound."""
+        self._notice = seconds + _LAST_NOTICE
+        self.analyzer._set_lead(min(seconds + _LEAD, _MAX_LEAD))
+
+    def expect_new_source(self) -> None:
+        """The next block is from another input, whose clock and delay are its own."""
+        self._is_new_source = True
+
+    def set_sample_rate(self, sample_rate: int) -> None:
+        if sample_rate != self._sample_rate:
+            self.analyzer.set_sample_rate(sample_rate)
+            self._sample_rate, self.time = sample_rate, self.analyzer.time
+
+    def max_wait(self, now: float) -> float:
+        """How long the caller may wait for a block before it has to call `advance` without one."""
+        return min(max(self._extrapolate_at - now, 0) + _MIN_WAIT, _MAX_WAIT)
+
+    def advance(self, block: Block | None, now: float) -> list[TimedEvent[Any]]:
+        """Call this after every wait for audio, with the block or with None if none came."""
+        events = self._analyze(block) if block else []
+        if self._clock is None:
+            self._has_waited = True
+            if self.analyzer.state in BEATING_STATES:
+                self._start_without_audio(now)
+            return events
+        if block is None and now - self._heard_at >= _OUTAGE_SECONDS:
+            self.is_starved = True
+            behind = self._clock.sample_time(now - _OUTAGE_LAG) - self.time
+            events = self._stamp_all(self._skip(behind))
+        return events + self._extrapolate_beat(now)
+
+    def _analyze(self, block: Block) -> list[TimedEvent[Any]]:
+        self.set_sample_rate(block.sample_rate)
+        duration = block.duration
+        end = self.time + duration
+        self._clock = self._clock or SampleClock(end, block.stamp, block.shortest_loss)
+        self._heard_at = block.stamp
+        if self.is_starved or self._is_new_source or block.is_first:
+            missing = self._clock.sample_time(block.stamp) - end
+            if missing < 0 and (self.is_starved or self._is_new_source):
+                return []  # The analyzer has passed this block's time already.
+            if self._is_new_source:
+                self._clock = SampleClock(end + missing, block.stamp, block.shortest_loss)
+            self.is_starved = self._is_new_source = False
+        else:
+            missing = self._clock.observe(end, block.stamp, after_overrun=block.after_overrun)
+            self._count_overrun(block, missing)
+        events = self._skip(missing) if missing else []
+        self.time += duration
+        return self._stamp_all(events + self.analyzer.process(block.samples))
+
+    def _start_without_audio(self, now: float) -> None:
+        self._clock = SampleClock(self.time, now, math.inf)
+
+    def _skip(self, seconds: float) -> list[Event]:
+        frames = round(seconds * self._sample_rate)
+        if frames <= 0:
+            return []
+        self.lost_seconds += seconds
+        self.time += frames / self._sample_rate
+        return self.analyzer.skip(frames)
+
+    def _count_overrun(self, block: Block, missing: float) -> None:
+        # The driver's flag and the gap that shows a moment later are one and the same overrun.
+        if block.after_overrun or (missing and block.stamp - self._overrun_at > _OUTAGE_SECONDS):
+            self.overruns += 1
+            self._overrun_at = block.stamp
+
+    def _extrapolate_beat(self, now: float) -> list[TimedEvent[Any]]:
+        """The next beat, if an output needs it now and the audio that announces it is late."""
+        if self._next_beat is None or self._clock is None:
+            return []
+        self._extrapolate_at = self._clock.clock_time(self._next_beat.time) - self._notice
+        if now < self._extrapolate_at:
+            return []
+        beat, analyzer = self._next_beat, self.analyzer
+        self._extrapolate_at = math.inf
+        if self.time + analyzer.lead > beat.time or analyzer.state not in BEATING_STATES:
+            return []
+        self._extrapolated_until = beat.time + 30 / beat.bpm
+        self._set_last_beat(beat)
+        return [self._stamp(beat)]
+
+    def _set_last_beat(self, beat: Beat) -> None:
+        self._last_beat = beat
+        self._next_beat = next_beat(self._stamp(beat), self.phrase_bars).event
+
+    def _stamp(self, event: Event | Spectrum, *, confirmed: bool = False) -> TimedEvent[Any]:
+        assert self._clock
+        time = event.time
+        if isinstance(event, StateChange) and self._last_beat:
+            # A beat is never taken back, so a state that stops the beats must come after it.
+            time = max(time, self._last_beat.time + _JUST_AFTER)
+        return TimedEvent(event, self._clock.clock_time(time), self._clock.stretch, confirmed)
+
+    def _stamp_all(self, events: list[Event]) -> list[TimedEvent[Any]]:
+        now = self.time
+        if not self._has_reported_state:
+            self._has_reported_state = any(isinstance(event, StateChange) for event in events)
+            if not self._has_reported_state and now >= SILENT_START:
+                self._has_reported_state = True
+                events.append(StateChange(now, State.NO_SIGNAL))
+        stamped = []
+        for event in events:
+            if not isinstance(event, Beat):
+                stamped.append(self._stamp(event))
+            elif event.time >= self._extrapolated_until:
+                stamped.append(self._stamp(event, confirmed=self._is_confirmed))
+                self._set_last_beat(event)
+                self._is_confirmed = False
+            elif self._extrapolated_until - event.time < 60 / event.bpm:
+                # This beat was extrapolated and sent already. The next is extrapolated from it.
+                self._set_last_beat(event)
+        if now >= self._levels_due:
+            interval = _LEVELS_INTERVAL if self.with_levels else _ENERGY_INTERVAL
+            self._levels_due = now - now % interval + interval
+            if self.with_spectrum:
+                stamped.append(self._stamp(self.analyzer._spectrum()))
+            stamped.append(self._stamp(self.levels))
+        return stamped

@@ -1,0 +1,153 @@
+import json
+import socket
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from stratum_live.events import Beat, Levels, SectionChange, State, StateChange
+from stratum_live.io.outputs.os2l import Os2lConfig
+from stratum_live.io.outputs.output import STALE_SECONDS, TimedEvent
+from stratum_live.live.callback_output import CallbackOutput
+from stratum_live.live.output_thread import OutputThread
+from tests.rig.simulation import Clock, timed_beats, timed_levels, timed_section
+from tests.rig.waiting import wait_until
+
+
+@contextmanager
+def running(*outputs):
+    threads = [OutputThread(output) for output in outputs]
+    for thread in threads:
+        thread.start()
+    try:
+        yield threads
+    finally:
+        for thread in threads:
+            thread.stop()
+            thread.join(10)
+
+
+def test_a_stuck_output_and_a_failing_one_hold_up_no_other(caplog):
+    release, called = threading.Event(), []
+    callbacks = (
+        lambda _: release.wait(),
+        lambda _: 1 / 0,
+        lambda _: called.append(time.perf_counter()),
+    )
+    events = timed_beats(5, bpm=1200, start=time.perf_counter() + 0.1)
+    outputs = [CallbackOutput(each, (Beat,), skips_stale=False) for each in callbacks]
+    for output in outputs:
+        output.set_timing(0.02)
+    with running(*outputs) as threads:
+        for thread in threads:
+            thread.post([TimedEvent(StateChange(0, State.LOCKED), 0), *events])
+        wait_until(lambda: len(called) == 5 == caplog.text.count("ZeroDivisionError"), "the beats")
+        release.set()
+    assert all(at >= timed.at + 0.02 for at, timed in zip(called, events, strict=True))
+
+
+def test_a_slow_callback_skips_stale_beats_and_counts_them():
+    clock, lateness, beats = Clock(), [], timed_beats(20)
+
+    def take_too_long(event):
+        if isinstance(event, Beat):
+            lateness.append(clock.now - event.time)
+            clock.now += 0.8
+        else:
+            sections.append(event.section)
+
+    output, sections = CallbackOutput(take_too_long, (Beat, SectionChange)), []
+    output.clock = clock
+    for timed in [*beats, timed_section(1001.1, "drop")]:
+        output.receive(timed)
+    clock.run([output], 1020)
+    assert max(lateness) <= STALE_SECONDS
+    assert (len(lateness), output.skipped_beats, sections) == (10, 10, ["drop"])
+
+
+def test_a_callback_that_is_too_slow_for_the_levels_still_gets_its_beats():
+    clock, beats = Clock(), []
+
+    def take_a_while(event):
+        clock.now += 0.05
+        beats.extend([event] * isinstance(event, Beat))
+
+    output = CallbackOutput(take_a_while, (Beat, Levels))
+    output.clock = clock
+    for timed in [*timed_beats(40), *timed_levels(1001, 20)]:
+        output.receive(timed)
+    clock.run([output], 1030)
+    assert len(beats) == 40
+
+
+def test_a_muted_callback_gets_only_the_state_and_then_the_section_that_it_missed():
+    called = []
+    output = CallbackOutput(called.append, (Beat, StateChange, SectionChange), skips_stale=False)
+    events = [SectionChange(1, "break"), StateChange(2, State.LOCKED), SectionChange(3, "drop")]
+    output.mute(True)
+    for timed in [*timed_beats(2), *(TimedEvent(event, event.time) for event in events)]:
+        output.receive(timed)
+    output.timers.run_due(2000)
+    assert called == events[1:2]
+    output.mute(False)
+    output.mute(False)
+    assert called == events[1:]
+
+
+@pytest.mark.slow
+def test_a_tcp_receiver_may_be_absent_come_go_and_come_again():
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
+        server.settimeout(60)
+        with running(Os2lConfig(address=server.getsockname()[1]).build()) as (thread,):
+            wait_until(lambda: thread.status.problem, "it to show as down")
+            server.listen()
+            for _ in range(2):
+                with server.accept()[0] as peer:
+                    wait_until(lambda: thread.status.is_up, "it to show as up")
+                    thread.post(timed_beats(10, bpm=200, start=time.perf_counter() + 0.05))
+                    peer.settimeout(60)
+                    assert json.loads(peer.recv(4096).split(b"}")[0] + b"}")["bpm"] == 200
+                wait_until(lambda: not thread.status.is_up, "it to show as down again")
+
+
+class Datagrams(CallbackOutput):
+    """Notes which thread sends each event, and fails on a drop."""
+
+    never_blocks = True
+
+    def __init__(self):
+        super().__init__(print, (Beat, SectionChange), skips_stale=False)
+        self.senders = []
+
+    def _deliver(self, event, _):
+        if event == SectionChange(0, "drop"):
+            raise OSError("the network is down")
+        self.senders.append((threading.current_thread(), time.perf_counter()))
+
+
+def test_what_is_due_is_sent_by_whoever_posts_it_and_the_rest_on_time_by_the_outputs_thread():
+    output, poster = Datagrams(), threading.current_thread()
+    with running(output) as (thread,):
+
+        def is_sent_at_once():
+            thread.post(timed_beats(1, start=0))
+            return poster in dict(output.senders)
+
+        wait_until(is_sent_at_once, "the output's thread to be asleep")
+
+        def is_sent_on_time():
+            """It is due long before the thread meant to wake for its next check."""
+            thread.post(timed_beats(1, start=(due := time.perf_counter() + 0.02)))
+            wait_until(lambda: output.senders[-1][1] >= due, "the beat")
+            return output.senders[-1][1] < due + 0.05
+
+        wait_until(lambda: all(is_sent_on_time() for _ in range(3)), "three beats on time", 60)
+
+
+def test_a_failure_on_the_posters_thread_is_the_outputs_alone():
+    with running(Datagrams()) as (thread,):
+        wait_until(lambda: thread.status.is_up, "it to show as up")
+        thread.post([timed_section(0, "drop")])
+        assert wait_until(lambda: thread.status.problem, "the failure") == "the network is down"
