@@ -20,11 +20,11 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import psutil
-from tests.panel.talking import page_at
 from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
 
 from benchmarks.stamped_midi import FOLDER_VARIABLE
+from tests.panel.client import page_at
 from tests.panel.program import serving
 from tests.rig.music import groove
 from tests.rig.osc import free_port

@@ -36,12 +36,29 @@ class Channel:
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self._incoming, self._outgoing = incoming, outgoing
-        self._unread = b""
+        self._unread = self._unsent = b""
 
     def send(self, message: object) -> None:
-        data = pickle.dumps(message)
-        self._outgoing.write(len(data).to_bytes(_LENGTH_BYTES) + data)
+        self._outgoing.write(self._unsent + _frame(message))
         self._outgoing.flush()
+        self._unsent = b""
+
+    def try_send(self, message: object) -> bool:
+        """Send without ever waiting, which needs `SYSTEM.can_select_pipes`. False if it cannot.
+
+        If only a part of the message fits in the pipe, the next `send` completes it.
+        """
+        if self._unsent:
+            return False
+        data, descriptor = _frame(message), self._outgoing.fileno()
+        os.set_blocking(descriptor, False)
+        try:
+            self._unsent = data[os.write(descriptor, data) :]
+        except OSError:
+            return False
+        finally:
+            os.set_blocking(descriptor, True)
+        return True
 
     def receive(self, timeout: float | None = None) -> Any:
         """None if nothing comes in time, which needs `SYSTEM.can_select_pipes`. Raises EOFError."""
@@ -63,7 +80,7 @@ class Channel:
                 yield self.receive()
 
     def read_in_background(self, handle: Callable[[Any], object] | None = None) -> threading.Thread:
-        """The thread ends when the other end hangs up."""
+        """The thread ends when the other end closes."""
 
         def read() -> None:
             for message in self.messages():
@@ -80,6 +97,11 @@ class Channel:
 
     def close_incoming(self) -> None:
         self._incoming.close()
+
+
+def _frame(message: object) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(_LENGTH_BYTES) + data
 
 
 def start_child(

@@ -15,7 +15,9 @@ from stratum_live.io.outputs.output import LATCHED_EVENTS, Output, TimedEvent
 from stratum_live.live.status import OutputStatus
 from stratum_live.system import SYSTEM
 
-_CHECK_INTERVAL, _RETRY_INTERVAL = 0.5, 1.0
+_RETRY_INTERVAL = 1.0
+# Seconds between an output's checks: the least, if its thread is awake anyway, and the most.
+_MIN_CHECK_INTERVAL, _MAX_CHECK_INTERVAL = 0.4, 0.7
 # Some systems end a wait only on a coarse tick, but end a sleep on time. So the last seconds before
 # a deadline are slept.
 _FINAL_SLEEP = SYSTEM.wait_granularity
@@ -42,7 +44,7 @@ class OutputThread:
         # Held by whichever thread is using the output. Its own thread releases it only to sleep.
         self._lock = threading.Lock()
         self._lock.acquire()
-        self._wakes_at = -math.inf
+        self._wakes_at = self._checked_at = -math.inf
         self._latched: dict[type, TimedEvent[Any]] = {}
         self._stopping = threading.Event()
         self._failure: str | None = None
@@ -137,11 +139,14 @@ class OutputThread:
             self._send_due()
             if is_last_round:
                 return
+            if self.output.clock() - self._checked_at >= _MIN_CHECK_INTERVAL:
+                self._check()
             self._wait()
 
     def _send_due(self) -> None:
         output = self.output
-        self._run_calls()
+        if self._calls:
+            self._run_calls()
         while self._inbox:
             output.receive(self._inbox.popleft())
         output.timers.run_due(output.clock())
@@ -152,11 +157,11 @@ class OutputThread:
 
     def _check(self) -> None:
         self.output.check()
-        self.output.timers.add(self.output.clock() + _CHECK_INTERVAL, self._check)
+        self._checked_at = self.output.clock()
 
     def _wait(self) -> None:
-        """Sleep until the next timer is due, or until `_wake` is called."""
-        self._wakes_at = self.output.timers.next_due
+        """Sleep until the next timer or check is due, or until `_wake` is called."""
+        self._wakes_at = min(self.output.timers.next_due, self._checked_at + _MAX_CHECK_INTERVAL)
         wait = self._wakes_at - self.output.clock()
         self._lock.release()
         try:

@@ -2,12 +2,14 @@
 
 import os
 import re
+import sys
+import threading
 from contextlib import closing
 
 import pytest
 
 from stratum_live.errors import DeviceError, SettingError
-from stratum_live.io.helper import Helper
+from stratum_live.io.helper import Channel, Helper
 
 pytestmark = pytest.mark.slow
 
@@ -38,6 +40,19 @@ def test_messages_of_any_size_come_whole_and_in_order(streams):
     with closing(Helper(send_all, messages, streams=streams)) as helper:
         assert [helper.first_answer() for _ in messages] == messages
         assert helper.receive(0.01) is None
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs pipes that do not block")
+def test_a_full_pipe_refuses_a_message_at_once_and_garbles_none():
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb") as incoming, os.fdopen(writing, "wb") as outgoing:
+        channel, messages = Channel(incoming, outgoing), [bytes([n]) * 12_288 for n in range(200)]
+        count = next(n for n, message in enumerate(messages) if not channel.try_send(message))
+        sender = threading.Thread(target=channel.send, args=(messages[count],))
+        sender.start()
+        assert [channel.receive() for _ in range(count + 1)] == messages[: count + 1]
+        sender.join()
+        assert channel.try_send("again") and channel.receive() == "again"
 
 
 def test_a_driver_that_uses_stdin_and_stdout_meets_no_messages():

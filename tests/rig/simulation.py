@@ -6,6 +6,7 @@ import numpy as np
 
 from stratum_live.events import Beat, Levels, SectionChange, State, StateChange
 from stratum_live.io.outputs.midi import MidiConfig, MidiOutput
+from stratum_live.io.outputs.midi_clock import TICK
 from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.config import ShowConfig
 
@@ -43,6 +44,9 @@ class RecordingPort:
     def send_all(self, messages):
         self.sent += messages
 
+    def cancel_ticks(self):
+        self.sent = [each for each in self.sent if each[1] != TICK or each[0] <= self.clock()]
+
     def close(self):
         pass
 
@@ -59,6 +63,7 @@ def build_output(kind, target, clock, templates=None):
 
 
 def midi_output(port, clock, /, **options):
+    port.clock = clock
     return MidiOutput(MidiConfig(port=port.name, **options), port, clock)
 
 

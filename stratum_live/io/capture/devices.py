@@ -73,7 +73,7 @@ def _matches(devices: Sequence[AudioDevice], text: str) -> Sequence[AudioDevice]
     found = _on_best_system(
         [each for each in devices if text in each.name.casefold()]
         or [each for each in devices if text in each.full_name.casefold()]
-        or [each for each in devices if _lasting(text) in _lasting(each.full_name)]
+        or [each for each in devices if _stable_name(text) in _stable_name(each.full_name)]
     )
     return [each for each in found if text == each.name.casefold()] or found
 
@@ -93,16 +93,16 @@ def _find_again(devices: Sequence[AudioDevice], lost: AudioDevice) -> AudioDevic
 
 
 def _is_alike(one: AudioDevice, other: AudioDevice) -> bool:
-    """Whether the names agree as far as they go."""
+    """Whether the names are the same, allowing for MME's cutting them short."""
     return any(
-        _lasting(whole.name).startswith(_lasting(cut.name))
+        _stable_name(whole.name).startswith(_stable_name(cut.name))
         if cut.system == "MME" and len(cut.name) >= _MME_NAME_LENGTH
-        else _lasting(whole.name) == _lasting(cut.name)
+        else _stable_name(whole.name) == _stable_name(cut.name)
         for cut, whole in ((one, other), (other, one))
     )
 
 
-def _lasting(name: str) -> str:
+def _stable_name(name: str) -> str:
     return _PLUG_NUMBER.sub("", name).casefold()
 
 

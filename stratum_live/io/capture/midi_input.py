@@ -18,8 +18,8 @@ class MidiInput(Port):
 
 
 def listen(channel: Channel, wanted: str, virtual: bool | None) -> None:
-    def pass_on(message: Any) -> None:
+    def forward(message: Any) -> None:
         channel.send((time.perf_counter(), bytes(message.bytes())))
 
-    opened = OpenPort("input", wanted, virtual, callback=pass_on)
+    opened = OpenPort("input", wanted, virtual, callback=forward)
     opened.serve(channel, lambda: list(channel.messages()))

@@ -21,7 +21,7 @@ _LONGEST_BLOCK, _BUFFER_SECONDS = 0.012, 0.03
 _TIMELINE_SECONDS = 4
 _REPORT_INTERVAL = 0.05
 # Wireless speakers are this slow at worst. A driver that claims more has a broken clock.
-_LONGEST_CREDIBLE_DELAY = 0.6
+_MAX_CREDIBLE_DELAY = 0.6
 
 
 class Playing(NamedTuple):
@@ -63,9 +63,9 @@ class Timeline:
 
 
 def output_delay(driver_now: float, driver_start: float, stated: float) -> float:
-    """Until a block's first sample is heard: by the driver's times, or else its stated latency."""
+    """Seconds until a block is heard: by the driver's timestamps, or else its stated latency."""
     credible = (driver_start - driver_now, stated)
-    return next((each for each in credible if 0 < each < _LONGEST_CREDIBLE_DELAY), 0.0)
+    return next((each for each in credible if 0 < each < _MAX_CREDIBLE_DELAY), 0.0)
 
 
 def play(channel: Channel, wanted: str | None) -> None:
@@ -97,7 +97,7 @@ def play(channel: Channel, wanted: str | None) -> None:
     channel.send(Playing(device, rate))
     while reader.is_alive():
         reader.join(_REPORT_INTERVAL)
-        if news := [progress.get() for _ in range(progress.qsize())]:
-            channel.send(news)
+        if reports := [progress.get() for _ in range(progress.qsize())]:
+            channel.send(reports)
         elif not stream.active:
             raise DeviceError("the device is gone")

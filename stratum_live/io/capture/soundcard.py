@@ -1,5 +1,6 @@
 """Recording an audio input. `record` runs in a helper process."""
 
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -9,17 +10,21 @@ from stratum_live.io.capture.devices import AudioDevice, choose_device
 from stratum_live.io.capture.portaudio import find_devices, open_stream
 from stratum_live.io.capture.ring import Ring
 from stratum_live.io.helper import Channel
+from stratum_live.system import SYSTEM
 
 # Inputs with more channels than this are desks or sound servers, where the first two are the mix.
-_MOST_CHANNELS_MIXED = 8
-# One for each report of levels. Shorter blocks bring onsets sooner, and cost more wake-ups.
+_MAX_CHANNELS_MIXED = 8
+# In seconds: one block for each report of levels. Shorter ones give onsets sooner, for more CPU.
 _LONGEST_BLOCK = 1 / 30
 # A larger driver buffer overruns less often, and hands its blocks over in longer bursts.
 _BUFFER_SECONDS = 0.02
 _RING_BLOCKS = 128
+# A block of up to this many bytes fits in an empty pipe, and so can be sent from the callback.
+_MAX_DIRECT_BYTES = 60_000
+_WATCH_INTERVAL = 0.5
 # A driver that claims more delay than this has a broken clock.
-_LONGEST_CREDIBLE_DELAY = 0.25
-_LONGEST_JACK_PERIOD = 0.1
+_MAX_CREDIBLE_DELAY = 0.25
+_MAX_JACK_PERIOD = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,8 +44,8 @@ def capture_time(
     Only in JACK can that be in the future: a program's output is handed on before it is played.
     """
     delay = driver_now - driver_start - duration
-    shortest = -_LONGEST_JACK_PERIOD if is_jack else 0
-    return now - delay if driver_start and shortest < delay < _LONGEST_CREDIBLE_DELAY else now
+    shortest = -_MAX_JACK_PERIOD if is_jack else 0
+    return now - delay if driver_start and shortest < delay < _MAX_CREDIBLE_DELAY else now
 
 
 def require_channel(device: AudioDevice, number: int | None) -> None:
@@ -54,7 +59,7 @@ def record(
     sample_rate: int | None,
     channels: int | None,
 ) -> None:
-    """Send `Opened`, then blocks until the show hangs up. `channels` is the fewest that will do."""
+    """Send `Opened`, then blocks until the show closes the channel. `channels` is a minimum."""
     device = choose_device(find_devices("input"), wanted)
     require_channel(device, channels)
 
@@ -66,9 +71,17 @@ def record(
             times.inputBufferAdcTime,
             is_jack=device.is_jack,
         )
-        ring.write(pcm, stamp, status.input_overflow)
+        overrun = status.input_overflow
+        # A write that cannot block saves waking the main thread. The ring takes any backlog.
+        if not (is_direct and ring.is_idle and channel.try_send((pcm[:], stamp, overrun))):
+            ring.write(pcm, stamp, overrun)
 
-    best = channels or (device.channels if device.channels <= _MOST_CHANNELS_MIXED else 2)
+    def wait_for_show() -> None:
+        list(channel.messages())
+        closed.set()
+        ring.interrupt()
+
+    best = channels or (device.channels if device.channels <= _MAX_CHANNELS_MIXED else 2)
     stream = open_stream(
         device,
         "input",
@@ -79,12 +92,14 @@ def record(
         buffer_seconds=_BUFFER_SECONDS,
     )
     rate = round(stream.samplerate)
-    ring = Ring(_RING_BLOCKS, stream.blocksize * stream.channels * stream.samplesize)
-    reader = channel.read_in_background()
+    block_bytes = stream.blocksize * stream.channels * stream.samplesize
+    is_direct = SYSTEM.can_select_pipes and block_bytes <= _MAX_DIRECT_BYTES
+    ring, closed = Ring(_RING_BLOCKS, block_bytes), threading.Event()
+    threading.Thread(target=wait_for_show, daemon=True).start()
     stream.start()
     channel.send(Opened(device, rate, stream.channels))
-    while reader.is_alive():
-        if recorded := ring.read(timeout=0.1):
+    while not closed.is_set():
+        if recorded := ring.read(_WATCH_INTERVAL):
             channel.send(recorded)
         elif not stream.active:
             raise DeviceError("the device is gone")

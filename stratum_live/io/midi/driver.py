@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 from stratum_live.errors import DeviceError, MissingExtraError
 from stratum_live.io.helper import Channel
 from stratum_live.io.midi.jack_monitor import JackMonitor, load_libjack
-from stratum_live.io.midi.names import did_you_mean, find_port, lasting_names
+from stratum_live.io.midi.names import did_you_mean, find_port, stable_names
 from stratum_live.system import SYSTEM
 
 Direction = Literal["input", "output"]
@@ -37,7 +37,7 @@ class OpenPort:
     ) -> None:
         backend, self._jack = _load_backend()
         self._list_names = getattr(backend, f"get_{direction}_names")
-        ports = lasting_names(self._list_names())
+        ports = stable_names(self._list_names())
         self._wanted, self._is_fallback = wanted, virtual is None
         self._name = None if virtual else find_port(ports, wanted)
         guess = "" if virtual or self._name else did_you_mean(ports, wanted)
@@ -83,9 +83,9 @@ class OpenPort:
         if self._jack and (fault := self._jack.find_fault(self._name)):
             return fault
         if self._name:
-            return None if self._name in lasting_names(self._list_names()) else "the port is gone"
+            return None if self._name in stable_names(self._list_names()) else "the port is gone"
         if self._is_fallback:
-            names = "\n".join(lasting_names(self._list_names()))
+            names = "\n".join(stable_names(self._list_names()))
             if self._wanted.casefold() in names.casefold():
                 return "moving to the port that has appeared"
         return None
@@ -102,7 +102,7 @@ def _open_existing(open_port: Callable[[str], Any], name: str) -> Any:
 def send_names(channel: Channel) -> None:
     backend = _load_backend()[0]
     listings = {"input": backend.get_input_names(), "output": backend.get_output_names()}
-    channel.send({direction: list(lasting_names(names)) for direction, names in listings.items()})
+    channel.send({direction: list(stable_names(names)) for direction, names in listings.items()})
 
 
 def _load_backend() -> tuple[Any, JackMonitor | None]:

@@ -15,15 +15,15 @@ _OWN_PORT = re.compile(rf"{CLIENT_NAME}(-\d+)?:")
 _MIN_SIMILARITY = 0.75
 
 
-def lasting_names(names: Sequence[str], system: System = SYSTEM) -> dict[str, str]:
+def stable_names(names: Sequence[str], system: System = SYSTEM) -> dict[str, str]:
     """Map a name that survives replugging to the driver's current name, for each port."""
     theirs = [name for name in names if not _OWN_PORT.match(name)]
     counts = Counter(map(system.stable_midi_name, theirs))
     # Identical devices keep the driver's names. If that would clash with another port, all do.
-    twins = {name for name in theirs if counts[system.stable_midi_name(name)] > 1}
-    if not twins.isdisjoint(counts):
+    duplicates = {name for name in theirs if counts[system.stable_midi_name(name)] > 1}
+    if not duplicates.isdisjoint(counts):
         return {name: name for name in theirs}
-    return {name if name in twins else system.stable_midi_name(name): name for name in theirs}
+    return {name if name in duplicates else system.stable_midi_name(name): name for name in theirs}
 
 
 def choose_port(names: Collection[str], wanted: str) -> str | None:
@@ -37,11 +37,11 @@ def choose_port(names: Collection[str], wanted: str) -> str | None:
 
 
 def find_port(ports: Mapping[str, str], wanted: str) -> str | None:
-    """The lasting name of the port wanted, which may also be given by the driver's name."""
+    """The stable name of the port wanted, which may also be given by the driver's name."""
     if name := choose_port(ports, wanted):
         return name
-    lasting = {drivers: name for name, drivers in ports.items()}
-    return lasting.get(choose_port(lasting, wanted) or "")
+    stable = {drivers: name for name, drivers in ports.items()}
+    return stable.get(choose_port(stable, wanted) or "")
 
 
 def did_you_mean(names: Collection[str], wanted: str) -> str:

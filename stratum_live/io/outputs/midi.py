@@ -8,7 +8,7 @@ import attrs
 from stratum_live.events import Beat, Event, Levels, Section, SectionChange, Spectrum, StateChange
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.midi_clock import TICKS_PER_BEAT, MidiClock
-from stratum_live.io.outputs.midi_port import MidiPort
+from stratum_live.io.outputs.midi_port import MAX_BATCH_SECONDS, MidiPort
 from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, quantize
 from stratum_live.options import BOOLEAN, TEXT, integer, option, to_table
 
@@ -18,9 +18,6 @@ _NOTE_SECONDS = 0.05
 _ENERGY_HYSTERESIS = 0.9
 # After a stall of more seconds than this, the clock restarts instead of sending the missed ticks.
 _MAX_CATCH_UP = 1.0
-# A port that carries only the clock is given this many seconds of ticks at once. A larger batch
-# saves wake-ups, and delays Stop by as much.
-_BATCH_SECONDS = 0.1
 _NOTE = integer(0, 127)
 
 
@@ -63,9 +60,9 @@ class MidiOutput(PulsedOutput):
         self.event_types = (Beat, StateChange, SectionChange)
         if config.energy_note is not None or config.energy_cc is not None:
             self.event_types += (Levels,)
-        # The port sends in the order given, so a note would have to wait behind a batch.
+        # The port sends in the order given, so with notes the ticks cannot be sent in batches.
         has_notes = any(name.endswith(("_note", "_cc")) for name in to_table(config))
-        self._batch_seconds = 0.0 if has_notes else _BATCH_SECONDS
+        self._batch_seconds = 0.0 if has_notes else MAX_BATCH_SECONDS
         self._beat_ends = 0.0
         # When each note that is sounding ends.
         self._sounding: dict[int, float] = {}
@@ -133,6 +130,7 @@ class MidiOutput(PulsedOutput):
             self.timers.add(following - self.lookahead, partial(self._tick, following))
 
     def _halt(self) -> None:
+        self._port.cancel_ticks()
         self._midi_clock.halt(self.clock())
         self._send_batch()
 

@@ -126,11 +126,11 @@ class OscOutput(PulsedOutput):
         self.event_types = _event_types_for(template)
         self._sender = UdpSender(address, clock)
         self._template, self._prefix = template, prefix and f"/{prefix}"
-        # For each trigger, a function for each message that it sends.
-        self._sends = {
+        self._values = {**PLACEHOLDERS, "number": config.number}
+        # For each trigger, a function for each of its messages, which gives the datagram.
+        self._encoders = {
             on: [self._compile(m) for m in template.messages if m.on == on] for on in TRIGGERS
         }
-        self._values = {**PLACEHOLDERS, "number": config.number}
         self._pulse: Pulse | None = None
         self._bar = self._phrase = 0
         self._pressed: dict[str, Value | None] = {}
@@ -205,14 +205,7 @@ class OscOutput(PulsedOutput):
     def send_event(self, event: Event | Spectrum) -> None:
         match event:
             case Levels():
-                level = min(1.0, max(0.0, 1 + event.input_db / _METER_RANGE_DB))
-                self._values.update(level=level, low=event.low, mid=event.mid, high=event.high)
-                self._values["energy"] = event.energy
-                if self._pulse:
-                    phase = (self.clock() - self._pulse.at) / self._pulse.period
-                    self._values["phase"] = min(max(phase, 0.0), _LAST_PHASE)
-                    self._trigger("phase")
-                self._trigger("levels")
+                self._send_levels(event)
             case BandOnset():
                 self._values.update(band=event.band, strength=event.strength)
                 self._trigger("onset")
@@ -229,6 +222,17 @@ class OscOutput(PulsedOutput):
                 # A section that is only repeated must not fire the drop's cue again.
                 if has_changed:
                     self._trigger(event.section)
+
+    def _send_levels(self, levels: Levels) -> None:
+        values, pulse = self._values, self._pulse
+        values["level"] = min(1.0, max(0.0, 1 + levels.input_db / _METER_RANGE_DB))
+        values["low"], values["mid"], values["high"] = levels.low, levels.mid, levels.high
+        values["energy"] = levels.energy
+        if pulse:
+            values["phase"] = min(max((self.clock() - pulse.at) / pulse.period, 0.0), _LAST_PHASE)
+            self._trigger("phase", "levels")
+        else:
+            self._trigger("levels")
 
     def _with_question(self, problem: str) -> str:
         # The question comes first, as a narrow screen cuts the end off.
@@ -250,37 +254,36 @@ class OscOutput(PulsedOutput):
             self._next_sync_bar = self._bar + _BARS_BETWEEN_SYNCS
             self._trigger("sync")
 
-    def _trigger(self, trigger: str) -> None:
-        for send in self._sends[trigger]:
-            send()
+    def _trigger(self, *triggers: str) -> None:
+        """The datagrams leave back to back, so that the receiver is woken only once for them."""
+        datagrams = [encode() for trigger in triggers for encode in self._encoders[trigger]]
+        self._sender.send(*filter(None, datagrams))
 
-    def _compile(self, message: Message) -> Callable[[], None]:
-        """Meters make most of the traffic, so all but their number is encoded only once."""
-        if message.on != "tempo" and (name := message.plain_float):
-            return partial(self._send_float, _head(self._prefix + message.address, "f"), name)
-        return partial(self._send_message, message)
+    def _compile(self, message: Message) -> Callable[[], bytes | None]:
+        """Meters and onsets are most of the traffic, so a plain float skips the general path."""
+        name, values, address = message.plain_float, self._values, message.address
+        if message.on == "tempo" or not name:
+            return partial(self._render, message)
+        if message.placeholders == [name]:
+            head = _head(self._prefix + address.format_map(values), "f")
+            return lambda: head + _FLOAT.pack(values[name])
+        return lambda: _encode(self._prefix + address.format_map(values), float(values[name]))
 
-    def _send_float(self, head: bytes, name: str) -> None:
-        self._sender.send(head + _FLOAT.pack(self._values[name]))
-
-    def _send_message(self, message: Message) -> None:
+    def _render(self, message: Message) -> bytes | None:
         address, value = rendered = message.render(self._values)
         if message.on == "tempo":
             # After rounding, a new tempo often gives the same message as the last one.
             if self._sent_tempi.get(message) == rendered:
-                return
+                return None
             self._sent_tempi[message] = rendered
-        self._send(address, value)
         if message.release is not None:
             self._pressed[address] = message.typed(message.release)
             self.timers.add(self.clock() + _PRESS_SECONDS, partial(self._release, address))
+        return _encode(self._prefix + address, value)
 
     def _release(self, address: str) -> None:
         if address in self._pressed:
-            self._send(address, self._pressed.pop(address))
-
-    def _send(self, address: str, value: Value | None) -> None:
-        self._sender.send(_encode(self._prefix + address, value))
+            self._sender.send(_encode(self._prefix + address, self._pressed.pop(address)))
 
     def _reset_receiver_state(self) -> None:
         """Have the tempo and the downbeat sent again, as the receiver may have been restarted."""

@@ -68,9 +68,8 @@ class Message:
 
     @property
     def plain_float(self) -> str | None:
-        """The placeholder, if the message is nothing but that as a float at a fixed address."""
-        is_plain = self.type == "float" and self.scale is None and self.release is None
-        if not is_plain or {"{", "}"} & set(self.address):
+        """The placeholder's name, if the value is nothing but that placeholder as a float."""
+        if self.type != "float" or self.scale or self.release is not None:
             return None
         return next((name for name in PLACEHOLDERS if self.value == f"{{{name}}}"), None)
 

@@ -33,6 +33,7 @@ STALE_SECONDS = 0.25
 LATCHED_EVENTS = (StateChange, KeyChange, SectionChange)
 # Meters lag the sound by about this many seconds anyway, so one due sooner is sent at once.
 _METER_LAG = 0.024
+_METER_EVENTS = (Levels, Spectrum)
 
 
 # Not frozen, because a frozen dataclass takes several times as long to construct.
@@ -61,7 +62,7 @@ def next_beat(timed: TimedEvent[Beat], phrase_bars: int = PHRASE_BARS) -> TimedE
     return TimedEvent(following, timed.at + timed.stretch * period, timed.stretch)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Pulse:
     """A beat as one output sends it, after that output's offset and tempo multiple.
 
@@ -153,7 +154,7 @@ class Output:
         """Connect. This may block."""
 
     def check(self) -> None:
-        """Called twice a second while it is open, to notice a receiver that has gone."""
+        """Called about twice a second while it is open, to notice a receiver that has gone."""
 
     def close(self) -> None:
         """Leave the receiver stopped and dark. Also called after `open` has failed."""
@@ -229,6 +230,15 @@ class PulsedOutput(Output):
 
     def receive(self, timed: TimedEvent[Any]) -> None:
         event, at = timed.event, timed.at + self.offset
+        if isinstance(event, _METER_EVENTS):
+            now = self.clock()
+            if now < timed.at < now + _METER_LAG:
+                at = now + self.offset
+            # Meters are most of the traffic, and are nearly always due at once.
+            if at <= now < self.timers.next_due:
+                if not self.is_muted:
+                    self.send_event(event)
+                return
         # After the offset is shortened, a beat or a change of state must not overtake a beat.
         if isinstance(event, Beat):
             self._last_beat_due = max(at - self.lookahead, self._last_beat_due)
@@ -236,9 +246,6 @@ class PulsedOutput(Output):
             return
         if isinstance(event, StateChange):
             at = max(at, self._last_beat_due)
-        elif isinstance(event, Levels | Spectrum):
-            early = timed.at - self.clock()
-            at -= early if 0 < early < _METER_LAG else 0
         self.timers.add(at, partial(self._on_event, event))
 
     def _on_event(self, event: Event | Spectrum) -> None:

@@ -49,22 +49,23 @@ class UdpSender:
             self._socket.close()
         self._socket = None
 
-    def send(self, datagram: bytes) -> None:
+    def send(self, *datagrams: bytes) -> None:
         """Does nothing while it is closed."""
         if self._socket is None:
             return
-        try:
-            self._socket.send(datagram)
-        except ConnectionError:
-            # That refusal was of an earlier datagram, and this one has not gone out yet.
-            self._note_refusal("nothing is listening there")
-            with contextlib.suppress(ConnectionError):
+        for datagram in datagrams:
+            try:
                 self._socket.send(datagram)
-        except BlockingIOError:
-            self._note_refusal("the host does not answer")
-        else:
-            if self._accepted_since == math.inf:
-                self._accepted_since = self._clock()
+            except ConnectionError:
+                # That refusal was of an earlier datagram, and this one has not gone out yet.
+                self._note_refusal("nothing is listening there")
+                with contextlib.suppress(ConnectionError):
+                    self._socket.send(datagram)
+            except BlockingIOError:
+                self._note_refusal("the host does not answer")
+            else:
+                if self._accepted_since == math.inf:
+                    self._accepted_since = self._clock()
 
     def check(self) -> None:
         """Update `problem`. Windows reports a refusal only to `recv`, once for each datagram."""

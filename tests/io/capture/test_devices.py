@@ -69,3 +69,13 @@ def test_a_full_ring_keeps_what_it_has_and_owns_up_to_the_loss():
     assert ring.read(0) == (b"aaaa", 0, False)
     ring.write(b"cccc", 3, False)
     assert [ring.read(0) for _ in range(3)] == [(b"bb", 1, False), (b"cccc", 3, True), None]
+
+
+def test_a_block_may_bypass_the_ring_only_when_it_cannot_overtake_another():
+    ring = Ring(slots=2, slot_bytes=4)
+    idle = [ring.is_idle]
+    for step in (lambda: ring.read(0), lambda: ring.write(b"aaaa", 0, False), lambda: ring.read(0)):
+        step()
+        idle.append(ring.is_idle)
+    ring.interrupt()
+    assert (ring.read(60), ring.is_idle, idle) == (None, True, [False, True, False, False])

@@ -1,5 +1,6 @@
 """MIDI ports on a real JACK server, and on a driver that behaves as CoreMIDI and Windows do."""
 
+import os
 import signal
 import sys
 import threading
@@ -12,8 +13,9 @@ import pytest
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.capture.midi_input import MidiInput
+from stratum_live.io.helper import Channel
 from stratum_live.io.midi import driver, names
-from stratum_live.io.outputs.midi_port import MidiPort, send_on_time
+from stratum_live.io.outputs.midi_port import MidiPort, queued_messages, send_on_time
 from stratum_live.system.windows import Windows
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove
@@ -50,7 +52,7 @@ def reports_after(monkeypatch, before, after, wanted):
 @pytest.fixture
 def windows(monkeypatch):
     monkeypatch.setattr(driver, "SYSTEM", Windows())
-    monkeypatch.setattr(driver, "lasting_names", lambda each: names.lasting_names(each, Windows()))
+    monkeypatch.setattr(driver, "stable_names", lambda each: names.stable_names(each, Windows()))
 
 
 def test_plugging_is_watched_for_on_the_thread_that_opened_the_port(monkeypatch):
@@ -87,6 +89,22 @@ def test_whatever_is_left_running_is_stopped(sent, added):
     port = SimpleNamespace(send=lambda message: received.append(bytes(message.bytes()).hex()))
     send_on_time(port, [(0, bytes.fromhex(each)) for each in sent.split()])
     assert received == f"{sent} {added}".split()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs pipes that can be polled")
+def test_cancelling_drops_the_rest_of_a_batch_of_ticks_but_not_stop():
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb") as incoming, os.fdopen(writing, "wb") as outgoing:
+        channel, port = Channel(incoming, outgoing), MidiPort("unopened")
+        port._helper = channel
+        port.send_all([(n / 48, b"\xf8") for n in range(23)])
+        messages = queued_messages(channel)
+        assert next(messages) == (0, b"\xf8")
+        port.cancel_ticks()
+        port.send(0.01, b"\xfc")
+        channel.close()
+        *ticks, last = messages
+    assert (max(ticks)[0] <= 0.08, last) == (True, (0.01, b"\xfc"))
 
 
 @pytest.mark.slow
