@@ -116,7 +116,7 @@ class OutputThread:
                 self._failure = str(error)
                 return
             except (OSError, StratumError) as error:
-                self._failure = getattr(error, "strerror", None) or str(error)
+                self._failure = SYSTEM.describe_network_error(error)
             except Exception as error:  # A bug in one output must not end the show.
                 _log.exception("%s failed", self.output.name)
                 self._failure = repr(error)

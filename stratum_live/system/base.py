@@ -56,6 +56,10 @@ class System:
     def set_realtime_priority(self) -> None:
         """Raise the calling thread's priority if that is allowed. The thread must mostly sleep."""
 
+    def describe_network_error(self, error: Exception) -> str:
+        """The cause of a failure to send or connect, for the operator."""
+        return getattr(error, "strerror", None) or str(error)
+
     def command_line(self, words: Sequence[str]) -> str:
         """Join and quote arguments as a user would type them in this system's shell."""
         return shlex.join(words)

@@ -1,7 +1,9 @@
 """Linux and macOS."""
 
 import ctypes
+import errno
 import os
+import platform
 import select
 import sys
 from collections.abc import Callable, Iterator
@@ -10,6 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from stratum_live.system.base import KEY_POLL_SECONDS, System
 
 _QOS_CLASS_USER_INTERACTIVE = 0x21
+# From this version, macOS fails sends with EHOSTUNREACH until a program has Local Network access.
+_LOCAL_NETWORK_PRIVACY_MACOS = 15
 
 
 class Posix(System):
@@ -69,6 +73,17 @@ class MacOS(Posix):
     def set_realtime_priority(self) -> None:
         # macOS delays the timers of threads in lower QoS classes (timer coalescing).
         ctypes.CDLL(None).pthread_set_qos_class_self_np(_QOS_CLASS_USER_INTERACTIVE, 0)
+
+    def describe_network_error(self, error: Exception) -> str:
+        cause = super().describe_network_error(error)
+        if getattr(error, "errno", None) != errno.EHOSTUNREACH:
+            return cause
+        if int(platform.mac_ver()[0].partition(".")[0] or 0) < _LOCAL_NETWORK_PRIVACY_MACOS:
+            return cause
+        return (
+            f"{cause}: allow Local Network for the app that runs Stratum Live,"
+            " in System Settings > Privacy & Security"
+        )
 
 
 def _is_in_background(terminal: int) -> bool:

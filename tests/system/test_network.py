@@ -1,0 +1,40 @@
+"""What macOS needs on a network, against stand-ins for its version and its tools."""
+
+import errno
+import os
+
+import pytest
+
+from stratum_live.live.callback_output import CallbackOutput
+from stratum_live.live.output_thread import OutputThread
+from stratum_live.system.posix import Linux, MacOS
+from tests.rig.waiting import wait_until
+
+
+@pytest.mark.parametrize(
+    ("system", "version", "code", "names_the_permission"),
+    [
+        (MacOS(), "15.0", errno.EHOSTUNREACH, True),
+        (MacOS(), "26.1", errno.EHOSTUNREACH, True),
+        (MacOS(), "14.7", errno.EHOSTUNREACH, False),
+        (MacOS(), "15.0", errno.ECONNREFUSED, False),
+        (Linux(), "", errno.EHOSTUNREACH, False),
+    ],
+)
+def test_no_route_to_host_names_the_local_network_permission_where_there_is_one(
+    monkeypatch, system, version, code, names_the_permission
+):
+    class Unreachable(CallbackOutput):
+        def open(self):
+            raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("platform.mac_ver", lambda: (version, (), "arm64"))
+    monkeypatch.setattr("stratum_live.live.output_thread.SYSTEM", system)
+    thread = OutputThread(Unreachable(print, ()))
+    thread.start()
+    try:
+        wait_until(lambda: os.strerror(code) in str(thread.status), "the failure", timeout=60)
+        assert ("Local Network" in str(thread.status)) == names_the_permission
+    finally:
+        thread.stop()
+        thread.join(10)
