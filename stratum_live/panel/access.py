@@ -36,11 +36,14 @@ class Route(NamedTuple):
 
 
 class Access:
-    """Other machines are admitted while there is a `secret`. They may also use the host `name`."""
+    """Other machines are admitted while there is a `secret`.
 
-    def __init__(self, name: str) -> None:
+    They may address this machine by its IP address, or by one of `names`.
+    """
+
+    def __init__(self, *names: str) -> None:
         self.secret: str | None = None
-        self._name = name.lower()
+        self._names = [name.lower() for name in names]
 
     def open_to_network(self) -> None:
         self.secret = secrets.token_urlsafe(_SECRET_BYTES)
@@ -51,7 +54,7 @@ class Access:
     def admit(self, route: Route, target: str, hosts: list[str], origins: list[str]) -> str:
         """The file that a request may have. `hosts` and `origins` are its headers' values."""
         # Against DNS rebinding: a site that points its name here would pass the origin check.
-        names = ("localhost", *_LOOPBACKS) if route.is_local else (route.local, self._name)
+        names = ("localhost", *_LOOPBACKS) if route.is_local else (route.local, *self._names)
         if len(hosts) != 1 or _without_port(hosts[0]) not in names:
             raise RefusedError("The panel does not answer to this name. Use the address it gave.")
         if origins not in ([], [f"http://{hosts[0]}"]):

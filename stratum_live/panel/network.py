@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 import socket
 from contextlib import ExitStack
 from functools import lru_cache
@@ -42,8 +43,12 @@ def listen_at(address: Address) -> list[socket.socket]:
     return sockets
 
 
-def reachable_hosts(bound: str) -> list[tuple[str, str]]:
-    """(address, adapter) for each way to reach a socket `bound` there, the likeliest first."""
+def reachable_hosts(bound: str, mdns_name: str) -> list[tuple[str, str]]:
+    """(host, description) for each way to reach a socket that is `bound` there, likeliest first.
+
+    Safari 26 can fail to open a WebSocket to an IP address, so the `.local` name is offered too. It
+    comes last, since not every machine announces it and not every phone can look it up.
+    """
     if not ipaddress.ip_address(bound).is_unspecified:
         return [(bound, "")]
     found = [
@@ -52,7 +57,9 @@ def reachable_hosts(bound: str) -> list[tuple[str, str]]:
         for each in adapter.ips
         if isinstance(each.ip, str) and not ipaddress.ip_address(each.ip).is_loopback
     ]
-    return sorted(found, key=_sort_key)
+    fits_in_a_url = re.fullmatch(r"[\w-]+\.local", mdns_name, re.ASCII)
+    by_name = [(mdns_name, "for Safari")] if found and fits_in_a_url else []
+    return sorted(found, key=_sort_key) + by_name
 
 
 @lru_cache(maxsize=16)

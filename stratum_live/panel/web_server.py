@@ -16,6 +16,7 @@ from stratum_live.io.address import LOOPBACK, Address
 from stratum_live.panel import access
 from stratum_live.panel.access import Access, RefusedError, Route
 from stratum_live.panel.network import EVERY_INTERFACE, listen_at, reachable_hosts
+from stratum_live.system import SYSTEM
 
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {
@@ -62,7 +63,8 @@ class WebServer:
     ) -> None:
         self._sockets = listen_at(address)
         self._host, self.port = self._sockets[0].getsockname()[:2]
-        self._access, self._on_connect = Access(address.host), on_connect
+        self._mdns_name = SYSTEM.mdns_name()
+        self._access, self._on_connect = Access(address.host, self._mdns_name), on_connect
         if not access.is_loopback(self._host):
             self._access.open_to_network()
         self._network_host = self._host if self.has_network_access else EVERY_INTERFACE
@@ -82,9 +84,10 @@ class WebServer:
 
     def phone_urls(self) -> list[tuple[str, str]]:
         """Each with the name of its network adapter."""
+        hosts = reachable_hosts(self._host, self._mdns_name) if self.has_network_access else []
         return [
             (f"http://{Address(host, self.port)}/{self._access.secret}/", adapter)
-            for host, adapter in (reachable_hosts(self._host) if self.has_network_access else ())
+            for host, adapter in hosts
         ]
 
     async def start(self) -> None:

@@ -1,6 +1,7 @@
 """The interface to the operating system, with the defaults that most systems share."""
 
 import shlex
+import socket
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -59,6 +60,10 @@ class System:
     def describe_network_error(self, error: Exception) -> str:
         """The cause of a failure to send or connect, for the operator."""
         return getattr(error, "strerror", None) or str(error)
+
+    def mdns_name(self) -> str:
+        """The `.local` name under which the system announces this machine, if it runs mDNS."""
+        return f"{socket.gethostname().partition('.')[0].lower()}.local"
 
     def command_line(self, words: Sequence[str]) -> str:
         """Join and quote arguments as a user would type them in this system's shell."""

@@ -5,6 +5,7 @@ import errno
 import os
 import platform
 import select
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -73,6 +74,14 @@ class MacOS(Posix):
     def set_realtime_priority(self) -> None:
         # macOS delays the timers of threads in lower QoS classes (timer coalescing).
         ctypes.CDLL(None).pthread_set_qos_class_self_np(_QOS_CLASS_USER_INTERACTIVE, 0)
+
+    def mdns_name(self) -> str:
+        # The host name may come from DHCP, and differ from the name that Bonjour announces.
+        command = ["/usr/sbin/scutil", "--get", "LocalHostName"]
+        with suppress(OSError, subprocess.SubprocessError):
+            name = subprocess.check_output(command, stderr=subprocess.DEVNULL, text=True, timeout=2)
+            return f"{name.strip().lower()}.local"
+        return super().mdns_name()
 
     def describe_network_error(self, error: Exception) -> str:
         cause = super().describe_network_error(error)

@@ -5,6 +5,7 @@ import json
 import socket
 import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -16,7 +17,9 @@ from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.panel import access
 from stratum_live.panel.access import Access, RateLimiter, RefusedError, Route
+from stratum_live.panel.network import reachable_hosts
 from stratum_live.panel.server import Panel
+from stratum_live.system import SYSTEM
 from tests.panel.client import NETWORK, get, need_second_loopback, page_at, panel_of
 from tests.rig.idle_show import idle_show
 from tests.rig.waiting import wait_until
@@ -63,6 +66,31 @@ def test_by_default_it_listens_at_one_loopback_address(own):
 )
 def test_it_answers_only_to_this_machines_names(own, host, status):
     assert get(own, Host=host).status == status
+
+
+def test_phones_may_use_this_machines_local_name_with_the_secret(show, monkeypatch):
+    monkeypatch.setattr(SYSTEM, "mdns_name", lambda: "booth.local")
+    with panel_of(show, NETWORK) as panel:
+        own, phones = panel.urls
+        assert get(phones, Host="Booth.local:8128", Origin="http://Booth.local:8128").status == 200
+        assert get(phones, Host="other.local:8128").status == 403
+        assert get(f"http://{urlsplit(phones).netloc}/", Host="booth.local:8128").status == 403
+        # Anyone on the network can claim a .local name, so it gives no right to set up.
+        assert get(own, Host="booth.local:8128").status == 403
+
+
+def test_the_local_name_is_offered_last_and_only_on_every_interface(monkeypatch):
+    adapters = [SimpleNamespace(nice_name="wlan0", ips=[SimpleNamespace(ip="192.168.1.5")])]
+    monkeypatch.setattr("ifaddr.get_adapters", lambda: adapters)
+
+    def hosts(bound):
+        return [host for host, _ in reachable_hosts(bound, "booth.local")]
+
+    assert hosts("0.0.0.0") == ["192.168.1.5", "booth.local"]
+    assert hosts("192.168.1.5") == ["192.168.1.5"]
+    assert reachable_hosts("0.0.0.0", "my booth.local") == [("192.168.1.5", "wlan0")]
+    adapters.clear()
+    assert hosts("0.0.0.0") == []
 
 
 @pytest.mark.parametrize(

@@ -38,3 +38,14 @@ def test_no_route_to_host_names_the_local_network_permission_where_there_is_one(
     finally:
         thread.stop()
         thread.join(10)
+
+
+def test_the_local_name_is_bonjours_on_macos_and_else_the_host_name(monkeypatch):
+    def no_scutil(*_, **__):
+        raise FileNotFoundError
+
+    monkeypatch.setattr("socket.gethostname", lambda: "Booth.venue.test")
+    monkeypatch.setattr("subprocess.check_output", lambda *_, **__: "DJs-MacBook\n")
+    assert (Linux().mdns_name(), MacOS().mdns_name()) == ("booth.local", "djs-macbook.local")
+    monkeypatch.setattr("subprocess.check_output", no_scutil)
+    assert MacOS().mdns_name() == "booth.local"
