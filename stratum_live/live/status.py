@@ -6,6 +6,9 @@ from stratum_live.events import Levels, Section, State
 from stratum_live.keys import Key
 from stratum_live.settings import PHRASE_BARS
 
+# Every input starts in the state "no signal". That is reported only if it lasts this many seconds.
+SILENT_START = 1.0
+
 
 @dataclass(frozen=True, slots=True)
 class Answer:

@@ -1,8 +1,7 @@
 """The words in which both the terminal and the panel describe a show's status."""
 
 from stratum_live.events import State
-from stratum_live.live.status import OutputStatus, Status
-from stratum_live.live.timing.timestamper import SILENT_START
+from stratum_live.live.status import SILENT_START, OutputStatus, Status
 
 
 def state_words(status: Status) -> str:

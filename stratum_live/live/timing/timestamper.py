@@ -9,6 +9,7 @@ from typing import Any
 from stratum_live.events import Beat, Event, Levels, Spectrum, State, StateChange
 from stratum_live.io.outputs.output import BEATING_STATES, TimedEvent, next_beat
 from stratum_live.live.sources import Block
+from stratum_live.live.status import SILENT_START
 from stratum_live.live.timing.sample_clock import SampleClock
 from stratum_live.stream import StreamAnalyzer
 
@@ -27,8 +28,6 @@ _OUTAGE_LAG = 0.02
 _LEVELS_INTERVAL, _ENERGY_INTERVAL = 1 / 30, 0.25
 # More seconds than the sample clock's mapping can shift between two events.
 _JUST_AFTER = 0.02
-# Every input starts in the state "no signal". That is reported only if it lasts this many seconds.
-SILENT_START = 1.0
 
 
 class EventTimestamper:
