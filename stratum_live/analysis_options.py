@@ -22,16 +22,6 @@ NORMALIZATIONS = ("lufs", "peak", "rms")
 KEY_NOTATIONS = ("musical", "wheel", "open-key")
 MIN_CONFIDENCE = 0.5  # for a tag: a value that is more likely wrong than right is not stored
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-# What an export adds to its track's file name, or the name of a whole collection's file.
-TRACK_FORMATS = {
-    "json": ".json",
-    "beats": ".beats",
-    "audacity": ".labels.txt",
-    "jams": ".jams",
-    "midi": ".mid",
-    "clicks": ".clicks.wav",
-}
-COLLECTION_FORMATS = {"csv": "library.csv", "rekordbox": "rekordbox.xml"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -36,6 +36,7 @@ def commands():
 def needs_nothing_outside(arguments):
     """Commands that name devices or other machines are only parsed."""
     outside = {"--osc", "--midi", "--os2l", "--link", "--control", "--scheduler", "--config"}
+    outside |= {"--keep"}
     outside |= {"--wled", "--sacn", "--artnet", "--midi-in", "--panel", "--play", "--click"}
     has_input = arguments[0] != "listen" or "--file" in arguments
     return has_input and not outside & set(arguments) and arguments[0] not in ("devices", "panel")

@@ -1,6 +1,7 @@
 """Audio files in every codec, and a result written by hand, for the tests of files."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import av
 import numpy as np
@@ -103,6 +104,24 @@ def result(runs=((128.0, 32),), start=0.35, first_place=3, meter="4/4"):
         onsets=(Onset(0.35, 1.0),),
         warnings=("could be half tempo",),
     )
+
+
+def arranged(parts, bpm=120.0, start=0.5):
+    """An analysis in 4/4 from parts, each a number of bars and a section, that open phrases."""
+    plain = result(((bpm, 4 * sum(bars for bars, _ in parts)),), start, first_place=1)
+    firsts = np.cumsum([0] + [bars for bars, _ in parts[:-1]])
+    phrases = tuple(plain.downbeats[bar] for bar in firsts)
+    sections = [SectionChange(t, name) for t, (_, name) in zip(phrases, parts, strict=True)]
+    changes = (next(alike) for _, alike in groupby(sections, lambda change: change.section))
+    return replace(plain, phrases=phrases, sections=tuple(changes))
+
+
+def club():
+    """At 120 BPM from 0.5 s, with the hot cues of CLUB_CUES."""
+    return arranged([(16, "groove"), (8, "break"), (16, "drop"), (8, "groove")])
+
+
+CLUB_CUES = [("Intro", 0.5), ("Break", 32.5), ("Drop", 48.5), ("Outro", 80.5)]
 
 
 def in_bars(lengths, meter="4/4"):

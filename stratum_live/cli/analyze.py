@@ -3,14 +3,9 @@
 import argparse
 from pathlib import Path
 
-from stratum_live.analysis_options import (
-    COLLECTION_FORMATS,
-    KEY_NOTATIONS,
-    MIN_CONFIDENCE,
-    NORMALIZATIONS,
-    TRACK_FORMATS,
-)
+from stratum_live.analysis_options import KEY_NOTATIONS, MIN_CONFIDENCE, NORMALIZATIONS
 from stratum_live.cli.tracks import add_analysis_flags, add_choice
+from stratum_live.io.files.exports import COLLECTION_FORMATS, TRACK_FORMATS
 
 
 def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -23,7 +18,9 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     parser.set_defaults(run=run)
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
     analysis = add_analysis_flags(parser)
-    add_choice(analysis, "--normalization", NORMALIZATIONS, "the level that gain_db evens out")
+    add_choice(
+        analysis, "--normalization", NORMALIZATIONS, "the measure of level that sets gain_db"
+    )
     analysis.add_argument("--onsets", action="store_true", help="add onsets to JSON and JAMS")
     parser.add_argument(
         "--resume", type=Path, metavar="FILE", help="keep results in FILE, and skip what it holds"
@@ -55,18 +52,26 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         "--mp3-offset-ms",
         type=float,
         metavar="MS",
-        help="delay all of rekordbox's MP3 grids by this (each by what its header says)",
+        help="delay every MP3's grid and cues by this (by what its header and the program need)",
     )
+    keep = "a rekordbox XML or Traktor NML whose cues, loops and locked grids are to stay"
+    files.add_argument("--keep", type=Path, metavar="COLLECTION", help=keep)
+    replace = "with --keep, use our grids in place of rekordbox's, which all count as locked"
+    files.add_argument("--replace-grids", action="store_true", help=replace)
 
     tags = parser.add_argument_group("tags")
-    tags.add_argument("--write-tags", action="store_true", help="store BPM and key where missing")
-    tags.add_argument("--overwrite-tags", action="store_true", help="store them in every file")
+    for flag, purpose in (
+        ("--write-tags", "store BPM and key where missing"),
+        ("--write-serato", "store a grid and hot cues where missing, for Serato and Mixxx"),
+        ("--overwrite-tags", "replace BPM and key; with --write-serato, also grids and hot cues"),
+    ):
+        tags.add_argument(flag, action="store_true", help=purpose)
     tags.add_argument(
         "--min-confidence",
         type=float,
         default=MIN_CONFIDENCE,
         metavar="CHANCE",
-        help="store no BPM or key that is less sure, from 0 to 1 (%(default)s)",
+        help="store no BPM, key or grid that is less sure, from 0 to 1 (%(default)s)",
     )
     add_choice(tags, "--key-notation", KEY_NOTATIONS, "how the key is stored")
 

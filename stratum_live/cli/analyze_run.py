@@ -5,21 +5,21 @@ import hashlib
 import json
 import os
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import platformdirs
 
 from stratum_live.analysis_options import Options
-from stratum_live.cli.analyze_outputs import Writer
 from stratum_live.cli.compiling import compile_with_progress
 from stratum_live.cli.tracks import chosen_options, note, progress_bar
 from stratum_live.errors import AudioError, StratumError
 from stratum_live.io.files.document import to_document
 from stratum_live.library import Outcome
 from stratum_live.library.batch import run_batch
+from stratum_live.library.batch_writer import BatchWriter, OutputOptions
 from stratum_live.library.cluster import cluster_executor
-from stratum_live.library.journal import Journal
+from stratum_live.library.journal import Journal, file_stamp
 from stratum_live.library.partial_exports import PartialExports
 from stratum_live.library.search import find_audio
 from stratum_live.library.workers import ExecutorLostError, check_jobs
@@ -36,10 +36,11 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
     jobs, tracks = check_jobs(arguments.jobs), find_audio(arguments.paths)
     if not tracks:
         raise AudioError(f"no audio files under {', '.join(map(str, arguments.paths))}")
-    unfinished = PartialExports(_cache_file(arguments, ".exports.json"))
-    writer = Writer(arguments, tracks, unfinished)
+    partial_exports = PartialExports(_cache_file(arguments, ".exports.json"))
+    outputs = OutputOptions(**{f.name: getattr(arguments, f.name) for f in fields(OutputOptions)})
+    writer = BatchWriter(outputs, tracks, partial_exports, report=note)
     journal = _open_journal(arguments, options, len(tracks))
-    show = _print_json if arguments.json else TrackTable(writer.destination).print_row
+    show = _print_json if arguments.json else TrackTable(writer.paths).print_row
 
     done = failed = 0
     kept = " The results so far are kept: run the same command to carry on." if journal else ""
@@ -53,12 +54,15 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
             advance = stack.enter_context(progress_bar(len(tracks)))
             outcomes = run_batch(tracks, options, jobs, executor, journal, advance)
             for outcome in stack.enter_context(closing(outcomes)):
-                show(outcome)
-                if outcome.analysis:
-                    writer.add(outcome.path, outcome.analysis, journal)
-                    done += 1
-                else:
+                if outcome.analysis is None:
+                    show(outcome)
                     failed += 1
+                    continue
+                analysis = writer.compare_grids(outcome.path, outcome.analysis)
+                show(replace(outcome, analysis=analysis))
+                if writer.add(outcome.path, analysis) and journal:  # new tags, but the same audio
+                    journal.add(outcome.path, file_stamp(outcome.path), outcome.analysis)
+                done += 1
         writer.finish()
     except KeyboardInterrupt:
         note(f"Interrupted.{kept}")
@@ -68,21 +72,21 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
         writer.finish()
         return 1
     finally:
-        unfinished.save()
+        partial_exports.save()
     if len(tracks) > 1:
         faults = {"failed": failed, "could not be written": writer.failures}
         note(f"{done} analysed" + "".join(f", {n} {fault}" for fault, n in faults.items() if n))
     if failed or writer.failures:
         return 1  # the journal stays, so that another try does only what is left
     if arguments.export or arguments.plot:
-        unfinished.clear()
+        partial_exports.clear()
     if journal and not arguments.resume:
         journal.delete()
     return 0
 
 
 def _open_journal(arguments: argparse.Namespace, options: Options, count: int) -> Journal | None:
-    """The one asked for, or else one in the cache."""
+    """The journal named by --resume, or else one in the cache for a batch of several tracks."""
     if arguments.resume:
         return Journal(arguments.resume, options)
     if count > 1 and not options.curves:
@@ -92,12 +96,12 @@ def _open_journal(arguments: argparse.Namespace, options: Options, count: int) -
 
 
 def _cache_file(arguments: argparse.Namespace, suffix: str) -> Path:
-    """Named after the batch's paths."""
+    """A file in the cache, named by a hash of the paths, so that the same command finds it."""
     paths = repr([os.path.realpath(path) for path in arguments.paths])
     name = hashlib.sha256(paths.encode()).hexdigest()[:16] + suffix
     return platformdirs.user_cache_path("stratum-live") / "batches" / name
 
 
 def _print_json(outcome: Outcome) -> None:
-    fields = to_document(outcome.analysis) if outcome.analysis else {"error": outcome.error}
-    print(json.dumps({"path": str(outcome.path)} | fields), flush=True)
+    result = to_document(outcome.analysis) if outcome.analysis else {"error": outcome.error}
+    print(json.dumps({"path": str(outcome.path)} | result), flush=True)

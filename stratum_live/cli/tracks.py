@@ -17,9 +17,9 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
     for flag, default in (("--min-bpm", MIN_BPM), ("--max-bpm", MAX_BPM)):
         group.add_argument(flag, type=float, default=default, metavar="BPM", help=f"({default:g})")
     for flag, choices, purpose in (
-        ("--method", METHODS, "what hears the beats"),
+        ("--method", METHODS, "what detects the beats"),
         ("--tempo-method", TEMPO_METHODS, "what finds a file's tempo"),
-        ("--key-profile", KEY_PROFILES, "what a key should sound like"),
+        ("--key-profile", KEY_PROFILES, "the pitch profiles that keys are matched to"),
         ("--channel-mode", CHANNEL_MODES, "how a file's channels are mixed"),
     ):
         add_choice(group, flag, choices, purpose)
@@ -29,7 +29,7 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentGr
 def add_choice(
     group: "argparse._ArgumentGroup", flag: str, choices: tuple[str, ...], purpose: str
 ) -> None:
-    """The first choice is the default."""
+    """Add a flag that takes one of `choices`, of which the first is the default."""
     described = f"{purpose}: {choices[0]} (default), {', '.join(choices[1:])}"
     group.add_argument(flag, choices=choices, default=choices[0], metavar="NAME", help=described)
 
@@ -46,12 +46,13 @@ def chosen_options(arguments: argparse.Namespace) -> Options:
 
 
 def note(text: str) -> None:
+    """Print a message on stderr, with control characters escaped."""
     print(printable(text), file=sys.stderr)
 
 
 @contextmanager
 def progress_bar(total: int) -> Iterator[Callable[[], None]]:
-    """Gives the function that counts one track. The bar shows only on a terminal."""
+    """Yield a function to call after each track. The bar shows only on a terminal."""
     from rich import progress
     from rich.console import Console
 
@@ -62,7 +63,7 @@ def progress_bar(total: int) -> Iterator[Callable[[], None]]:
         console=Console(stderr=True, soft_wrap=True),
         transient=True,
         disable=not sys.stderr.isatty(),
-        # Lines must pass above the bar if they share its terminal, and only then.
+        # Print results above the bar if stdout is a terminal too, and else leave stdout alone.
         redirect_stdout=sys.stdout.isatty(),
     )
     task = bar.add_task("", total=total)

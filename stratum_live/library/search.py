@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from stratum_live.analysis_options import TRACK_FORMATS
 from stratum_live.io.files.atomic import TEMP_PREFIX
+from stratum_live.io.files.exports import TRACK_FORMATS
 
 _AUDIO_SUFFIX = re.compile(
     r"\.(aac|aif[cf]?|alac|ape|caf|flac|m4[abp]|mka|mp[234]|og[ag]|opus|rf64|w64|wave?|wma|wv"
@@ -17,7 +17,7 @@ _SYSTEM_FOLDERS = frozenset(
 )
 # Our click tracks, backups and partial downloads. Tagging would spoil the last two.
 _IGNORED_SUFFIXES = (
-    TRACK_FORMATS["clicks"],
+    TRACK_FORMATS["clicks"].name,
     ".bak",
     "~",
     ".part",

@@ -15,6 +15,7 @@ from stratum_live.library import Outcome, batch, load_analysis
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.terminal.table import TrackTable
 from tests import tracks
+from tests.io.files.dj import sample_collections as dj
 
 pytestmark = pytest.mark.slow
 
@@ -146,6 +147,29 @@ def test_one_odd_bar_leaves_the_grid_constant_in_the_table(capsys):
     assert ("constant" in odd_bar, "2 tempi" in two_tempi) == (True, True)
 
 
+def test_a_kept_grid_that_differs_is_reported_for_its_track(analysed, capsys):
+    grids = {"a/song.flac": dj.grid(0.25, 50), "a/song.mp3": dj.grid(0.301, 128)}
+    entries = [
+        dj.traktor_entry(Path("music", n).absolute(), g, 'LOCK="1"') for n, g in grids.items()
+    ]
+    Path("mine.nml").write_text(dj.traktor(*entries))
+    command = ["analyze", "music", "--keep", "mine.nml", "--export", "traktor", "--write-serato"]
+    assert main([*command, "--json", "--min-confidence", "0"]) == 0
+    out, err = capsys.readouterr()
+    warning = "your grid differs from ours: 50.00 BPM against 100.00 (yours is kept)"
+    assert warning in json.loads(out.splitlines()[0])["warnings"]
+    assert f"Tracks found in mine.nml: 2\n  {Path('a/song.flac')}: {warning}\n" in err
+    assert "Files whose tags changed: 3" in err
+    assert 'BPM="50"' in Path("stratum-export/traktor.nml").read_text()
+    assert "GEOB:Serato BeatGrid" in mutagen.File("music/b/song.mp3")
+
+
+def test_a_bad_collection_is_refused_before_any_work(analysed, capsys):
+    Path("mine.xml").write_text("<!DOCTYPE NML><NML/>")
+    assert (main(["analyze", "music", "--keep", "mine.xml"]), analysed) == (1, [])
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
 def test_one_track_gets_one_picture(analysed):
     assert main(["analyze", "music/b", "--plot", "song.png"]) == 0
     assert Path("song.png").read_bytes().startswith(b"\x89PNG")
@@ -159,6 +183,7 @@ def test_one_track_gets_one_picture(analysed):
         (["--min-bpm", "300"], "min_bpm"),
         (["--plot", "one.png"], "name a folder"),
         (["--plot", "one.bmp"], ".png"),
+        (["--replace-grids"], "needs --keep"),
         (["--scheduler", ""], "address"),
     ],
 )

@@ -158,6 +158,11 @@ def from_syncsafe(data: bytes) -> int:
     return sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(data)))
 
 
+def to_syncsafe(number: int) -> bytes:
+    """The inverse of `from_syncsafe`, in four bytes."""
+    return bytes(number >> shift & 0x7F for shift in (21, 14, 7, 0))
+
+
 def decode_text(text: bytes) -> str:
     """Decode text whose encoding is not stated: as UTF-8, or else as Windows-1252."""
     try:

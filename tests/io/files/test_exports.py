@@ -15,8 +15,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyrekordbox.rbxml import RekordboxXml
 
-from stratum_live.analysis_options import COLLECTION_FORMATS, TRACK_FORMATS
-from stratum_live.io.files.exports import export_collection, export_track
+from stratum_live.io.files.exports import (
+    COLLECTION_FORMATS,
+    TRACK_FORMATS,
+    export_collection,
+    export_track,
+)
 from stratum_live.library import analyze_file
 from stratum_live.results import Analysis
 from tests import tagged, tracks
@@ -126,13 +130,13 @@ def test_a_bar_that_is_cut_short_needs_one_more_marker_and_no_other_meter(target
 def test_sections_become_memory_cues_and_a_jams_annotation(tmp_path):
     analysis = tracks.in_bars([4] * 4)
     export_collection({"a.mp3": analysis}, tmp_path / "a.xml", format="rekordbox", mp3_offset=0.02)
-    cues = RekordboxXml(tmp_path / "a.xml").get_track(0).marks
+    cues = [c for c in RekordboxXml(tmp_path / "a.xml").get_track(0).marks if c.Num == -1]
     assert [(cue.Name, cue.Start) for cue in cues] == [
         ("Groove", 0.37),
         ("Break", 2.37),
         ("Drop", 4.37),
     ]
-    assert {(cue.Type, cue.Num) for cue in cues} == {("cue", -1)}
+    assert {cue.Type for cue in cues} == {"cue"}
     export_track("a.mp3", analysis, tmp_path / "a.jams", format="jams")
     spans = jams.load(str(tmp_path / "a.jams")).annotations["segment_open", 0].data
     assert [(s.value, round(s.duration, 6)) for s in spans] == [

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Mapping
 from pathlib import Path
 
+from stratum_live.io.files.exports import CollectionOptions
 from stratum_live.results import Analysis
 
 _COLUMNS = (
@@ -29,7 +30,7 @@ _COLUMNS = (
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def write_csv(tracks: Mapping[Path, Analysis], target: Path) -> None:
+def write_csv(tracks: Mapping[Path, Analysis], target: Path, options: CollectionOptions) -> None:
     # Excel needs the byte-order mark to read UTF-8.
     with target.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)

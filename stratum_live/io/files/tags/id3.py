@@ -5,7 +5,7 @@ from bisect import bisect_right
 from typing import Literal
 
 from stratum_live.errors import OutputError
-from stratum_live.io.files.headers import ID3_HEADER_BYTES, from_syncsafe
+from stratum_live.io.files.headers import ID3_HEADER_BYTES, from_syncsafe, to_syncsafe
 from stratum_live.io.files.tags.base import PADDING, Entry, Fields, join_entries
 
 # Each field's frame in versions 2.3 and 2.4, and in 2.2. Any other field is a TXXX frame.
@@ -191,4 +191,4 @@ def _is_latin(text: str) -> bool:
 def _syncsafe(size: int) -> bytes:
     if size >> 28:
         raise OutputError("its ID3 tag is full")
-    return bytes(size >> shift & 0x7F for shift in (21, 14, 7, 0))
+    return to_syncsafe(size)

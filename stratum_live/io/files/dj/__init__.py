@@ -1,0 +1,1 @@
+"""What rekordbox, Traktor and Serato store about a track: beat grids, cues and loops."""

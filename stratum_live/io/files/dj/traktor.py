@@ -1,0 +1,236 @@
+"""The NML collections that Traktor imports and exports. Its times are milliseconds."""
+
+import hashlib
+import math
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from functools import cache
+from pathlib import Path, PurePath
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from stratum_live.io.files.dj.cues import SLOTS, Cue, Kind, fill_free_slots
+from stratum_live.io.files.dj.grid import Grid, Marker
+from stratum_live.io.files.dj.track import (
+    MAX_BPM,
+    MAX_SECONDS,
+    PLAYLIST_NAME,
+    KeptTrack,
+    merge,
+    read_number,
+    xml_text,
+)
+from stratum_live.io.files.exports import CollectionOptions
+from stratum_live.results import Analysis
+
+ROOT, TRACK = "NML", "ENTRY"
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="no" ?>\n'
+_VERSION = "20"  # the first with coloured cues, and a tempo for each grid marker
+_TYPES: dict[Kind, str] = {"cue": "0", "fade-in": "1", "fade-out": "2", "load": "3", "loop": "5"}
+_KINDS = {number: kind for kind, number in _TYPES.items()}
+_GRID_TYPE, _UNNAMED = "4", "n.n."
+# The order in which Traktor writes an entry's children. Any others follow.
+_ORDER = (
+    *("LOCATION", "ALBUM", "MODIFICATION_INFO", "INFO", "TEMPO", "LOUDNESS", "MUSICAL_KEY"),
+    *("LOOPINFO", "CUE_V2"),
+)
+
+
+def write_traktor(
+    tracks: Mapping[Path, Analysis], target: Path, options: CollectionOptions
+) -> None:
+    root = Element(ROOT, VERSION=_VERSION)
+    SubElement(root, "HEAD", COMPANY="www.native-instruments.com", PROGRAM="Traktor")
+    count = str(len(tracks))
+    collection = SubElement(root, "COLLECTION", ENTRIES=count)
+    SubElement(root, "SETS", ENTRIES="0")
+    folder = SubElement(SubElement(root, "PLAYLISTS"), "NODE", TYPE="FOLDER", NAME="$ROOT")
+    nodes = SubElement(folder, "SUBNODES", COUNT="1")
+    node = SubElement(nodes, "NODE", TYPE="PLAYLIST", NAME=PLAYLIST_NAME)
+    playlist = SubElement(node, "PLAYLIST", ENTRIES=count, TYPE="LIST")
+    digest = hashlib.sha256()  # for a UUID that is the same whenever the tracks are
+    for path, analysis in tracks.items():
+        entry = _entry(path, analysis, options.find_kept(path, analysis), options.mp3_offset)
+        collection.append(entry)
+        key = "".join(_child(entry, "LOCATION").attrib[name] for name in ("VOLUME", "DIR", "FILE"))
+        SubElement(SubElement(playlist, TRACK), "PRIMARYKEY", TYPE="TRACK", KEY=key)
+        digest.update(key.encode())
+    playlist.set("UUID", digest.hexdigest()[:32])
+    indent(root)
+    text = tostring(root, encoding="unicode", short_empty_elements=False)
+    target.write_bytes(f"{_DECLARATION}{text}\n".encode())
+
+
+def location_of(path: PurePath, startup_disk: str) -> dict[str, str]:
+    """The LOCATION attributes of an absolute path.
+
+    The volume is a drive on Windows, and a disk's name on macOS. Linux has no `startup_disk`,
+    and no volume.
+    """
+    volume, folders = path.drive or startup_disk, path.parts[1:-1]
+    if startup_disk and len(folders) > 1 and folders[0] == "Volumes":
+        volume, folders = folders[1], folders[2:]
+    directory = "".join(f"/:{name}" for name in folders) + "/:"
+    return {"DIR": xml_text(directory), "FILE": xml_text(path.name), "VOLUME": xml_text(volume)}
+
+
+def read_location(entry: Element) -> str:
+    """The entry's path, with forward slashes."""
+    place = {} if (location := entry.find("LOCATION")) is None else location.attrib
+    volume = place.get("VOLUME", "").replace("\\", "/")
+    is_mac_disk = volume and not re.match("[A-Za-z]:$|/", volume)
+    folder = place.get("DIR", "").replace("/:", "/")
+    return f"{'/Volumes/' if is_mac_disk else ''}{volume}{folder}{place.get('FILE', '')}"
+
+
+def read_duration(entry: Element) -> float:
+    info = entry.find("INFO")
+    return 0 if info is None else read_number(info, "PLAYTIME", 0, math.inf)
+
+
+def read_track(entry: Element) -> KeptTrack:
+    bpm, markers, cues = _read_bpm(entry.find("TEMPO")), [], []
+    for element in entry.iterfind("CUE_V2"):
+        cue, is_marker = _read_cue(element), element.get("TYPE") == _GRID_TYPE
+        if is_marker and (own_bpm := _read_bpm(element.find("GRID")) or bpm):
+            markers.append(Marker(cue.start, own_bpm))
+        if not is_marker or cue.slot is not None:  # a grid marker may be a hot cue too
+            cues.append(cue)
+    return KeptTrack("traktor", entry, tuple(markers), tuple(cues), entry.get("LOCK") == "1")
+
+
+def _read_bpm(element: Element | None) -> float | None:
+    bpm = 0 if element is None else read_number(element, "BPM", 0, MAX_BPM)
+    return bpm if bpm >= 1 else None
+
+
+def _read_cue(element: Element) -> Cue:
+    start, length = (
+        read_number(element, n, 0, 1000 * MAX_SECONDS) / 1000 for n in ("START", "LEN")
+    )
+    kind, name = _KINDS.get(element.get("TYPE", ""), "cue"), element.get("NAME", "")
+    slot = int(read_number(element, "HOTCUE", -1, 255))
+    color = re.fullmatch("#([0-9A-Fa-f]{6})", element.get("COLOR", ""))
+    red, green, blue = bytes.fromhex(color[1]) if color else bytes(3)
+    return Cue(
+        start=start,
+        name="" if name == _UNNAMED else name,
+        slot=slot if slot >= 0 else None,
+        color=(red, green, blue) if color else None,
+        kind=kind,
+        end=start + length if kind == "loop" else None,
+    )
+
+
+def _entry(
+    path: Path, analysis: Analysis, kept: KeptTrack | None, mp3_offset: float | None
+) -> Element:
+    """An entry that came from Traktor is copied, so that its rating and play count stay too."""
+    merged = merge(path, analysis, kept, "traktor", mp3_offset)
+    is_copy = kept is not None and kept.program == "traktor"
+    entry = deepcopy(kept.element) if kept and is_copy else Element(TRACK)
+    _describe(entry, path, merged.metadata.names, analysis)
+    if merged.grid and not (is_copy and merged.is_grid_kept):
+        _replace_grid(entry, merged.grid)
+    if not is_copy:
+        entry.extend(map(_cue_element, merged.kept_cues))
+    if merged.grid:
+        ours = fill_free_slots(merged.hot_cues, merged.kept_cues, merged.grid.bpm)
+        entry.extend(map(_cue_element, ours))
+    entry[:] = sorted(entry, key=lambda child: (*_ORDER, child.tag).index(child.tag))
+    return entry
+
+
+def _describe(entry: Element, path: Path, names: dict[str, str], analysis: Analysis) -> None:
+    """Set the location, and whichever names, length and key the entry lacks."""
+    location = _child(entry, "LOCATION")
+    place = location_of(Path(os.path.abspath(path)), _startup_disk())  # noqa: PTH100 (keeps links)
+    if location.get("VOLUME") != place["VOLUME"]:
+        location.set("VOLUMEID", place["VOLUME"])
+    location.attrib.update(place)
+    key = analysis.key
+    for child, attribute, text in (
+        (None, "TITLE", names.get("title", path.stem)),
+        (None, "ARTIST", names.get("artist")),
+        ("ALBUM", "TITLE", names.get("album")),
+        ("INFO", "GENRE", names.get("genre")),
+        ("INFO", "KEY", key and entry.find("MUSICAL_KEY") is None and key.short),
+        ("INFO", "PLAYTIME", str(math.ceil(analysis.duration))),
+        ("INFO", "PLAYTIME_FLOAT", f"{analysis.duration:.6f}"),
+        ("MUSICAL_KEY", "VALUE", key and str(key.tonic + 12 * (key.mode == "minor"))),
+    ):
+        if text:
+            element = _child(entry, child) if child else entry
+            element.attrib.setdefault(attribute, xml_text(text))
+
+
+def _replace_grid(entry: Element, grid: Grid) -> None:
+    for old in entry.findall(f"CUE_V2[@TYPE='{_GRID_TYPE}']"):
+        if _read_cue(old).slot is None:
+            entry.remove(old)
+        else:  # it is on a button too, and stays there as a plain cue
+            old.set("TYPE", _TYPES["cue"])
+            old[:] = [child for child in old if child.tag != "GRID"]
+    markers = list(_downbeat_markers(grid))
+    _child(entry, "TEMPO").attrib.update(BPM=f"{grid.bpm:.6f}", BPM_QUALITY="100.000000")
+    for start, bpm in markers:
+        marker = _cue_element(Cue(start, "Beat Marker"))
+        marker.set("TYPE", _GRID_TYPE)
+        SubElement(marker, "GRID", BPM=f"{bpm:.6f}")
+        entry.append(marker)
+
+
+def _downbeat_markers(grid: Grid) -> Iterator[tuple[float, float]]:
+    """The time and tempo of each marker. Traktor starts a bar at every one.
+
+    A bar in which the tempo changes, or the beat shifts, gets its own marker and its mean tempo.
+    """
+    times = grid.times()
+    owners = np.repeat(np.arange(len(grid.markers)), [marker.beats for marker in grid.markers])
+    downbeats = np.flatnonzero((grid.beat_in_bar() == 1) & (times >= 0)).tolist()
+    if not downbeats:
+        yield max(times[0], 0.0), grid.bpm
+    previous = None
+    for first, stop in zip(downbeats, [*downbeats[1:], None], strict=False):
+        if stop is not None and owners[first] != owners[stop - 1]:
+            yield times[first], 60 * (stop - first) / (times[stop] - times[first])
+        elif owners[first] != previous:
+            yield times[first], grid.markers[owners[first]].bpm
+        previous = owners[first]
+
+
+def _cue_element(cue: Cue) -> Element:
+    element = Element(
+        "CUE_V2",
+        NAME=cue.name or _UNNAMED,
+        DISPL_ORDER="0",
+        TYPE=_TYPES[cue.kind],
+        START=f"{1000 * cue.start:.6f}",
+        LEN=f"{1000 * ((cue.end or cue.start) - cue.start):.6f}",
+        REPEATS="-1",
+        HOTCUE=str(cue.slot if cue.slot is not None and cue.slot < SLOTS else -1),
+    )
+    if cue.color:
+        element.set("COLOR", "#" + bytes(cue.color).hex().upper())
+    return element
+
+
+def _child(parent: Element, tag: str) -> Element:
+    """The first child of that name, which is made if there is none."""
+    found = parent.find(tag)
+    return SubElement(parent, tag) if found is None else found
+
+
+@cache
+def _startup_disk() -> str:
+    """On macOS, the name under /Volumes that links to the root. Elsewhere, ""."""
+    if sys.platform != "darwin":
+        return ""
+    with suppress(OSError, StopIteration):
+        return next(disk.name for disk in Path("/Volumes").iterdir() if disk.resolve() == Path("/"))
+    return "Macintosh HD"
