@@ -1,6 +1,6 @@
 """The CPU time of the whole program with its display, beside an earlier release in the same run.
 
-python -m benchmarks.cpu [--against e4d2a17] [--rounds 3] [--seconds 10]
+python -m benchmarks.cpu [--against 92d864a] [--rounds 3] [--seconds 10]
 
 The two versions run alternately, so that changes in the machine's load affect both equally. They
 do not run at once, as they would warm the processor's caches for each other. The time of their
@@ -59,7 +59,7 @@ def core_usage(tree, flags, env, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", default="e4d2a17", help="a commit, or a checkout's folder")
+    parser.add_argument("--against", default="92d864a", help="a commit, or a checkout's folder")
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()

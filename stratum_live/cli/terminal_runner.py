@@ -9,12 +9,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from functools import partial
 from typing import TYPE_CHECKING, get_args
 
 from stratum_live.cli.compiling import compile_with_progress
 from stratum_live.events import Event
-from stratum_live.live import Position, Status
+from stratum_live.live import Status
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.config import ShowConfig
 from stratum_live.system import SYSTEM
@@ -23,15 +22,12 @@ from stratum_live.terminal.lines import EventPrinter, Notices, learned_lines, wr
 if TYPE_CHECKING:
     from stratum_live.live.controller import ShowController
     from stratum_live.panel.server import Panel
-    from stratum_live.terminal.screen import Screen
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 # Seconds from a signal until the program is forced to end, whatever it is stuck in.
 _GRACE_SECONDS = 1.4
-# Seconds between frames of the level meters. A beat or an answer redraws the screen at once.
-_FRAME_SECONDS, _JUST_AFTER = 0.125, 0.001
-# How often the notices are written, and how soon the main thread sees a request to quit.
-_IDLE_SECONDS = 0.2
+# How soon the main thread sees a request to quit.
+_IDLE_SECONDS = 0.3
 # How long an output may have to wait for the GIL while the screen is drawn.
 _SWITCH_INTERVAL = 0.0005
 
@@ -127,11 +123,9 @@ class TerminalRunner:
             from stratum_live.terminal.screen import Screen
 
             screen = Screen(show, lambda: panel.urls if panel else ())
-            refresh = partial(_draw, self._terminal.enter_context(screen), show)
+            refresh = self._terminal.enter_context(screen).draw
         else:
-            notices = Notices(show)
-            refresh = partial(_write_notices, notices)
-            show.commands.listeners.append(notices.answers.append)
+            refresh = Notices(show).write
         show.commands.listeners.append(self._answers.put)
         self._terminal.enter_context(Keyboard(show, on_quit=self._quit))
         # A full garbage collection would walk all of numba's objects, and make a beat late.
@@ -147,26 +141,6 @@ class TerminalRunner:
 def _announce(panel: "Panel") -> None:
     own, *phones = panel.urls
     write_notice(f"the panel is at {own}", *(f"and for phones at {url}" for url in phones))
-
-
-def _draw(screen: "Screen", show: "ShowController") -> float:
-    """Returns the seconds until it is to be called again."""
-    began, position = time.perf_counter(), show.position
-    screen.draw(position)
-    return max(began + _until_next_frame(position) - time.perf_counter(), 0.0)
-
-
-def _write_notices(notices: Notices) -> float:
-    notices.write()
-    return _IDLE_SECONDS
-
-
-def _until_next_frame(position: Position | None) -> float:
-    """Frames are spread evenly up to the next beat, so that one falls just after it."""
-    to_beat = (1 - position.phase) * 60 / position.bpm if position else 0
-    if to_beat < _JUST_AFTER / 10:  # The beats have stopped.
-        return _FRAME_SECONDS
-    return (to_beat + _JUST_AFTER) / max(round(to_beat / _FRAME_SECONDS), 1)
 
 
 @contextmanager

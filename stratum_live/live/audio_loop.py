@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from stratum_live.errors import StratumError
-from stratum_live.events import Levels, Spectrum
+from stratum_live.events import Beat, Levels, SectionChange, Spectrum, StateChange
 from stratum_live.live.output_manager import OutputManager
 from stratum_live.live.sources import Block, NoSource, Source
 from stratum_live.live.timing.position import Playhead
@@ -14,6 +14,7 @@ from stratum_live.live.timing.scope import Scope
 from stratum_live.live.timing.timestamper import EventTimestamper
 
 _HANDOVER_POLL = 0.005
+_MUSICAL_EVENTS = (Beat, StateChange, SectionChange)
 
 
 class AudioLoop:
@@ -96,11 +97,15 @@ class AudioLoop:
             now = time.perf_counter()
             with self.lock:
                 events = timestamper.advance(block, now)
-                self.scope.add(block, events)
+                # Most blocks give only meters, which the scope and the playhead do not need.
+                musical = [each for each in events if isinstance(each.event, _MUSICAL_EVENTS)]
+                if musical or self.scope.is_watched:
+                    self.scope.add(block, musical)
                 elapsed = timestamper.time or now - started
             if events:
                 self._outputs.post(events)
-                self.playhead.add(events, self._outputs.offset)
+            if musical:
+                self.playhead.add(musical, self._outputs.offset)
             if elapsed >= duration:
                 return
 

@@ -142,7 +142,7 @@ class ShowController:
 
     @property
     def position(self) -> Position | None:
-        return self.loop.playhead.position()
+        return self.loop.playhead.position(self.loop.timestamper.levels.energy)
 
     @property
     def status(self) -> Status:

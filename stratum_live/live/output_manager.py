@@ -3,7 +3,7 @@
 import itertools
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -40,6 +40,7 @@ class OutputManager:
         self._internal: tuple[RunningOutput, ...] = ()
         self._numbers = itertools.count(1)
         self._lock = threading.Lock()
+        # The latest state, key and section, for outputs that connect later.
         self._latched: dict[type, TimedEvent[Any]] = {}
         self._stopped: list[OutputThread] = []
         self._is_open = False
@@ -75,16 +76,14 @@ class OutputManager:
         """Run these outputs. One that is unchanged, or only retimed, keeps its connection."""
         with self._lock:
             self.offset = offset
-            kept, unused = _match(configs, self.configured)
-            configured = []
+            before = self.configured
+            kept = _match(configs, before)
+            unused = [each for each in before if each not in kept]
             for place, config in enumerate(configs):
-                edited = next(
-                    (each for each in self.configured[place:][:1] if each in unused), None
-                )
-                running = kept.get(place) or self._wrap(config.build(), in_place_of=edited)
+                edited = next((each for each in before[place:][:1] if each in unused), None)
+                running = kept[place] = kept[place] or self._wrap(config.build(), edited)
                 running.config = config
-                configured.append(running)
-            self.configured = tuple(configured)
+            self.configured = tuple(filter(None, kept))
             for each in unused:
                 self._stop(each)
             self._update_all()
@@ -141,8 +140,7 @@ class OutputManager:
 
     def _wrap(self, output: Output, in_place_of: RunningOutput | None = None) -> RunningOutput:
         """An output that was edited gets a new connection, but keeps its number and mute."""
-        thread = OutputThread(output)
-        thread.post(self._latched.values())
+        thread = OutputThread(output, self._latched)
         if in_place_of:
             return replace(in_place_of, thread=thread)
         return RunningOutput(next(self._numbers), thread)
@@ -163,18 +161,12 @@ class OutputManager:
 
 def _match(
     configs: Sequence[OutputConfig], outputs: Sequence[RunningOutput]
-) -> tuple[dict[int, RunningOutput], list[RunningOutput]]:
-    """The running output that can serve each place in `configs`, and those that are left over."""
-    kept, unused = {}, list(outputs)
+) -> list[RunningOutput | None]:
+    """For each config, the running output whose connection it can keep, if there is one."""
+    kept: list[RunningOutput | None] = [None] * len(configs)
     # Outputs that differ only in their timing must not swap places, so exact matches go first.
-    tests: tuple[Callable[[Any, Any], bool], ...] = (
-        lambda old, new: old == new,
-        lambda old, new: old.without_timing() == new.without_timing(),
-    )
-    for is_match in tests:
+    for key in (lambda config: config, OutputConfig.without_timing):
         for place, config in enumerate(configs):
-            found = [each for each in unused if place not in kept and is_match(each.config, config)]
-            if found:
-                kept[place] = found[0]
-                unused.remove(found[0])
-    return kept, unused
+            same = (each for each in outputs if each.config and key(each.config) == key(config))
+            kept[place] = kept[place] or next((each for each in same if each not in kept), None)
+    return kept

@@ -6,12 +6,12 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 from stratum_live.errors import MissingExtraError, StratumError
-from stratum_live.io.outputs.output import LATCHED_EVENTS, Output, TimedEvent
+from stratum_live.io.outputs.output import Output, TimedEvent
 from stratum_live.live.status import OutputStatus
 from stratum_live.system import SYSTEM
 
@@ -31,11 +31,12 @@ class OutputThread:
     """Opens one output, runs its timers, and reopens it when it fails.
 
     Waking a thread costs more than sending a datagram. So if the output never blocks, the thread
-    that posts an event also sends whatever is due, and this thread stays asleep.
+    that posts an event also sends whatever is due, and this thread stays asleep. `latched` is
+    kept up to date by the caller, and is replayed whenever the output connects.
     """
 
-    def __init__(self, output: Output) -> None:
-        self.output = output
+    def __init__(self, output: Output, latched: Mapping[type, TimedEvent[Any]]) -> None:
+        self.output, self._latched = output, latched
         self._thread = threading.Thread(target=self._run, name=output.name, daemon=True)
         self._inbox: deque[TimedEvent[Any]] = deque(maxlen=_INBOX_SIZE)
         self._calls: deque[Callable[[], None]] = deque()
@@ -45,10 +46,10 @@ class OutputThread:
         self._lock = threading.Lock()
         self._lock.acquire()
         self._wakes_at = self._checked_at = -math.inf
-        self._latched: dict[type, TimedEvent[Any]] = {}
         self._stopping = threading.Event()
         self._failure: str | None = None
         self._has_opened = False
+        self.post(latched.values())
 
     @property
     def status(self) -> OutputStatus:
@@ -69,9 +70,6 @@ class OutputThread:
         """Pass on those of `events` that the output takes."""
         output = self.output
         if wanted := [timed for timed in events if isinstance(timed.event, output.event_types)]:
-            for timed in wanted:
-                if isinstance(timed.event, LATCHED_EVENTS):
-                    self._latched[type(timed.event)] = timed
             self._inbox.extend(wanted)
             if not (output.never_blocks and self._send_inline()):
                 self._wake()
@@ -130,7 +128,7 @@ class OutputThread:
             self._failure
         ):  # Of all that it missed, it needs only the state, the key and the section.
             self._inbox.clear()
-            self._inbox.extendleft(tuple(self._latched.values()))
+            self.post(tuple(self._latched.values()))
         self._run_calls()
         self._check()
         self._failure, self._has_opened = None, True

@@ -33,16 +33,12 @@ def _fields(config_class: type) -> dict[str, Any]:
     return {name: {**each.type.form, "help": each.help} for name, each in options}
 
 
-def audio_inputs() -> dict[str, Any]:
-    return _try(lambda: describe_inputs(list_devices()["input"]))
-
-
-def system_audio() -> dict[str, Any]:
-    return _try(find_output_name)
-
-
-def midi_ports() -> dict[str, Any]:
-    return _try(list_ports)
+# How to list each kind of device. Each starts a helper process, and so may block.
+DEVICE_FINDERS: dict[str, Callable[[], object]] = {
+    "audio": lambda: describe_inputs(list_devices()["input"]),
+    "system": find_output_name,
+    "midi": list_ports,
+}
 
 
 def describe_inputs(devices: Sequence[AudioDevice]) -> list[dict[str, Any]]:
@@ -58,8 +54,8 @@ def describe_inputs(devices: Sequence[AudioDevice]) -> list[dict[str, Any]]:
     return described
 
 
-def _try(find: Callable[[], object]) -> dict[str, Any]:
+def find_devices(kind: str) -> dict[str, Any]:
     try:
-        return {"found": find()}
+        return {"found": DEVICE_FINDERS[kind]()}
     except StratumError as error:
         return {"problem": str(error)}

@@ -34,7 +34,8 @@ class Saver:
         # A time limit is meant for one run, and is not saved.
         self._unsaved_flags = set(flags) - {"duration"}
         # The file's text when it was loaded or last saved.
-        self._saved_text = _open(self._path).text if self._has_file() and self._path else None
+        own = self._path
+        self._saved_text = _open(own).text if own and os.path.lexists(own) else None
         self._lock = threading.Lock()
 
     def describe(self) -> dict[str, Any]:
@@ -114,12 +115,9 @@ class Saver:
         now, saved = config.to_settings(), self._show.saved_config.to_settings()
         return {key for key in SETTING_KEYS if now.get(key) != saved.get(key)}
 
-    def _has_file(self) -> bool:
-        return self._path is not None and os.path.lexists(self._path)
-
     def _open_own_file(self, *, is_target: bool) -> TomlEditor:
         """If the file is gone or broken, its last good text is used, so the show can be saved."""
-        if self._path and self._has_file():
+        if self._path and os.path.lexists(self._path):
             try:
                 return _open(self._path)
             except SettingError as error:

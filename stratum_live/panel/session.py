@@ -32,7 +32,6 @@ from stratum_live.settings import (
 
 # The most set-up requests of one page that may be waiting for a driver or a disk.
 _MAX_PENDING = 8
-_MAX_DIGITS = 30
 
 _log = logging.getLogger("stratum_live")
 
@@ -127,18 +126,12 @@ class Session:
 
 def _parse(text: str | bytes) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
-        message = json.loads(text, parse_int=_parse_int)
+        message = json.loads(text)
         # Half of a surrogate pair could be neither saved nor printed.
         json.dumps(message, ensure_ascii=False, allow_nan=False).encode()
         if isinstance(message, dict):
             return message
     raise SettingError("a message must be a JSON object")
-
-
-def _parse_int(digits: str) -> int:
-    if len(digits) > _MAX_DIGITS:
-        raise ValueError("no float could hold it")
-    return int(digits)
 
 
 def _number(key: str, value: object) -> float:

@@ -94,9 +94,9 @@ class SetUp:
             await _in_thread(partial(edit, self._show, request))
 
     async def _list_devices(self, _: Request) -> dict[str, Any]:
-        finders = (choices.audio_inputs, choices.system_audio, choices.midi_ports)
-        found = await asyncio.gather(*map(_in_thread, finders))
-        return dict(zip(("audio", "system", "midi"), found, strict=True))
+        searches = (partial(choices.find_devices, kind) for kind in choices.DEVICE_FINDERS)
+        found = await asyncio.gather(*map(_in_thread, searches))
+        return dict(zip(choices.DEVICE_FINDERS, found, strict=True))
 
     async def _learn(self, request: Request) -> None:
         if not self._show.config.midi_in:

@@ -27,7 +27,6 @@ class TomlEditor:
         self.text = text
 
     def set(self, key: str, value: object) -> None:
-        value = list(value) if isinstance(value, tuple) else value
         if key in self.settings and self.settings[key] == value:
             return
         tree = self._tree()

@@ -17,6 +17,8 @@ from stratum_live.terminal.text import printable
 if TYPE_CHECKING:
     from stratum_live.live.controller import ShowController
 
+_NOTICE_INTERVAL = 0.2
+
 
 def write_line(descriptor: int, line: str) -> None:
     """Unbuffered: a thread stuck in sys.stdout, on a full pipe, would keep Python from exiting."""
@@ -100,11 +102,13 @@ class Notices:
         self._show = show
         self._written: list[str] = []
         self._has_had_overrides = False
-        self.answers: deque[Answer] = deque(maxlen=100)
+        self._answers: deque[Answer] = deque(maxlen=100)
+        show.commands.listeners.append(self._answers.append)
 
-    def write(self) -> None:
-        while self.answers:
-            write_notice(self.answers.popleft().words)
+    def write(self) -> float:
+        """Returns the seconds until it is to be called again."""
+        while self._answers:
+            write_notice(self._answers.popleft().words)
         status = self._show.status
         warning = wording.input_warning(status)
         if status.source_problem and self._show.loop.source.can_recover:
@@ -127,3 +131,4 @@ class Notices:
                 lines.append(f"{output.name} is opening{detail}")
         write_notice(*(line for line in lines if line not in self._written))
         self._written = lines
+        return _NOTICE_INTERVAL

@@ -12,7 +12,7 @@ from rich.color import ColorSystem
 from rich.console import Console
 from rich.style import Style
 
-from stratum_live.live import Answer, Position, wording
+from stratum_live.live import Answer, wording
 from stratum_live.live.controller import ShowController
 from stratum_live.terminal.display import compose, level_rows
 from stratum_live.terminal.rows import Row
@@ -20,8 +20,10 @@ from stratum_live.terminal.text import printable
 
 _ASCII = str.maketrans("■█▀▄·●←→", '=#"_.*<>')
 _CLEAR_SCREEN, _CLEAR_TO_END = "\x1b[2J", "\x1b[K"
-# Between beats and answers only the level meters are drawn, for at most this many seconds.
-_MAX_PARTIAL_SECONDS = 0.5
+# Seconds between frames of the level meters, and the most between two full frames.
+_METER_INTERVAL, _MAX_FULL_INTERVAL = 0.125, 0.6
+# A full frame is drawn this many seconds after each beat, so that its lamp is lit.
+_JUST_AFTER = 0.001
 
 
 class Screen:
@@ -38,9 +40,10 @@ class Screen:
         self._drawn: dict[int, Row] = {}
         # The number of the row that begins with each label.
         self._row_numbers: dict[tuple[str, str], int] = {}
-        self._layout_key: object = None
+        self._section = ""
         self._answer: Answer | None = None
-        self._composed_at = 0.0
+        self._beat: int | None = None
+        self._beat_due = self._full_frame_due = 0.0
         self._has_blocks = self._console.encoding.startswith("utf")
 
     def __enter__(self) -> Self:
@@ -60,35 +63,58 @@ class Screen:
             for note in notes + ([wording.overrun_words(status)] if status.overruns else []):
                 self._console.out(printable(note))
 
-    def draw(self, position: Position | None) -> None:
-        size, now, answer = self._measure(), time.perf_counter(), self._show.commands.answer
-        layout_key = (
-            size,
-            answer,
-            position and (int(position.beats), position.section),
+    def draw(self) -> float:
+        """Draw a frame, and return the seconds until the next.
+
+        A beat, a section or an answer needs a full frame. In between, only the meters move.
+        """
+        show, now = self._show, time.perf_counter()
+        has_changed = (
+            (now >= self._beat_due and self._look_for_beat(now))
+            or show.commands.answer is not self._answer
+            or show.loop.playhead.section != self._section
         )
-        # The last column stays empty, as writing there makes some terminals scroll.
-        width, height, text = size[0] - 1, size[1], ""
-        if layout_key == self._layout_key and now < self._composed_at + _MAX_PARTIAL_SECONDS:
-            with self._show.loop.lock:
-                levels = self._show.loop.timestamper.levels
-            meters = level_rows(levels, width)
-            rows = {self._row_numbers[row[1]]: row for row in meters if row[1] in self._row_numbers}
+        if has_changed or now >= self._full_frame_due:
+            self._full_frame_due = now + _MAX_FULL_INTERVAL
+            self._draw_all()
         else:
-            if size != self._size or not self._drawn:
-                text, self._size, self._drawn = _CLEAR_SCREEN, size, {}
-            elif answer is not self._answer:
-                # Redraw in full, so that any key repairs a screen that was written over.
-                self._drawn, self._answer = {}, answer
-            rows = dict(
-                enumerate(compose(self._show.status, position, width, height, self._panel_urls()))
-            )
-            self._row_numbers = {row[1]: number for number, row in rows.items() if len(row) > 1}
-            self._layout_key, self._composed_at = layout_key, now
+            levels = show.loop.timestamper.levels
+            numbers, meters = self._row_numbers, level_rows(levels, self._size[0] - 1)
+            self._write({numbers[row[1]]: row for row in meters if row[1] in numbers})
+        # Frames are spread evenly up to the next beat.
+        left = self._beat_due - now
+        return max(now + left / max(round(left / _METER_INTERVAL), 1) - time.perf_counter(), 0.0)
+
+    def _look_for_beat(self, now: float) -> bool:
+        """Whether a beat has begun since the last look. It also sets the time of the next look."""
+        position, previous = self._show.position, self._beat
+        self._beat = int(position.beats) if position else None
+        to_beat = (1 - position.phase) * 60 / position.bpm if position else 0
+        has_stopped = to_beat < _JUST_AFTER / 10
+        self._beat_due = now + (_METER_INTERVAL if has_stopped else to_beat + _JUST_AFTER)
+        return self._beat != previous
+
+    def _draw_all(self) -> None:
+        show, size = self._show, self._measure()
+        position, status, start = show.position, show.status, ""
+        if size != self._size or not self._drawn:
+            start, self._size, self._drawn = _CLEAR_SCREEN, size, {}
+        elif status.answer is not self._answer:
+            self._drawn = {}  # So that any key repairs a screen that was written over.
+        self._answer, self._section = status.answer, show.loop.playhead.section
+        # The last column stays empty, because writing there makes some terminals scroll.
+        rows = dict(enumerate(compose(status, position, size[0] - 1, size[1], self._panel_urls())))
+        self._row_numbers = {row[1]: number for number, row in rows.items() if len(row) > 1}
+        self._write(rows, start)
+
+    def _write(self, rows: dict[int, Row], text: str = "") -> None:
+        previous, line = None, ""
         for number, row in rows.items():
             if row != self._drawn.get(number):
                 self._drawn[number] = row
-                text += f"\x1b[{number + 1};1H{self._line(row, width)}{_CLEAR_TO_END}"
+                if row != previous:  # The lamps are several equal rows.
+                    previous, line = row, self._line(row, self._size[0] - 1)
+                text += f"\x1b[{number + 1};1H{line}{_CLEAR_TO_END}"
         if text:
             with contextlib.suppress(OSError):
                 self._file.write(text if self._has_blocks else text.translate(_ASCII))

@@ -17,7 +17,7 @@ from tests.rig.waiting import wait_until
 
 @contextmanager
 def running(*outputs):
-    threads = [OutputThread(output) for output in outputs]
+    threads = [OutputThread(output, {}) for output in outputs]
     for thread in threads:
         thread.start()
     try:

@@ -32,7 +32,6 @@ def test_json_gives_them_too(capfd):
 def test_without_a_display_each_answer_and_each_change_of_the_overrides_is_a_line(capfd):
     show = idle_show()
     notices = Notices(show._controller)
-    show._controller.commands.listeners.append(notices.answers.append)
     for step in (show.double, show.double, show.mute, lambda: show.mute(False)):
         step()
         notices.write()

@@ -174,13 +174,8 @@ def _next_range(context: Context) -> Answer:
     return _set_range(context, *ranges[following % len(ranges)])
 
 
-def _check_tempo(bpm: object) -> float:
-    return check_number("a tempo", bpm, SLOWEST_BPM, FASTEST_BPM, "BPM")
-
-
-def _check_nudge(milliseconds: object) -> float:
-    return check_number("a nudge", milliseconds, -1000, 1000, "ms")
-
+_check_tempo = partial(check_number, "a tempo", lowest=SLOWEST_BPM, highest=FASTEST_BPM, unit="BPM")
+_check_nudge = partial(check_number, "a nudge", lowest=-1000, highest=1000, unit="ms")
 
 # By the name that ends its OSC address, and that a show file gives to a MIDI button.
 CONTROLS = {

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from stratum_live.events import Beat, Levels, Section, SectionChange
+from stratum_live.events import Beat, Section, SectionChange
 from stratum_live.io.outputs.output import Clock, TimedEvent, next_beat
 
 # Far enough below 1 that adding it to a year's count of beats does not round up.
@@ -31,8 +31,7 @@ class Playhead:
     """Interpolates between beats. If the next beat is late, it waits at the end of this one."""
 
     def __init__(self, clock: Clock) -> None:
-        self._section: Section = "groove"
-        self._energy = 0.0
+        self.section: Section = "groove"
         self._clock = clock
         self._lock = threading.Lock()
         self._coming: deque[TimedEvent[Beat]] = deque()
@@ -43,16 +42,14 @@ class Playhead:
     def add(self, events: Iterable[TimedEvent[Any]], offset: float = 0.0) -> None:
         for timed in events:
             event = timed.event
-            if isinstance(event, Levels):
-                self._energy = event.energy
-            elif isinstance(event, SectionChange):
-                self._section = event.section
+            if isinstance(event, SectionChange):
+                self.section = event.section
             elif isinstance(event, Beat):
                 with self._lock:
                     self._coming.append(TimedEvent(event, timed.at + offset, timed.stretch))
                     self._catch_up(self._clock())
 
-    def position(self) -> Position | None:
+    def position(self, energy: float = 0.0) -> Position | None:
         with self._lock:
             now = self._clock()
             self._catch_up(now)
@@ -69,8 +66,8 @@ class Playhead:
                 beat.beats_per_bar,
                 beat.bpm,
                 beat.bar_in_phrase,
-                self._section,
-                self._energy,
+                self.section,
+                energy,
             )
 
     def _catch_up(self, now: float) -> None:

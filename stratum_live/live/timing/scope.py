@@ -24,10 +24,10 @@ class Scope:
         self._beats: deque[TimedEvent[Beat]] = deque()
         self._is_beating = False
         self._peaks: deque[tuple[float, float]] = deque()
-        self._is_watched = False
+        self.is_watched = False
 
     def add(self, block: Block | None, events: Iterable[TimedEvent[Any]]) -> None:
-        if self._is_watched and block and len(block.samples):
+        if self.is_watched and block and len(block.samples):
             self._add_peaks(block)
         for timed in events:
             if isinstance(timed.event, Beat):
@@ -40,7 +40,7 @@ class Scope:
 
     def peaks(self, since: float) -> list[tuple[float, float]]:
         """(time, peak from 0 to 1) about every 10 ms after `since`. Lost audio leaves a gap."""
-        self._is_watched = True
+        self.is_watched = True
         return list(takewhile(lambda point: point[0] > since, reversed(self._peaks)))[::-1]
 
     def beats(self, since: float, until: float) -> list[TimedEvent[Beat]]:

@@ -24,8 +24,7 @@ _MIN_WAIT, _MAX_WAIT = 0.001, 0.05
 _OUTAGE_SECONDS = 1.0
 # In an outage the analyzer is kept this far behind the clock, so that returning audio still fits.
 _OUTAGE_LAG = 0.02
-# Seconds between `Levels`. If no output takes them, they only keep `Position.energy` up to date.
-_LEVELS_INTERVAL, _ENERGY_INTERVAL = 1 / 30, 0.25
+_LEVELS_INTERVAL = 1 / 30
 # More seconds than the sample clock's mapping can shift between two events.
 _JUST_AFTER = 0.02
 
@@ -58,6 +57,7 @@ class EventTimestamper:
 
     @property
     def levels(self) -> Levels:
+        """Safe to read from any thread, as it only copies a few numbers."""
         return self.analyzer._levels_at(self.time)
 
     def time_of_press(self, clock_time: float) -> float:
@@ -185,9 +185,8 @@ class EventTimestamper:
             elif self._extrapolated_until - event.time < 60 / event.bpm:
                 # This beat was extrapolated and sent already. The next is extrapolated from it.
                 self._set_last_beat(event)
-        if now >= self._levels_due:
-            interval = _LEVELS_INTERVAL if self.with_levels else _ENERGY_INTERVAL
-            self._levels_due = now - now % interval + interval
+        if self.with_levels and now >= self._levels_due:
+            self._levels_due = now - now % _LEVELS_INTERVAL + _LEVELS_INTERVAL
             if self.with_spectrum:
                 stamped.append(self._stamp(self.analyzer._spectrum()))
             stamped.append(self._stamp(self.levels))
