@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Japanese and Chinese code pages, in which a character's second byte can be that of a backslash.
+_DOUBLE_BYTE_ENCODINGS = ("cp932", "gbk", "cp950")
 # No setting is nested deeper than five. tomllib needs memory in the square of a key's depth.
 _MAX_DEPTH = 32
 _KEY_PART = r"""\.[ \t]*(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')[ \t]*"""
@@ -63,9 +66,12 @@ def _override(settings: dict[str, Any], overrides: Mapping[str, Any]) -> dict[st
 
 def read_settings(path: Path) -> dict[str, Any]:
     """The file's settings. Their keys are checked, but not yet their values."""
-    settings = parse(read_text(path))
-    for key, value in settings.items():
-        _check_value(key, value)
+    data = _read_bytes(path)
+    try:
+        settings = _parse_and_check(_decode(data))
+    except SettingError:
+        _check_encoding(data)
+        raise
     version = check_int("version", settings.pop("version", VERSION), 1, 999)
     if version != VERSION:
         raise SettingError(
@@ -77,7 +83,31 @@ def read_settings(path: Path) -> dict[str, Any]:
     return settings
 
 
+def _parse_and_check(text: str) -> dict[str, Any]:
+    settings = parse(text)
+    for key, value in settings.items():
+        _check_value(key, value)
+    return settings
+
+
+def _check_encoding(data: bytes) -> None:
+    """Blame the encoding of a faulty file that is not UTF-8, and is valid in another one."""
+    with suppress(UnicodeDecodeError):
+        data.decode()
+        return
+    for encoding in _DOUBLE_BYTE_ENCODINGS:
+        try:
+            _parse_and_check(data.decode(encoding))
+        except ValueError:  # which a SettingError is too
+            continue
+        raise SettingError("its encoding is a legacy one, such as Shift JIS: save it as UTF-8")
+
+
 def read_text(path: Path) -> str:
+    return _decode(_read_bytes(path))
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -85,7 +115,7 @@ def read_text(path: Path) -> str:
         raise SettingError(f"cannot be read: {error.strerror}") from error
     if len(data) > _MAX_BYTES:
         raise SettingError("is too large to be a show file")
-    return _decode(data)
+    return data
 
 
 def _decode(data: bytes) -> str:

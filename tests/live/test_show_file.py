@@ -5,6 +5,10 @@ import pytest
 
 from stratum_live import Show
 from stratum_live.errors import SettingError
+from stratum_live.io.capture.devices import AudioDevice, choose_device
+from stratum_live.io.midi.names import choose_port
+from stratum_live.live.show_file import read_settings
+from stratum_live.system import SYSTEM
 from tests.rig.music import groove, write
 from tests.rig.waiting import ROOT
 
@@ -47,6 +51,31 @@ def test_it_reads_the_same_however_windows_saves_it(tmp_path, mark, encoding, ne
     show = load(tmp_path, mark + SHOW.replace("\n", newline).encode(encoding))
     assert (show.status.source, show.status.tempo_range[0]) == ("Bühne", 100)
     assert names(show) == ["OSC resolume@127.0.0.1:7000", "MIDI Sequencer"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("ソニー", "cp932"), ("表", "cp932"), ("ソtap", "cp932"), ("許", "cp950")],
+)
+def test_a_double_byte_code_page_gets_advice_about_the_encoding(
+    tmp_path, monkeypatch, name, encoding
+):
+    monkeypatch.setattr(SYSTEM, "legacy_encoding", lambda: "cp1252")
+    with pytest.raises(SettingError, match=r"show\.toml: its encoding .* save it as UTF-8$"):
+        load(tmp_path, f'device = "{name}"\r\n'.encode(encoding))
+    with pytest.raises(SettingError, match="single quotes"):
+        load(tmp_path, 'file = "C:\\Bühne\\set.wav"'.encode("cp1252"))
+
+
+@pytest.mark.parametrize(
+    "written", ["Bühne\u00a0A", "Bühne\u202fA\u00a0", "\u200bBu\u0308hne A", "Bühne A"]
+)
+@pytest.mark.parametrize("real", ["Bühne A: USB", "Bühne\u00a0A: USB"])
+def test_a_name_matches_its_device_whatever_its_invisible_characters(tmp_path, written, real):
+    (tmp_path / "show.toml").write_text(f'device = "{written}"', "utf-8")
+    wanted = read_settings(tmp_path / "show.toml")["device"]
+    devices = [AudioDevice(n, name, "ALSA", 2, 48000) for n, name in enumerate(["Bühne B", real])]
+    assert choose_device(devices, wanted).name == choose_port(["Bühne B", real], wanted) == real
 
 
 def test_an_override_replaces_its_key_and_any_source_replaces_the_files(tmp_path):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from stratum_live.errors import DeviceError
+from stratum_live.io.device_names import fold_name
 
 Direction = Literal["input", "output"]
 
@@ -52,7 +53,7 @@ def choose_device(
         raise AbsentDeviceError(f"there is no audio {direction}: plug one in{others}")
     if wanted is None:
         return _on_best_system([each for each in devices if each.is_default] or devices)[0]
-    matches = _matches(devices, wanted.casefold())
+    matches = _matches(devices, fold_name(wanted))
     if not matches:
         there = _listed(_on_best_system(devices))
         raise AbsentDeviceError(f"no audio {direction} is called {wanted!r}; there are: {there}")
@@ -71,11 +72,11 @@ def _matches(devices: Sequence[AudioDevice], text: str) -> Sequence[AudioDevice]
     if numbered := [each for each in devices if text == str(each.index)]:
         return numbered
     found = _on_best_system(
-        [each for each in devices if text in each.name.casefold()]
-        or [each for each in devices if text in each.full_name.casefold()]
+        [each for each in devices if text in fold_name(each.name)]
+        or [each for each in devices if text in fold_name(each.full_name)]
         or [each for each in devices if _stable_name(text) in _stable_name(each.full_name)]
     )
-    return [each for each in found if text == each.name.casefold()] or found
+    return [each for each in found if text == fold_name(each.name)] or found
 
 
 def _on_best_system(devices: Sequence[AudioDevice]) -> Sequence[AudioDevice]:
@@ -103,7 +104,7 @@ def _is_alike(one: AudioDevice, other: AudioDevice) -> bool:
 
 
 def _stable_name(name: str) -> str:
-    return _PLUG_NUMBER.sub("", name).casefold()
+    return _PLUG_NUMBER.sub("", fold_name(name))
 
 
 def _listed(devices: Sequence[AudioDevice]) -> str:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from stratum_live.errors import DeviceError, MissingExtraError
+from stratum_live.io.device_names import fold_name
 from stratum_live.io.helper import Channel
 from stratum_live.io.midi.jack_monitor import JackMonitor, load_libjack
 from stratum_live.io.midi.names import did_you_mean, find_port, stable_names
@@ -86,7 +87,7 @@ class OpenPort:
             return None if self._name in stable_names(self._list_names()) else "the port is gone"
         if self._is_fallback:
             names = "\n".join(stable_names(self._list_names()))
-            if self._wanted.casefold() in names.casefold():
+            if fold_name(self._wanted) in fold_name(names):
                 return "moving to the port that has appeared"
         return None
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from stratum_live.errors import DeviceError
+from stratum_live.io.device_names import fold_name
 from stratum_live.system import SYSTEM, System
 
 CLIENT_NAME = "Stratum Live"
@@ -27,9 +28,9 @@ def stable_names(names: Sequence[str], system: System = SYSTEM) -> dict[str, str
 
 
 def choose_port(names: Collection[str], wanted: str) -> str | None:
-    text = wanted.casefold()
-    matches = [name for name in names if text == name.casefold()] or [
-        name for name in names if text in name.casefold()
+    text = fold_name(wanted)
+    matches = [name for name in names if text == fold_name(name)] or [
+        name for name in names if text in fold_name(name)
     ]
     if len(matches) > 1:
         raise DeviceError(f"{wanted!r} fits several MIDI ports; choose from: {'; '.join(matches)}")
