@@ -122,7 +122,9 @@ class Saver:
                 return _open(self._path)
             except SettingError as error:
                 if is_target:
-                    raise SettingError(f"{error}. Mend it, or save under another name") from error
+                    raise SettingError(
+                        f"{error}. Correct it, or save under another name"
+                    ) from error
         return TomlEditor(self._saved_text or _EMPTY)
 
     def _has_conflicting_edit(self, editor: TomlEditor) -> bool:

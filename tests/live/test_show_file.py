@@ -136,7 +136,7 @@ def test_a_number_of_endless_digits_is_refused(tmp_path):
         load(tmp_path, f"min_bpm = {'9' * 5000}")
 
 
-def test_a_file_can_stand_in_for_a_device_whose_channels_it_lacks(tmp_path):
+def test_a_file_can_replace_a_device_whose_channels_it_lacks(tmp_path):
     song = write(tmp_path / "mono.wav", groove(0.1))
     show = load(tmp_path, "device = 'DJM'\nchannels = [3, 4]", file=song)
     show.run()

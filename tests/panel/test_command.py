@@ -47,7 +47,7 @@ def test_it_opens_a_browser_and_a_second_panel_finds_another_port(tmp_path):
 
 
 @on_posix
-def test_a_show_file_whose_input_is_missing_opens_so_that_it_can_be_mended(tmp_path):
+def test_a_show_file_whose_input_is_missing_opens_so_that_it_can_be_corrected(tmp_path):
     config = tmp_path / "show.toml"
     config.write_text('file = "gone.wav"  # tonight\n')
     write(tmp_path / "here.wav", groove(60))

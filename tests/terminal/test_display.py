@@ -148,7 +148,7 @@ def test_on_a_real_terminal_keys_act_and_quitting_restores_it(tmp_path):
         terminal.wait_for("on fire")
         terminal.press("q")
         terminal.wait_for("Q, with shift, quits")
-        wait_until(lambda: "on fire" not in terminal.text, "the screen to be mended")
+        wait_until(lambda: "on fire" not in terminal.text, "the screen to be redrawn")
         terminal.press("Q")
         assert terminal.process.wait(10) == 0
         assert (terminal.echoes, terminal.has_extended_keys) == (True, True)

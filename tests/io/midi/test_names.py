@@ -45,7 +45,7 @@ def test_no_port_is_lost_to_another_of_the_same_name(names):
     assert sorted(stable_names(listed, Windows()).values()) == sorted(listed)
 
 
-def test_our_own_stand_in_does_not_pass_for_the_device():
+def test_our_own_virtual_port_is_not_taken_for_the_device():
     names = ["Stratum Live:nanoPAD 129:0", "Stratum Live-01:nanoPAD", *ALSA]
     assert list(stable_names(names, Linux())) == ALSA
 
