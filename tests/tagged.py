@@ -61,7 +61,7 @@ def chunk(name, data, order="little"):
 
 
 def wav(before=b"", after=b""):
-    """With more chunks on either side of the audio."""
+    """A WAV file with more chunks before and after the audio."""
     plain = audio("wav")
     return chunk(b"RIFF", plain[8:36] + before + plain[36:] + after)
 
@@ -89,7 +89,7 @@ def comments(items):
 
 
 def flac(items):
-    """With these Vorbis comments as its last block, or with none."""
+    """A FLAC file with these Vorbis comments as its last block, or with no such block."""
     plain = audio("flac")
     info_end, frames = 42, plain[plain.index(b"\xff\xf8", 8000) :]
     if items is None:
@@ -110,7 +110,7 @@ def item(name, value, kind=1):
 
 
 def m4a(items):
-    """The index follows the audio, so nothing moves when it grows."""
+    """An M4A file with these items. Its moov atom is last, so no offsets need changing."""
     plain = audio("aac")
     movie, user_data = plain.rindex(b"moov") - 4, plain.rindex(b"udta") - 4
     handler = atom(b"hdlr", bytes(8) + b"mdirappl" + bytes(9))

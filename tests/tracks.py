@@ -1,4 +1,4 @@
-"""Audio files in every codec, and a result written by hand, for the tests of files."""
+"""Audio files in every codec, and results with known values, for the tests of files."""
 
 from dataclasses import replace
 from itertools import groupby

@@ -11,10 +11,10 @@ from pathlib import Path
 import platformdirs
 
 from stratum_live.analysis_options import Options
+from stratum_live.cli.analysis_common import chosen_options, print_message, progress_bar
 from stratum_live.cli.compiling import compile_with_progress
-from stratum_live.cli.tracks import chosen_options, note, progress_bar
 from stratum_live.errors import AudioError, StratumError
-from stratum_live.io.files.document import to_document
+from stratum_live.io.files.result_json import to_document
 from stratum_live.library import Outcome
 from stratum_live.library.batch import run_batch
 from stratum_live.library.batch_writer import BatchWriter, OutputOptions
@@ -38,7 +38,7 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
         raise AudioError(f"no audio files under {', '.join(map(str, arguments.paths))}")
     partial_exports = PartialExports(_cache_file(arguments, ".exports.json"))
     outputs = OutputOptions(**{f.name: getattr(arguments, f.name) for f in fields(OutputOptions)})
-    writer = BatchWriter(outputs, tracks, partial_exports, report=note)
+    writer = BatchWriter(outputs, tracks, partial_exports, report=print_message)
     journal = _open_journal(arguments, options, len(tracks))
     show = _print_json if arguments.json else TrackTable(writer.paths).print_row
 
@@ -65,17 +65,19 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
                 done += 1
         writer.finish()
     except KeyboardInterrupt:
-        note(f"Interrupted.{kept}")
+        print_message(f"Interrupted.{kept}")
         raise
     except ExecutorLostError as error:
-        note(f"stratum-live: {error}.{kept}")
+        print_message(f"stratum-live: {error}.{kept}")
         writer.finish()
         return 1
     finally:
         partial_exports.save()
     if len(tracks) > 1:
         faults = {"failed": failed, "could not be written": writer.failures}
-        note(f"{done} analysed" + "".join(f", {n} {fault}" for fault, n in faults.items() if n))
+        print_message(
+            f"{done} analysed" + "".join(f", {n} {fault}" for fault, n in faults.items() if n)
+        )
     if failed or writer.failures:
         return 1  # the journal stays, so that another try does only what is left
     if arguments.export or arguments.plot:

@@ -6,14 +6,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from stratum_live.cli.compiling import compile_with_progress
-from stratum_live.cli.tracks import (
+from stratum_live.cli.analysis_common import (
     add_analysis_flags,
     add_choice,
     chosen_options,
-    note,
+    print_message,
     progress_bar,
 )
+from stratum_live.cli.compiling import compile_with_progress
 from stratum_live.extras import require_extra
 from stratum_live.settings import JUMP_BACKS, LEAD, NOVELTIES, TEMPOGRAMS, check_number
 from stratum_live.terminal.text import printable
@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         trials = {arguments.mode: trials[arguments.mode]}
     truths, left_out = find_truth(arguments.folder, arguments.csv)
     for text in left_out:
-        note(f"Left out: {text}")
+        print_message(f"Left out: {text}")
 
     require_extra("evaluate")
     for mode in trials:
@@ -95,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
                 scored[track] = outcome
                 continue
             failed += 1
-            note(f"stratum-live: {track}: {outcome}")
+            print_message(f"stratum-live: {track}: {outcome}")
             if arguments.json:
                 print(json.dumps({"path": str(track), "error": outcome}))
 

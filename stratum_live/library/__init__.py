@@ -1,8 +1,8 @@
 """Analysing audio files, singly or in batches, and exporting the results."""
 
-from stratum_live.io.files.document import load_analysis
 from stratum_live.io.files.exports import export_collection, export_track
 from stratum_live.io.files.plot import save_plot
+from stratum_live.io.files.result_json import load_analysis
 from stratum_live.io.files.tags.bpm_key import write_tags
 from stratum_live.io.files.tags.serato import write_serato
 from stratum_live.library.batch import Outcome, analyze_file, analyze_files

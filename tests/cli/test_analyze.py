@@ -50,7 +50,7 @@ def test_json_has_a_line_for_each_file_and_nothing_else(capfd):
 
 
 def test_the_table_shows_names_as_text(analysed, capsys):
-    # The one-letter form of ESC [, as Windows allows no ESC in a name.
+    # U+009B is the one-character form of ESC [. Windows allows no ESC in a name.
     Path("music/b/song.mp3").rename("music/b/[red]\x9b2J.mp3")
     assert main(["analyze", "music"]) == 0
     row = next(line for line in capsys.readouterr().out.splitlines() if "140.00" in line)

@@ -117,7 +117,7 @@ def test_a_table_of_something_else_stops_nothing_unless_it_was_named(folder):
         find_truth(folder, folder / "gigs.csv")
 
 
-def test_the_beats_beside_a_track_outrank_those_elsewhere(folder):
+def test_the_beats_file_beside_a_track_wins_over_one_elsewhere(folder):
     (folder / "Jóga.beats").write_text("1\n2")
     (folder / "b/Jóga.beats").write_text("1\n1.5")
     truths, notes = find_truth(folder)

@@ -80,7 +80,7 @@ def test_a_changed_file_or_option_is_analysed_again(music, tmp_path):
     assert len(analysed_afresh(music, tmp_path / "j", max_bpm=180)[0]) == 3
 
 
-def test_a_journal_that_goes_during_the_batch_is_named(music, tmp_path):
+def test_a_journal_deleted_during_the_batch_is_named_in_the_error(music, tmp_path):
     analysed_afresh(music, journal := tmp_path / "j")
     next(batch := analyze_files(music, jobs=1, resume=journal))
     journal.unlink()

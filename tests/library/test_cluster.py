@@ -28,7 +28,7 @@ pytestmark = [
 
 TEMPI = range(120, 126)
 # A bare worker: the `dask worker` command would add a nanny that restarts it. The first to reach
-# its second track writes its name to the file "stuck" and stays there, so that nothing is a race.
+# its second track writes its name to the file "stuck" and stays there, so that there is no race.
 WORKER = """
 import asyncio, itertools, sys, threading
 from distributed import Worker

@@ -23,7 +23,9 @@ def test_a_messy_folder_gives_each_track_once(tmp_path):
     assert found == [tmp_path / name for name in wanted]
 
 
-def test_what_is_named_or_unreadable_is_listed_so_that_it_gets_reported(tmp_path, monkeypatch):
+def test_named_files_and_unreadable_folders_are_listed_so_that_they_get_reported(
+    tmp_path, monkeypatch
+):
     def refuse(path):
         raise PermissionError(13, "Permission denied", path)
 

@@ -13,7 +13,7 @@ def act(order):
     return os.environ[order]
 
 
-def test_a_crash_or_an_exception_costs_only_its_own_task(monkeypatch):
+def test_a_crash_or_an_exception_fails_only_its_own_task(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
     with worker_pool(1) as pool:
         results = dict(run_each(act, ["crash", "NO_SUCH_NAME", "OPENBLAS_NUM_THREADS"], pool))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from stratum_live import Show, __version__
-from stratum_live.io.files.document import from_document, to_document
+from stratum_live.io.files.result_json import from_document, to_document
 from stratum_live.library import analyze_files, load_analysis
 from tests import tracks
 

@@ -10,15 +10,15 @@ from tests.rig.waiting import ROOT
 KILLED_MIDWAY = """
 import os, pathlib, sys
 from stratum_live.io.files.atomic import replacing
-with replacing(pathlib.Path(sys.argv[1]), overwrite=True) as draft:
-    draft.write_text("half")
+with replacing(pathlib.Path(sys.argv[1]), overwrite=True) as temp:
+    temp.write_text("half")
     os._exit(0)
 """
 
 
 def write(target, text, overwrite=False):
-    with replacing(target, overwrite=overwrite) as draft:
-        draft.write_text(text)
+    with replacing(target, overwrite=overwrite) as temp:
+        temp.write_text(text)
 
 
 def test_other_content_is_replaced_only_on_request(tmp_path):
@@ -36,15 +36,15 @@ def test_a_failure_midway_leaves_the_old_file_and_nothing_else(tmp_path):
     write(tmp_path / "a", "mine")
     with (
         pytest.raises(OutputError, match="No space"),
-        replacing(tmp_path / "a", overwrite=True) as draft,
+        replacing(tmp_path / "a", overwrite=True) as temp,
     ):
-        draft.write_text("ha")
+        temp.write_text("ha")
         raise OSError(28, "No space left on device")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 @pytest.mark.slow
-def test_the_draft_of_a_killed_run_goes_when_its_file_is_written_again(tmp_path):
+def test_a_killed_runs_temporary_file_is_removed_on_the_next_write(tmp_path):
     for name in "ab":
         subprocess.run([sys.executable, "-c", KILLED_MIDWAY, tmp_path / name], cwd=ROOT, check=True)
     write(tmp_path / "a", "whole")

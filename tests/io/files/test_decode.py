@@ -30,7 +30,7 @@ def last_click(samples, rate):
 
 
 @pytest.mark.parametrize("codec", tracks.CODECS)
-def test_each_codec_is_told_by_content_and_keeps_the_original_timing(codec, tmp_path):
+def test_each_codec_is_detected_by_content_and_keeps_the_original_timing(codec, tmp_path):
     samples, audio = read(tracks.write(tmp_path / "Björk - 東京 🎧.jpg", CLICKS, codec=codec))
     assert (samples.dtype, audio.channels, audio.warnings) == (np.float32, 2, [])
     assert samples.shape == (4 * audio.sample_rate, 2)
@@ -211,7 +211,7 @@ def test_an_id3_tag_in_front_of_any_container_is_skipped(codec, tmp_path):
     np.testing.assert_array_equal(samples, read(tmp_path / "plain")[0])
 
 
-def test_a_wma_that_ffmpeg_rejects_gets_one_true_line(tmp_path, capfd):
+def test_a_wma_that_ffmpeg_rejects_gets_one_message_and_no_traceback(tmp_path, capfd):
     data = bytearray(tagged.audio("wma"))
     data[46:54] = (1 << 62).to_bytes(8, "little")  # the first header object's size
     (tmp_path / "a.wma").write_bytes(data)

@@ -66,10 +66,15 @@ class KeptCollection:
                 if track.samefile(entry.location):
                     return entry.track
             except (OSError, ValueError):
-                if not entry.duration or abs(entry.duration - duration) <= _SAME_DURATION:
+                is_same_length = (
+                    not entry.duration or abs(entry.duration - duration) <= _SAME_DURATION
+                )
+                is_same_but_for_volume = shared[entry.location] >= len(track.absolute().parts) - 1
+                if is_same_length or is_same_but_for_volume:
                     moved[shared[entry.location]].append(entry)
         best = moved[max(moved)] if moved else []
-        return best[0].track if len({entry.location for entry in best}) == 1 else None
+        is_unique = len({entry.location for entry in best}) == 1
+        return replace(best[0].track, is_moved=True) if is_unique else None
 
     def _add(self, root: str, element: Element) -> None:
         reader = _FORMATS[root]

@@ -114,8 +114,10 @@ def _track(
     for name, text in _attributes(path, merged.metadata.names, analysis).items():
         if not track.get(name):
             track.set(name, text)
-    location = os.fsencode(Path(os.path.abspath(path)).as_posix())  # noqa: PTH100 (keeps links)
-    track.set("Location", "file://localhost/" + quote(location.removeprefix(b"/"), safe="/:"))
+    # Another spelling of the same path would be imported as a second track.
+    if not (kept and is_copy) or kept.is_moved:
+        location = os.fsencode(Path(os.path.abspath(path)).as_posix())  # noqa: PTH100 (keeps links)
+        track.set("Location", "file://localhost/" + quote(location.removeprefix(b"/"), safe="/:"))
     if merged.grid and not (is_copy and merged.is_grid_kept):
         track.set("AverageBpm", f"{merged.grid.bpm:.2f}")
         tempi = [tempo for marker in merged.grid.markers for tempo in _tempo_elements(marker)]

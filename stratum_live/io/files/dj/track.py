@@ -28,6 +28,7 @@ class KeptTrack:
     markers: tuple[Marker, ...]
     cues: tuple[Cue, ...]
     is_locked: bool  # whether its grid stays in place of ours
+    is_moved: bool = False  # whether its file is no longer where the entry says
 
 
 @dataclass(frozen=True, slots=True)

@@ -57,7 +57,7 @@ def write_traktor(
     for path, analysis in tracks.items():
         entry = _entry(path, analysis, options.find_kept(path, analysis), options.mp3_offset)
         collection.append(entry)
-        key = "".join(_child(entry, "LOCATION").attrib[name] for name in ("VOLUME", "DIR", "FILE"))
+        key = "".join(_child(entry, "LOCATION").get(name, "") for name in ("VOLUME", "DIR", "FILE"))
         SubElement(SubElement(playlist, TRACK), "PRIMARYKEY", TYPE="TRACK", KEY=key)
         digest.update(key.encode())
     playlist.set("UUID", digest.hexdigest()[:32])
@@ -134,6 +134,9 @@ def _entry(
     merged = merge(path, analysis, kept, "traktor", mp3_offset)
     is_copy = kept is not None and kept.program == "traktor"
     entry = deepcopy(kept.element) if kept and is_copy else Element(TRACK)
+    # Another spelling of the same path would be imported as a second track.
+    if not (kept and is_copy) or kept.is_moved:
+        _set_location(entry, path)
     _describe(entry, path, merged.metadata.names, analysis)
     if merged.grid and not (is_copy and merged.is_grid_kept):
         _replace_grid(entry, merged.grid)
@@ -146,13 +149,16 @@ def _entry(
     return entry
 
 
-def _describe(entry: Element, path: Path, names: dict[str, str], analysis: Analysis) -> None:
-    """Set the location, and whichever names, length and key the entry lacks."""
+def _set_location(entry: Element, path: Path) -> None:
     location = _child(entry, "LOCATION")
     place = location_of(Path(os.path.abspath(path)), _startup_disk())  # noqa: PTH100 (keeps links)
     if location.get("VOLUME") != place["VOLUME"]:
         location.set("VOLUMEID", place["VOLUME"])
     location.attrib.update(place)
+
+
+def _describe(entry: Element, path: Path, names: dict[str, str], analysis: Analysis) -> None:
+    """Add whichever names, length and key the entry lacks."""
     key = analysis.key
     for child, attribute, text in (
         (None, "TITLE", names.get("title", path.stem)),

@@ -8,7 +8,7 @@ from typing import Any
 
 from stratum_live import __version__
 from stratum_live.events import KeyChange, Section
-from stratum_live.io.files.document import to_document
+from stratum_live.io.files.result_json import to_document
 from stratum_live.results import Analysis
 
 _JAMS_VERSION = "0.3.4"

@@ -86,6 +86,8 @@ class ChunkTag(Id3Tag):
                 texts.append((chunk.name, read_at(file, chunk.body, chunk.size)))
             elif chunk.name in _ID3_CHUNKS and self._tag_chunk is None:
                 self._tag_chunk = chunk
+            elif chunk.name in _ID3_CHUNKS:
+                self._later_tags += read_at(file, chunk.body, chunk.size)
         data = read_at(file, self._tag_chunk.body, self._tag_chunk.size) if self._tag_chunk else b""
         self._load(data, legacy.chunk_fields(texts))
 

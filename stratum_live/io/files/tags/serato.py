@@ -68,9 +68,11 @@ def merge_serato(
 
 
 def has_low_grid_confidence(analysis: Analysis, min_confidence: float) -> bool:
-    """Whether a grid was found, but with too little confidence to store."""
-    confidence = analysis.grid_confidence
-    return bool(analysis.segments) and confidence is not None and confidence < min_confidence
+    """Whether a grid was found, but with too little confidence in it or its tempo to store."""
+    known = (
+        sure for sure in (analysis.grid_confidence, analysis.bpm_confidence) if sure is not None
+    )
+    return bool(analysis.segments) and min(known, default=1) < min_confidence
 
 
 class _Objects:
@@ -97,8 +99,9 @@ class _Objects:
         else:
             wrap = isinstance(self._tag, FlacTag) or name in (_MARKERS, _LEGACY_MARKERS)
             text = serato.encode_base64(_envelope(name) + data, wrap=wrap).decode()
-            # Serato ends a grid with a spare character, and Mixxx drops the last one unseen.
-            entry = self._tag.entry(self._entry_name(name), text + "A" * (name == _GRID))
+            # Serato ends these two with a spare character. Mixxx rejects a grid without one.
+            spare = "A" if name in (_GRID, _LEGACY_MARKERS) else ""
+            entry = self._tag.entry(self._entry_name(name), text + spare)
         if self._content(name, entry) != self.read(name):
             self.changes[0].extend(self._entries(name))
             self.changes[1].append(entry)

@@ -113,6 +113,18 @@ def test_the_rest_of_an_entry_stays_for_its_own_program(song):
     assert (entry.audio_id, entry.info.playcount, entry.musical_key.value_attribute) == ("x", 7, 3)
 
 
+def test_an_entry_keeps_its_own_spelling_of_a_path_unless_the_file_has_moved(song):
+    spelled = song.parent / ".." / song.parent.name / song.name
+    for path, stays in ((spelled, True), (song.parent / "gone" / song.name, False)):
+        track = export(song, dj.rekordbox(dj.rekordbox_track(path, dj.tempo(1, 99))), "rekordbox")
+        assert (grid_of(track), "/../" in song.with_name("ours").read_text("utf-8")) == (
+            [(1, 99)],
+            stays,
+        )
+        entry = export(song, dj.traktor(dj.traktor_entry(path)), "traktor")
+        assert entry.location.dir.endswith(f"{'/:..' * stays}/:{song.parent.name}/:")
+
+
 def test_times_move_from_one_programs_offset_to_the_others(tmp_path):
     (song := tmp_path / "a.mp3").write_bytes(tagged.mp3())
     children = dj.tempo(0.525, 120, place=4) + dj.mark("Mine", 10, 0)

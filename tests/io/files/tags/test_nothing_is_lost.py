@@ -19,12 +19,14 @@ from tests.tagged import TITLE, aiff, ape, chunk, flac, id3, id3v1, info, item, 
 
 RESULT = tracks.result(((128.0, 8),))
 PICTURE = b"\0image/jpeg\0\3\0" + b"\xff\xd8\xff\0\xe0" * 60
-STUFFED = tagged.frame(b"APIC", PICTURE).replace(b"\xff", b"\xff\0") + tagged.frame(*TITLE[0])
+UNSYNCHRONISED = tagged.frame(b"APIC", PICTURE).replace(b"\xff", b"\xff\0") + tagged.frame(
+    *TITLE[0]
+)
 SERATO = b"\0application/octet-stream\0\0Serato Markers2\0\1\1AQFDVUUA" + bytes(460)
 TRAKTOR = b"TRAKTOR4\0DMRT" + bytes(range(256)) * 300
 FRAGMENTS = {"movflags": "frag_keyframe+empty_moov", "frag_duration": "300000"}
-# How to make each, and bytes that must stay.
-ORDINARY = {
+# For each file: a function that makes it, and bytes that must still be in it after tagging.
+TAGGABLE = {
     "info.wav": (lambda: wav(info({b"INAM": "Tïtle 曲".encode(), b"ICRD": b"2004-03-12"})), b""),
     "latin_info.wav": (lambda: wav(after=info({b"INAM": b"Caf\xe9", b"IART": b"A"})), b"Caf\xe9"),
     "tag_first.wav": (lambda: wav(chunk(b"ID3 ", id3(TITLE, padding=0))), b""),
@@ -42,7 +44,10 @@ ORDINARY = {
     "twice.mp3": (lambda: id3([(b"COMM", b"\0eng\0a"), (b"COMM", b"\0eng\0b")]) + mp3(), b"eng\0b"),
     "no_language.mp3": (lambda: id3([(b"COMM", b"\0\xff\xff\xffd\0cues")]) + mp3(), b"cues"),
     "year.mp3": (lambda: id3([(b"TYER", b"\1" + "2004年".encode("utf-16"))]) + mp3(), b"t^"),
-    "unsynchronised.mp3": (lambda: tagged.id3_around(STUFFED, flags=0x80) + mp3(), STUFFED),
+    "unsynchronised.mp3": (
+        lambda: tagged.id3_around(UNSYNCHRONISED, flags=0x80) + mp3(),
+        UNSYNCHRONISED,
+    ),
     "itunes_sizes.mp3": (lambda: b"ID3\4" + id3([(b"APIC", PICTURE), *TITLE])[4:] + mp3(), PICTURE),
     "extended.mp3": (
         lambda: tagged.id3_around(b"\0\0\0\6" + bytes(6) + id3(TITLE)[10:], flags=0x40) + mp3(),
@@ -102,13 +107,13 @@ def assert_only_adds(path, data, *kept):
     assert not write_tags(path, RESULT, overwrite=True)
 
 
-@pytest.mark.parametrize("name", ORDINARY)
+@pytest.mark.parametrize("name", TAGGABLE)
 def test_what_other_programs_wrote_stays_and_is_still_seen(name, folder):
-    make, kept = ORDINARY[name]
+    make, kept = TAGGABLE[name]
     assert_only_adds(folder / name, make(), kept)
 
 
-def test_the_index_of_fragments_still_points_at_them(folder):
+def test_a_fragmented_mp4s_offset_table_still_points_at_its_fragments(folder):
     assert_only_adds(folder / "a.m4a", tagged.audio("aac", **FRAGMENTS))
     data = (folder / "a.m4a").read_bytes()
     rows = data[data.rindex(b"tfra") + 20 : data.rindex(b"mfro") - 4]
@@ -141,7 +146,7 @@ def test_a_malformed_file_is_left_alone_with_the_cause(name, tmp_path):
     ],
 )
 def test_the_check_catches_a_faulty_writer(name, owner, method, fault, cause, folder, monkeypatch):
-    (folder / name).write_bytes(data := ORDINARY[name][0]())
+    (folder / name).write_bytes(data := TAGGABLE[name][0]())
     monkeypatch.setattr(owner, method, fault)
     with pytest.raises(OutputError, match=cause):
         write_tags(folder / name, RESULT)
@@ -177,7 +182,7 @@ def test_any_comments_and_atoms_stay(folder, fields):
 
 
 @given(st.lists(TEXT.map(str.encode), min_size=3, max_size=3))
-def test_any_text_in_an_older_tag_is_still_seen(folder, texts):
+def test_any_text_in_a_legacy_tag_is_still_seen(folder, texts):
     names = (b"INAM", b"IART", b"ICMT"), (b"Title", b"Album Artist", b"Catalog")
     in_info, in_ape = (dict(zip(keys, texts, strict=True)) for keys in names)
     assert_only_adds(folder / "a.wav", wav(info(in_info)))
@@ -215,10 +220,10 @@ def test_ogg_pages_stay_valid_and_numbered_as_the_comments_outgrow_them(folder, 
 
 
 @given(
-    st.sampled_from(sorted(ORDINARY)), st.dictionaries(st.integers(-200, 90), st.integers(0, 255))
+    st.sampled_from(sorted(TAGGABLE)), st.dictionaries(st.integers(-200, 90), st.integers(0, 255))
 )
 def test_a_mangled_file_is_tagged_or_left_as_it_was(folder, name, changes):
-    data = bytearray(ORDINARY[name][0]())
+    data = bytearray(TAGGABLE[name][0]())
     for index, value in changes.items():
         data[index] = value
     (folder / name).write_bytes(data)

@@ -195,6 +195,7 @@ def test_a_grid_without_markers_counts_as_none_and_an_unsure_one_is_not_stored(f
         replace(CLUB, grid_confidence=0.3),
     )
     assert not write_serato(path, unsure)
+    assert not write_serato(path, replace(CLUB, bpm_confidence=0.3))
     assert write_serato(path, unsure, min_confidence=0.3)
     assert len(beats_of(path)) == len(CLUB.beats)
 

@@ -142,13 +142,13 @@ def test_values_under_other_names_count_and_are_overwritten_together(name, make,
     assert (tags["KEY"], tags["INITIALKEY"], stored(path)) == (["C"], ["C"], (90, "C"))
 
 
-def test_a_tempo_in_an_older_tag_counts(tmp_path):
+def test_a_tempo_in_a_legacy_tag_counts_as_present(tmp_path):
     (tmp_path / "a.mp3").write_bytes(mp3() + tagged.ape({b"BPM": b"99"}))
     write_tags(tmp_path / "a.mp3", FIRST)
     assert tagged.seen(tmp_path / "a.mp3") == {"BPM": ["99"], "INITIALKEY": ["F#m"]}
 
 
-def test_an_index_in_front_of_the_audio_follows_it(tmp_path):
+def test_an_mp4s_offset_tables_follow_the_audio_when_it_moves(tmp_path):
     path = tmp_path / "a.m4a"
     with av.open(path, "w", options={"movflags": "faststart"}) as container:
         tracks.encode(container, "aac", CLICKS)

@@ -45,7 +45,7 @@ def chosen_options(arguments: argparse.Namespace) -> Options:
     )
 
 
-def note(text: str) -> None:
+def print_message(text: str) -> None:
     """Print a message on stderr, with control characters escaped."""
     print(printable(text), file=sys.stderr)
 

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.errors import FormatError
-from stratum_live.io.files.document import from_document, load_analysis, to_document
+from stratum_live.io.files.result_json import from_document, load_analysis, to_document
 from stratum_live.results import Analysis
 from tests import tracks
 
-# Frozen: users hold files like it, so it must load for ever.
+# Never edit this file: users have stored results like it, and they must always load.
 VERSION_1 = Path(__file__).with_name("result_v1.json")
 JSON_VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(),

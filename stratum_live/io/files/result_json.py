@@ -1,4 +1,4 @@
-"""A result as versioned JSON, and back."""
+"""Converting an Analysis to and from versioned JSON."""
 
 import json
 import os
@@ -16,11 +16,11 @@ VERSION = 1
 
 
 def to_document(analysis: Analysis) -> dict[str, Any]:
-    """The fields under their Python names, and a few that follow from them. No `curves`."""
+    """The fields under their Python names, and a few derived ones. `curves` is left out."""
     key = analysis.key
     return {
         "version": VERSION,
-        **_plain(analysis),
+        **_to_json(analysis),
         "downbeats": list(analysis.downbeats),
         "key_wheel": key and key.wheel,
         "key_open": key and key.open_key,
@@ -28,7 +28,7 @@ def to_document(analysis: Analysis) -> dict[str, Any]:
 
 
 def from_document(document: object) -> Analysis:
-    """The inverse of `to_document`. Fields that it does not know are passed over."""
+    """The inverse of `to_document`. Fields that it does not know are ignored."""
     if not isinstance(document, dict) or "version" not in document:
         raise FormatError("not a Stratum Live result: it has no version")
     if document["version"] != VERSION:
@@ -36,7 +36,7 @@ def from_document(document: object) -> Analysis:
             f"the result has version {document['version']!r}, and this release reads {VERSION}: "
             "upgrade Stratum Live"
         )
-    analysis: Analysis = _typed(document, Analysis, "the result")
+    analysis: Analysis = _from_json(document, Analysis, "the result")
     if len(analysis.beats) != len(analysis.beat_in_bar):
         raise FormatError("beats and beat_in_bar differ in length")
     if min(analysis.beat_in_bar, default=1) < 1:
@@ -66,21 +66,21 @@ def _stored_fields(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if field.compare]
 
 
-def _plain(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     if isinstance(value, Key):
         return str(value)
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [_to_json(item) for item in value]
     if is_dataclass(value):
-        return {name: _plain(getattr(value, name)) for name in _stored_fields(value)}
+        return {name: _to_json(getattr(value, name)) for name in _stored_fields(value)}
     return value
 
 
-def _typed(value: Any, kind: Any, name: str) -> Any:
+def _from_json(value: Any, kind: Any, name: str) -> Any:
     """Build a `kind` from JSON values, checking them on the way."""
     if isinstance(kind, UnionType):
         (present,) = set(get_args(kind)) - {NoneType}
-        return None if value is None else _typed(value, present, name)
+        return None if value is None else _from_json(value, present, name)
     if kind is float:
         if type(value) in (int, float) and abs(value) <= sys.float_info.max:  # and so not NaN
             return float(value)
@@ -91,15 +91,15 @@ def _typed(value: Any, kind: Any, name: str) -> Any:
         if value in get_args(kind):
             return value
     elif kind is Key:
-        return Key.parse(_typed(value, str, name))
+        return Key.parse(_from_json(value, str, name))
     elif get_origin(kind) is tuple:
         if isinstance(value, list):
-            return tuple(_typed(item, get_args(kind)[0], name) for item in value)
+            return tuple(_from_json(item, get_args(kind)[0], name) for item in value)
     elif isinstance(value, dict):
         hints = get_type_hints(kind)
         known = [field for field in _stored_fields(kind) if field in value]
         try:
-            return kind(**{field: _typed(value[field], hints[field], field) for field in known})
+            return kind(**{field: _from_json(value[field], hints[field], field) for field in known})
         except TypeError as error:
             raise FormatError(f"{name} is incomplete: {error}") from error
     raise FormatError(f"{name} cannot be {value!r:.60}")
