@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from stratum_live.dsp.compiled import Floats, Ints
+from stratum_live.dsp.key.checks import harmonic_motion, missing_third_odds
 from stratum_live.dsp.key.chroma import STEP_SECONDS, estimate_tuning, fold_octaves, note_steps
 from stratum_live.dsp.key.framing import framing_odds
 from stratum_live.dsp.key.model import KEYS, TONAL_ODDS, score_keys
@@ -18,16 +19,16 @@ _CANDIDATES = 3
 _TONAL_STEPS = 32
 # Keys change between blocks of this many steps (1 s).
 _BLOCK_STEPS = 3
-# What a change must gain, in log odds times seconds. Lower finds shorter passages, and takes more
-# chords for keys. A verse and a chorus often lean to neighbouring keys, so those need more.
+# The cost of a change of key, in log odds times seconds. Lower finds shorter passages, and mistakes
+# more chords for keys. A verse and a chorus often suggest neighbouring keys, so those cost more.
 _CHANGE_COST = 70.0
 _NEIGHBOUR_CHANGE_COST = 130.0
 # The opening key is the main one unless another lasts this much longer.
 _OPENING_PREFERENCE = 1.25
 # With this many tonal seconds, the log odds are halved: a chord or two is not yet a key.
-_DOUBTFUL_SECONDS = 1.5
-_CLOSE_RUNNER_UP = 0.5
-_NOTABLE_CENTS = 20
+_PRIOR_SECONDS = 1.5
+# Warn of a runner-up with this share of the key's probability, and of a tuning this far off.
+_CLOSE_RUNNER_UP, _NOTABLE_CENTS = 0.5, 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,15 +54,20 @@ def find_key(pitch: Floats, *, profile: str) -> Tonality:
     if not weights.any():
         return Tonality(chroma)
 
-    path = _follow_keys(evidence * weights[:, None])
+    path = _decode_keys(evidence * weights[:, None])
     held = np.bincount(path, weights, KEYS)
     held[path[0]] *= _OPENING_PREFERENCE
     main = int(held.argmax())
-    odds = pooled_odds(evidence, weights * (path == main))
+    in_main_key = weights * (path == main)
+    odds = pooled_odds(evidence, in_main_key) + missing_third_odds(notes, in_main_key)
     odds += framing_odds(pitch, notes, weights, (path == main).astype(np.float32))
-    chances = key_probabilities(odds)
-    ranked = np.argsort(-chances)[:_CANDIDATES]
-    candidates = tuple(KeyCandidate(ALL_KEYS[index], float(chances[index])) for index in ranked)
+    probabilities = key_probabilities(
+        odds * harmonic_motion(notes[in_main_key > 0.5 * in_main_key.max()])
+    )
+    ranked = np.argsort(-probabilities)[:_CANDIDATES]
+    candidates = tuple(
+        KeyCandidate(ALL_KEYS[index], float(probabilities[index])) for index in ranked
+    )
     return Tonality(
         chroma,
         candidates[0].key,
@@ -86,15 +92,15 @@ def tonal_weights(notes: Floats, tonal_odds: Floats) -> Floats:
 
 def pooled_odds(evidence: Floats, weights: Floats) -> Floats:
     """The weighted mean of the steps' evidence, drawn towards zero where there is little."""
-    return weights @ evidence / (weights.sum() + _DOUBTFUL_SECONDS / STEP_SECONDS)
+    return weights @ evidence / (weights.sum() + _PRIOR_SECONDS / STEP_SECONDS)
 
 
 def key_probabilities(odds: Floats) -> Floats:
-    chances = np.exp(odds - odds.max(axis=-1, keepdims=True))
-    return chances / chances.sum(axis=-1, keepdims=True)
+    probabilities = np.exp(odds - odds.max(axis=-1, keepdims=True))
+    return probabilities / probabilities.sum(axis=-1, keepdims=True)
 
 
-def _follow_keys(evidence: Floats) -> Ints:
+def _decode_keys(evidence: Floats) -> Ints:
     """The likeliest key at each step, by Viterbi decoding."""
     blocks = np.add.reduceat(evidence, np.arange(0, len(evidence), _BLOCK_STEPS)) * STEP_SECONDS
     costs = _change_costs()
@@ -123,10 +129,10 @@ def _change_costs() -> Floats:
 def _changes(path: Ints, evidence: Floats, weights: Floats) -> tuple[KeyChange, ...]:
     changes = []
     for first, end in pairwise([0, *(np.flatnonzero(np.diff(path)) + 1).tolist(), len(path)]):
-        chance = key_probabilities(pooled_odds(evidence[first:end], weights[first:end]))[
+        probability = key_probabilities(pooled_odds(evidence[first:end], weights[first:end]))[
             path[first]
         ]
-        changes.append(KeyChange(first * STEP_SECONDS, ALL_KEYS[path[first]], float(chance)))
+        changes.append(KeyChange(first * STEP_SECONDS, ALL_KEYS[path[first]], float(probability)))
     return tuple(changes)
 
 

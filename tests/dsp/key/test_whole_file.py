@@ -46,6 +46,22 @@ def test_there_is_no_key_without_tonal_content(sound):
     assert (found.key, found.confidence, found.tuning_hz, found.candidates) == (None,) * 3 + ((),)
 
 
+@pytest.mark.parametrize("hz", [500, 545, 600])
+def test_a_cowbell_sets_no_key_that_is_half_sure(hz):
+    t, beats = np.arange(signals.RATE // 4) / signals.RATE, signals.grid(170, 25)
+    bell = sum(np.sign(np.sin(2 * np.pi * f * t)) for f in (hz, 1.48 * hz)) * np.exp(-25 * t)
+    conga = np.sin(2 * np.pi * 210 * t) * np.exp(-18 * t)
+    found = key_of(signals.mix(25, (0.15 * bell, beats), (0.4 * conga, beats[3::4])))
+    assert found.key is None or found.confidence < 0.5
+
+
+@pytest.mark.parametrize("shift", range(0, 7, 2))
+def test_a_dorian_vamp_is_never_in_the_minor_key_of_its_major_chord(shift):
+    chords = np.repeat([(33, 57, 60, 64), (38, 57, 62, 66)], 2, axis=0) + shift
+    key = key_of(play(chords, bars=16)).key
+    assert str(Key((key.tonic - shift) % 12, key.mode)) in ("A minor", "G major", "D major")
+
+
 def test_a_short_tonal_passage_among_drums_gives_the_key():
     drums = ATONAL["backbeat"]()
     assert (
