@@ -1,4 +1,4 @@
-"""Small steps that many kernels share. As plain loops they compile far faster than numpy's."""
+"""Array helpers for kernels. As plain loops, they compile far faster than numpy's functions."""
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def interpolate(values: Floats, position: float) -> float:
 
 @subkernel
 def parabolic_peak(left: float, top: float, right: float) -> float:
-    """How far from the middle one of three values their parabola peaks."""
+    """The offset, from the middle one of three values, of the peak of their parabola."""
     curvature = left - 2 * top + right
     return 0.0 if curvature >= 0 else min(max(0.5 * (left - right) / curvature, -0.5), 0.5)
 
@@ -71,7 +71,7 @@ def wrapped(offset: float, period: float) -> float:
 
 @subkernel
 def apply_transition_costs(scores: Floats, sources: Shorts, cost: float) -> None:
-    """Let each state take a better one's score and source, at `cost` for each state between."""
+    """A Viterbi transition in place, where moving from state `a` to `b` costs `cost * |a - b|`."""
     for k in range(1, len(scores)):
         if scores[k - 1] - cost > scores[k]:
             scores[k], sources[k] = scores[k - 1] - cost, sources[k - 1]

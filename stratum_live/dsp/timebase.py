@@ -6,7 +6,7 @@ RATE = 16_000
 FPS = 50
 HOP = RATE // FPS
 WINDOW = 768
-# Spectra a frame at the finest resolution: hops of 5 ms.
+# Spectra per frame at the finest resolution: hops of 5 ms.
 FINE_STEPS = 4
 # A frame stands for the middle of its window, this many seconds before its last sample.
 DELAY = WINDOW / 2 / RATE

@@ -10,12 +10,13 @@ from stratum_live.dsp.timebase import HOP, RATE
 ATTACK_RATE = 1000
 _STEP = RATE // ATTACK_RATE
 ATTACKS_PER_FRAME = HOP // _STEP
-# Longer than half a cycle of a low bass note, whose ripple is no attack.
+# Milliseconds of envelope that a rise must exceed: over half a cycle of a low bass note, so that
+# its ripple does not count as attacks.
 _LOOK_BACK = 14
-# How far from a beat an attack may lie and still be that beat's, in seconds.
+# Seconds from a beat within which its attack is sought, and at which a rise counts a quarter.
 _SEARCH_SECONDS = 0.03
 _SEARCH_WIDTH = 0.014
-# The share of its height by which an attack must rise. Lower trusts softer notes.
+# The least rise of an attack, as a share of the envelope. Lower also accepts softer notes.
 _MIN_RELATIVE_RISE = 0.2
 
 
@@ -26,7 +27,7 @@ class Attacks(Record):
 
 @subkernel
 def update_attacks(attacks: Attacks, samples: Floats) -> None:
-    """For each millisecond of the last hop, the share of the envelope's height that is new."""
+    """For each millisecond of the last hop, how far the envelope rises above its recent peak."""
     envelope = attacks.envelope
     for i in range(_LOOK_BACK):
         envelope[i] = envelope[i + ATTACKS_PER_FRAME]
@@ -46,7 +47,10 @@ def update_attacks(attacks: Attacks, samples: Floats) -> None:
 
 @kernel
 def snap_to_attack(rises: Floats, count: int, time: float) -> float:
-    """The start of the strongest attack near `time`, or NaN. `rises` is a ring of `count`."""
+    """The start of the strongest attack near `time`, or NaN.
+
+    `rises` is a ring buffer, to which `count` values have been written.
+    """
     first = max(int((time - _SEARCH_SECONDS) * ATTACK_RATE), 0)
     last = min(int((time + _SEARCH_SECONDS) * ATTACK_RATE), count - 1)
     best, best_score = -1, 0.0

@@ -12,9 +12,9 @@ from stratum_live.dsp.timebase import FPS
 _LEVEL_FRAMES = 3 * FPS
 # Below this level (about -80 dBFS) nothing is turned up, so a noise floor stays small.
 _LEVEL_FLOOR = 2e-5
-# Higher brings out quiet notes, and noise with them.
+# The gain before the logarithm. Higher brings out quiet notes, and noise with them.
 _GAIN = 4.0
-# The level follows a sudden start at once, to within this factor.
+# The running level is never below a frame's own level divided by this, so it follows a loud start.
 _HEADROOM = 6.0
 BAND_FEATURES = 3
 
@@ -47,7 +47,7 @@ def compress_frame(compressor: Compressor, bands: Floats) -> None:
     features, previous, logs = compressor.features, compressor.previous, compressor.logs
     compress(bands, compressor.level, logs)
     for band in range(BANDS):
-        # Vibrato only moves a partial to the next band, which is no onset.
+        # Vibrato only moves a partial to the next band, which must not count as an onset.
         nearby = max(previous[max(band - 1, 0)], previous[min(band + 1, BANDS - 1)])
         features[band, 2] = max(logs[band] - max(nearby, previous[band]), 0.0)
     for band in range(BANDS):

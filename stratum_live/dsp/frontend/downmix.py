@@ -1,4 +1,4 @@
-"""Live channels into one, turning over any that would cancel the rest."""
+"""Mixes live channels to mono, and inverts any whose polarity would cancel the rest."""
 
 from typing import Annotated
 
@@ -7,8 +7,8 @@ import numpy as np
 from stratum_live.dsp.compiled import Doubles, Floats, Record, subkernel
 from stratum_live.dsp.frontend.pcm import LOUDEST_SAMPLE, MAX_CHANNELS
 
-_DECAY = 0.99  # of the sums, each frame
-# A channel is turned over below this correlation with those before it, and back above 0.
+_DECAY = 0.99  # per frame, of the running covariance and power
+# A channel is inverted below this correlation with those before it, and restored above 0.
 _INVERT_BELOW = -0.6
 
 

@@ -26,9 +26,9 @@ class Features:
     bands: Floats  # (frames, BANDS): linear magnitudes
     pitch: Floats  # (frames / PITCH_EVERY, PITCH_BINS)
     attacks: Floats  # at ATTACK_RATE
-    fine: Floats  # novelty, 4 values a frame
-    medium: Floats  # 2 values a frame
-    coarse: Floats  # 1 value a frame
+    fine: Floats  # novelty, 4 values per frame
+    medium: Floats  # 2 values per frame
+    coarse: Floats  # 1 value per frame
 
 
 class Extraction(Record):

@@ -19,14 +19,14 @@ _DC_RATE = 0.002
 
 class Frontend(Record):
     frames: int
-    steps: int  # spectra a frame, evenly spaced; the last is the frame's own
+    steps: int  # spectra per frame, evenly spaced; the last is the frame's own
     offset: float
     power: float  # mean square of the last hop
     hum: Hum
     resampler: Resampler
     transform: Transform
     attacks: Attacks
-    ring: Annotated[Floats, 2 * _RING]  # twice over, so that any window lies in one piece
+    ring: Annotated[Floats, 2 * _RING]  # stored twice, so that any window is contiguous
     bands: Annotated[Floats, FINE_STEPS, BANDS]
     pitch: Annotated[Floats, 1, PITCH_BINS]
 
@@ -38,7 +38,7 @@ def prepare_frontend(frontend: Frontend, rate: int, steps: int) -> None:
 
 @subkernel
 def analyse_hop(frontend: Frontend) -> None:
-    """Make the next frame, once the resampler wants no more samples for it."""
+    """Make the next frame, once the resampler needs no more samples for it."""
     start = frontend.frames * HOP % _RING
     hop, copy = frontend.ring[start : start + HOP], frontend.ring[start + _RING :]
     resample_hop(frontend.resampler, hop)

@@ -1,4 +1,4 @@
-"""How new the present harmony is, in three registers: the cue for bar lines, whatever the key."""
+"""Harmonic change in three registers: a cue for bar lines that does not depend on the key."""
 
 from typing import Annotated
 
@@ -9,10 +9,11 @@ from stratum_live.dsp.frontend.pitch import LOWEST_NOTE, NOTES, PITCH_FPS
 
 REGISTERS = 3
 _MIDDLE_NOTE, _TREBLE_NOTE = 52, 76
-# From part of a beat to a bar, in seconds.
+# Chroma is compared with its running means over these seconds, from part of a beat to a bar.
 _SMOOTHING_RATES = 1 - np.exp(-1 / (PITCH_FPS * np.array([0.12, 0.35, 1.0, 2.5])))
 TIME_SCALES = len(_SMOOTHING_RATES)
-# For each register its change against each memory, and its strength; then bass against middle.
+# For each register, its change on each time scale and its strength; then how alike the bass and
+# the middle register are.
 HARMONY_CUES = REGISTERS * (TIME_SCALES + 1) + 1
 
 

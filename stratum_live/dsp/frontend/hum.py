@@ -15,10 +15,10 @@ from stratum_live.dsp.timebase import RATE
 _MAINS_HERTZ = np.array([50, 60])
 _ORDERS = 8
 _WIDTH = 6  # bins: the window's main lobe, and one more on either side
-# The fundamental's memory. Longer takes less from the music, and is slower to find the hum.
+# The fundamental's averaging time. Longer takes less from the music, and is slower to find the hum.
 _SECONDS = 1.5
-# The supply is followed this far off its nominal frequency, by this much a second for each radian
-# by which it runs ahead.
+# A frequency-locked loop follows the mains this far from its nominal frequency. Its gain is in
+# hertz per second for each radian of phase error.
 _MAX_DRIFT_HERTZ, _LOOP_GAIN = 0.1, 0.08
 
 
@@ -30,7 +30,7 @@ class Hum(Record):
 
 @subkernel
 def remove_hum(hum: Hum, transform: Transform, elapsed: float) -> None:
-    """Lower `transform.power`. The last spectrum was `elapsed` seconds ago."""
+    """Subtract the hum from `transform.power`. The last spectrum was `elapsed` seconds ago."""
     hum.seconds += elapsed
     # A plain mean at first, from when the window is full, as a file's hum is there from its start.
     age = max(hum.seconds - LONGEST_WINDOW / RATE, elapsed)

@@ -6,7 +6,7 @@ from stratum_live.dsp.compiled import Floats, kernel
 
 # The share of the channels' covariance kept from one chunk to the next.
 _DECAY = 0.5
-# A new mix must be this many times as strong, so that wide stereo does not flip to and fro.
+# A new mix must be this many times as strong, so that wide stereo does not switch back and forth.
 _SWITCH_RATIO = 3.0
 _FADE_FRAMES = 512
 # In "centre", the other channels stay 12 dB down: some films and mixes leave the centre empty.

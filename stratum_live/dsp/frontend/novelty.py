@@ -1,4 +1,4 @@
-"""How much is new in the spectrum: log spectral flux, energy flux and high-frequency content."""
+"""Onset strength (novelty), from log spectral flux, energy flux and high-frequency content."""
 
 from typing import Annotated
 
@@ -26,7 +26,7 @@ _RMS_FLOOR = 0.02
 
 
 class Novelty(Record):
-    steps: int  # values a frame
+    steps: int  # values per frame
     count: int
     energy: float
     brightness: float
@@ -64,7 +64,7 @@ def _measure_rises(novelty: Novelty, bands: Floats, level: float) -> None:
 
 @subkernel
 def update_novelty(novelty: Novelty, spectra: Floats, level: float) -> None:
-    """Take this resolution's share of a frame's evenly spaced `spectra`."""
+    """Fill `values` from a frame's evenly spaced `spectra`, using only `steps` of them."""
     rate = FPS * novelty.steps
     for step in range(novelty.steps):
         _measure_rises(novelty, spectra[(step + 1) * len(spectra) // novelty.steps - 1], level)

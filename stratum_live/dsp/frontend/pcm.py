@@ -1,4 +1,4 @@
-"""Callers' samples, brought to the one layout that the kernels take."""
+"""Converts a caller's samples to the one layout that the kernels take."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -21,7 +21,7 @@ _WINDOW = hann(LONGEST_WINDOW)
 _BIN_HZ = RATE / LONGEST_WINDOW
 _LOWEST_HZ = 440 * 2 ** ((LOWEST_NOTE - 1 / 3 - 69) / 12)
 _LAST_BIN = int(_LOWEST_HZ * 2 ** (NOTES / 12) / _BIN_HZ)
-# A peak counts by how far it stands above this many bins on either side, which noise hardly does.
+# A peak's height is measured above the mean of this many bins on either side, to suppress noise.
 _SURROUND = 8
 
 

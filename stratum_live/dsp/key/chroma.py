@@ -9,11 +9,12 @@ OCTAVES = NOTES // 12
 # Smoothing: this many pitch frames are averaged into one step.
 STEP_FRAMES = 4
 STEP_SECONDS = STEP_FRAMES / PITCH_FPS
-# Sharpening: a note counts as far as it also sounded this many frames ago, as drums seldom do.
+# Sharpening: a note counts only if it also sounded this many frames ago, which removes most drums.
 SUSTAIN_FRAMES = 2
-# Soft mapping, in semitones. Wider forgives bad intonation, and lets more noise in.
+# The width, in semitones, over which a peak is shared among notes.
+# Wider forgives bad intonation, and lets more noise in.
 SPREAD = 0.2
-# Lower lets quiet inner voices count for more, and noise too.
+# The exponent applied to note strengths. Lower brings out quiet inner voices, and noise too.
 COMPRESSION = 0.6
 # Peaks under this are rounding noise.
 FLOOR = 1e-7

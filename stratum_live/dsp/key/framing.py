@@ -7,16 +7,16 @@ from stratum_live.dsp.key.chroma import OCTAVES, STEP_FRAMES, STEP_SECONDS
 
 # A recording is a whole song if it lasts this long, and dies away to this share of its level.
 _SHORTEST_SECONDS, _ENDED = 40, 0.1
-# The song is audible, and more than a reverb's tail, above this share.
+# Above this share of the median level, a step is part of the song and not its reverb tail.
 _AUDIBLE = 0.1
 _OPENING_STEPS, _ENDING_STEPS = 6, 8
-# The log odds that a clear tonic chord earns. A fade-out mixes chords, and so earns little.
+# The log odds that a clear tonic chord adds. A fade-out mixes chords, and so adds little.
 _OPENING_WEIGHT, _ENDING_WEIGHT = 1.0, 1.5
 _BASS_OCTAVES = 2
 
 
 def _triads() -> Floats:
-    """For each key, its chord over its root: the bass's pitch classes, then those of all notes."""
+    """For each key, its tonic chord: as pitch classes of the bass, then of all notes."""
     chords = np.zeros((2, 2, 12))
     chords[:, 0, 0] = chords[0, 1, [0, 4, 7]] = chords[1, 1, [0, 3, 7]] = 1
     rows = [_unit(np.roll(chord, tonic, axis=1)) for chord in chords for tonic in range(12)]

@@ -15,7 +15,7 @@ from stratum_live.dsp.weights import load_weights
 
 KEYS = 24
 CHANNELS = 24
-# The second layer sees each step beside the mean of this many before it: the last chord, roughly.
+# The second layer also sees the mean of this many earlier steps, which is about the last chord.
 CONTEXT_STEPS = 6
 # The outputs for each pitch class: a major key on it, a minor key, and any tonal content.
 OUTPUTS = 3

@@ -26,7 +26,8 @@ from stratum_live.dsp.key.model import (
 )
 from stratum_live.dsp.weights import load_weights
 
-# Longer is steadier and more often right, and slower to follow a change of key.
+# The evidence decays over 25 s. Longer is steadier and more often right,
+# and slower to follow a change of key.
 _DECAY = 1 - STEP_SECONDS / 25
 _TONAL_RATE = STEP_SECONDS / 5
 # Tonal steps (3 s) that must be heard before a key is named.
@@ -136,7 +137,7 @@ def _convolve(
     state: RunningKey, classes: Floats, weights: Floats, bias: Floats, floor: float, out: Floats
 ) -> None:
     width = classes.shape[1]
-    for row in range(24):  # twice round the circle, so that each sum runs over one piece
+    for row in range(24):  # the 12 pitch classes twice, so that each sum is contiguous
         for i in range(width):
             state.wrapped_input[row * width + i] = classes[row % 12, i]
     for root in range(12):

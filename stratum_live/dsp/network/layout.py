@@ -24,10 +24,10 @@ DILATIONS = {
     "early": (1, 3),
     "deep": (1, 2, 4, 8, 16, 32, 3, 6, 12, 24, 48),
     "late": (1,),
-    # These look both ways, and serve whole files alone.
+    # These also read later frames, so only whole files use them.
     "two_sided_deep": (2, 6, 18, 54, 27, 9),
     "two_sided_late": (1,),
-    # The bar network's, in beats.
+    # The bar network's layers, whose steps are beats.
     "bars": (1, 2, 3, 4, 6),
     "two_sided_bars": (1, 2, 4, 3),
 }
@@ -59,7 +59,7 @@ class InputStage(Record):
 
 @subkernel
 def update_input_stage(stage: InputStage, bands: Floats, chroma: Floats) -> None:
-    """One frame. `chroma` is read only on the frames that have a new one."""
+    """Take one frame. `chroma` is read only on the frames that have a new one."""
     compress_frame(stage.compressor, bands)
     if (stage.compressor.frames - 1) % PITCH_EVERY == 0:
         update_harmony(stage.harmony, chroma, stage.compressor.level)

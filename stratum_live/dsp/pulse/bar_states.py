@@ -1,4 +1,4 @@
-"""The states of a count, one for each place in each meter, and what the networks say of them."""
+"""Bar states, one for each place in each meter, and how the networks' classes map to them."""
 
 import numpy as np
 
@@ -11,7 +11,8 @@ PLACE_OF = np.concatenate([np.arange(meter) for meter in COUNTED_METERS])  # fro
 BAR_STATES = len(PLACE_OF)
 # Centred on the bar's mean, so that a lack of evidence for a downbeat favours no meter.
 IS_DOWNBEAT = (PLACE_OF == 0) - 1 / METER_OF
-# What a class lends to a meter that its network does not know. Higher finds more bars of 5 and 7.
+# The share of a class's probability that also goes to the meters for which its network has no
+# classes. Higher finds more bars of 5 and 7.
 _SHARED_WEIGHT = 0.5
 
 
@@ -31,5 +32,5 @@ FRAME_CLASS_TO_STATE, BAR_CLASS_TO_STATE = _class_to_state(METERS), _class_to_st
 
 
 def meter_penalties(triple: float, odd: float) -> Floats:
-    """For each state, in each beat: of a bar of 3, and of the rarer bars of 5 and 7."""
+    """Each state's prior cost per beat: `triple` in a bar of 3, `odd` in the rarer 5 and 7."""
     return np.select([METER_OF == 3, METER_OF > 4], [triple, odd]).astype(np.float32)

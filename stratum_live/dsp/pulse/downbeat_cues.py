@@ -1,4 +1,4 @@
-"""Two plain cues for a downbeat: a low accent, and a change of harmony."""
+"""Two downbeat cues that need no network: a low accent, and a change of harmony."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """The 1D state space: one state for each step since the last beat, or since the last downbeat.
 
-Belief moves on by one state a step, but for the share of each state, its jump-back weight, that
-returns to state 0. After Heydari, McCallum, Ehmann and Duan (ICASSP 2022).
+At each step, probability advances by one state, except that a share of each state's (its jump-back
+weight) returns to state 0. After Heydari, McCallum, Ehmann and Duan (ICASSP 2022).
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from stratum_live.dsp.compiled import Floats, subkernel
 
 @subkernel
 def predict_step(belief: Floats, weights: Floats, leak: float) -> None:
-    """The motion step. A `leak` into every state lets the filter change its mind."""
+    """Advance `belief`. `leak` is added to every state, so that the filter can find a new phase."""
     jumped = belief[-1]
     for state in range(len(belief) - 2, -1, -1):
         jumped += belief[state] * weights[state]
@@ -21,7 +21,7 @@ def predict_step(belief: Floats, weights: Floats, leak: float) -> None:
 
 @subkernel
 def weights_for_period(period: float, width: float, weights: Floats) -> None:
-    """Jump-back weights that make gaps fall in a bell about `period` steps."""
+    """Jump-back weights that give the gaps a normal distribution around `period` steps."""
     remaining = 0.0
     for state in range(len(weights) - 1, -1, -1):
         distance = (state + 1 - period) / width

@@ -1,4 +1,4 @@
-"""The pulse that a tempogram is fed: onset strength, and the network's beat activation."""
+"""The tempogram's input: a mix of onset strength and the network's beat activation."""
 
 from typing import TypeVar
 

@@ -18,7 +18,7 @@ LOWEST_BPM = SLOWEST_BPM * 2 ** (-1 / BINS_PER_OCTAVE)
 TEMPO_BINS = int(BINS_PER_OCTAVE * np.log2(FASTEST_BPM / LOWEST_BPM)) + 3
 BIN_BPM = LOWEST_BPM * 2 ** (np.arange(TEMPO_BINS) / BINS_PER_OCTAVE)
 
-# Unless another is given. Longer is steadier, and slower to follow a change.
+# The default time constant of the window. Longer is steadier, and slower to follow a change.
 _WINDOW_SECONDS = 4.5
 # The autocorrelation is read at these multiples of a period, with these weights.
 _MULTIPLES = np.array([0.5, 1, 2, 3, 4])
@@ -26,12 +26,12 @@ _MULTIPLE_WEIGHTS = np.array([0.3, 1, 1, 0.6, 1]) / 3.9
 _LAG_FRAMES = int(_MULTIPLES[-1] * 60 / LOWEST_BPM * FPS) + 2
 _LAGS = _LAG_FRAMES * FINE_STEPS
 _PERIOD_FRAMES = 60 * FPS / BIN_BPM
-# Added to the power of the curve, so that the faint ripple of a hum is no pulse.
+# Added to the power of the curve, so that the faint ripple of a hum does not count as a pulse.
 _POWER_FLOOR = 20.0
-# The share of the fused strength that a tempo earns only where all the views agree.
+# The share of the fused strength that comes from the weakest resolution, to reward agreement.
 _AGREEMENT_BONUS = 0.25
 
-# For each tempogram: the values a frame of its resolutions, and its share of Fourier analysis.
+# For each tempogram: the values per frame of its resolutions, and its share of Fourier analysis.
 KINDS = {
     "multi": ((4, 2, 1), 0.15),
     "autocorrelation": ((4, 2, 1), 0.0),
@@ -44,9 +44,9 @@ RESOLUTIONS = 3
 
 
 class Resolution(Record):
-    steps: int  # values a frame
+    steps: int  # values per frame
     newest: int
-    history: Annotated[Floats, 2 * _LAGS]  # newest first, twice over
+    history: Annotated[Floats, 2 * _LAGS]  # newest first, stored twice to be contiguous
     correlation: Annotated[Floats, _LAGS]
     rotation: Annotated[Floats, 2, TEMPO_BINS]  # each tempo's rotation in one step, as cos and sin
     spectrum: Annotated[Floats, 2, TEMPO_BINS]
@@ -103,7 +103,7 @@ def add_frame(tempogram: Tempogram, pulses: Floats) -> None:
 
 @subkernel
 def read_strength(tempogram: Tempogram) -> None:
-    """Fuse the views into `strength`: their mean, with a bonus for what all of them show."""
+    """Fuse the resolutions into `strength`: their mean, with a bonus for what all of them show."""
     share = tempogram.fourier_share
     for row in range(tempogram.used):
         resolution = tempogram.resolutions[row]
@@ -130,7 +130,7 @@ def read_strength(tempogram: Tempogram) -> None:
 
 @subkernel
 def decay_tempogram(tempogram: Tempogram, keep: float) -> None:
-    """Let all that was heard so far count for only `keep` of what it did."""
+    """Scale the evidence gathered so far by `keep`."""
     for row in range(tempogram.used):
         resolution = tempogram.resolutions[row]
         scale(resolution.correlation[:], keep)
