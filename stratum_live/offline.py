@@ -16,7 +16,7 @@ from stratum_live.dsp.frontend.mixing import Mixer, zero_invalid_samples
 from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.kernel_cache import is_cached, mark_cached
 from stratum_live.dsp.key.whole_file import find_key
-from stratum_live.dsp.timebase import frame_time
+from stratum_live.dsp.timebase import FPS, frame_time
 from stratum_live.dsp.whole.energy import rate_energy
 from stratum_live.dsp.whole.loudness import STEPS_PER_SECOND, Loudness, LoudnessMeter
 from stratum_live.dsp.whole.onsets import find_onsets
@@ -76,7 +76,9 @@ def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> 
         faults += zero_invalid_samples(chunk)
         meter.push(chunk)
         mono = mixer.mix(chunk)
-        extractor.push(mono)
+        if second == 0:
+            offset = _dc_offset(mono[: rate // FPS])
+        extractor.push(mono - offset)
         if options.curves:
             waveform.append(_outline(mono, rate))
     features, loudness = extractor.finish(), meter.finish()
@@ -178,6 +180,11 @@ def _seconds(blocks: Iterable[ArrayLike], rate: int) -> Iterator[Floats]:
                 filled = 0
     if chunk is not None and filled:
         yield chunk[:, :filled].copy()
+
+
+def _dc_offset(opening: Floats) -> np.float32:
+    """The offset of a recording that opens in silence, whose first sample would be a click."""
+    return opening.mean() if abs(opening.mean()) > 3 * opening.std() else np.float32(0)
 
 
 def _outline(samples: Floats, rate: int) -> Floats:

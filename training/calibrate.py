@@ -14,7 +14,7 @@ import numpy as np
 import stratum_live
 from stratum_live.analysis_options import TEMPO_METHODS, Options
 from stratum_live.dsp.compiled import Doubles
-from stratum_live.dsp.whole.calibration import Predictors, best_chance
+from stratum_live.dsp.whole.calibration import Predictors, confidence_limit
 from stratum_live.dsp.whole.rhythm import find_rhythm
 from stratum_live.io.files.decode import open_audio
 from stratum_live.library.annotations import find_truth
@@ -54,7 +54,7 @@ def main() -> None:
     for model, table in gather(parser.parse_args().folder).items():
         predictors, right = table[:, :-1], table[:, -1]
         models[model] = fit_logistic(predictors, right).astype(np.float32)
-        limits = [best_chance(model, Predictors(*row)) for row in predictors]
+        limits = [confidence_limit(model, Predictors(*row)) for row in predictors]
         print_reliability(model, np.minimum(cross_validated(predictors, right), limits), right)
     target = Path(stratum_live.__file__).parent / "weights" / "confidence.npz"
     np.savez(target, allow_pickle=False, **models)

@@ -1,5 +1,6 @@
 """The networks over a whole recording, in plain numpy, with their two-sided heads."""
 
+from contextlib import AbstractContextManager
 from functools import cache
 
 import numpy as np
@@ -19,8 +20,7 @@ class _Layers:
         return self._run("", inputs)
 
     def two_sided(self, inputs: Floats) -> Floats:
-        # The matrices are small: more threads only burn the cores that a batch needs.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             return self._run("two_sided_", inputs)
 
     def _run(self, head: str, inputs: Floats) -> Floats:
@@ -71,6 +71,11 @@ def _shifted(x: Floats, ahead: int) -> Floats:
         return x
     zeros = np.zeros_like(x[: abs(ahead)])
     return np.vstack([x[ahead:], zeros] if ahead > 0 else [zeros, x[:ahead]])
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Our matrices are small, so more threads would only take cores from a batch's other files."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @cache

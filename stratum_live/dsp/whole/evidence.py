@@ -22,9 +22,9 @@ _TYPICAL_LEVEL = 0.01
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    """Chances from 0 to 1. Without the network they are even, and `beat` is the novelty's."""
+    """Probabilities. Without the network they are uniform, and `beat` is the scaled novelty."""
 
-    networked: bool
+    has_network: bool
     beat: Floats
     downbeat: Floats
     presence: Floats
@@ -39,7 +39,7 @@ def _inputs(features: Features, start: int, stop: int) -> Floats:
     bands, pitch = features.bands[start:stop], features.pitch[start // PITCH_EVERY :]
     chroma = np.empty((-(-len(bands) // PITCH_EVERY), REGISTERS, 12), np.float32)
     fold_registers(pitch[: len(chroma)], chroma)
-    # Hindsight allows what live input does not: turning a very quiet recording up.
+    # Unlike live input, a very quiet recording can safely be brought to a typical level.
     gain = np.float32(_TYPICAL_LEVEL / max(float(bands.mean()), 1e-6))
     inputs = np.empty((len(bands), layout.INPUTS), np.float32)
     layout.gather_all_inputs(allocate(layout.InputStage), gain * bands, gain * chroma, inputs)
@@ -48,7 +48,7 @@ def _inputs(features: Features, start: int, stop: int) -> Floats:
 
 def gather_evidence(features: Features, network: WholeNetwork | None) -> Evidence:
     frames = len(features.bands)
-    chances = np.empty((layout.PHASE, frames), np.float32)
+    probabilities = np.empty((layout.PHASE, frames), np.float32)
     accent, change = np.empty((2, frames), np.float32)
     phase, place = (np.empty((frames, n), np.float32) for n in (layout.PHASES, layout.PLACES))
     tempi = []
@@ -60,14 +60,14 @@ def gather_evidence(features: Features, network: WholeNetwork | None) -> Evidenc
             logits = np.zeros((len(inputs[kept]), layout.OUTPUTS), np.float32)
         else:
             logits = network.two_sided(inputs)[kept]
-        chances[:, chunk] = expit(logits[:, : layout.PHASE].T)
+        probabilities[:, chunk] = expit(logits[:, : layout.PHASE].T)
         phase[chunk] = softmax(logits[:, layout.PHASE : layout.PLACE], 1)
         place[chunk] = softmax(logits[:, layout.PLACE : layout.TEMPO], 1)
         tempo, steps = softmax(logits[:, layout.TEMPO :], 1), np.arange(0, len(logits), TEMPO_EVERY)
         tempi.append(np.add.reduceat(tempo, steps) / TEMPO_EVERY)
         accent[chunk] = np.einsum("fi,i", inputs[kept], ACCENT_WEIGHTS)
         change[chunk] = np.einsum("fi,i", inputs[kept], CHANGE_WEIGHTS)
-    beat, downbeat, presence = chances
+    beat, downbeat, presence = probabilities
     if network is None:
         beat = np.clip(features.coarse / 5, 0, 1)
     tempo = np.concatenate(tempi)

@@ -37,7 +37,7 @@ class Loudness:
     lufs: float | None
     rms_db: float | None
     peak_db: float | None
-    powers: Floats  # the mean square over all channels, for each step
+    powers: Floats  # for each step, the variance over all channels: a DC offset is no sound
 
     def gain_db(self, normalization: str) -> float | None:
         """What brings the chosen measure to its target."""
@@ -54,26 +54,26 @@ class LoudnessMeter:
         self._weights = _SURROUND_WEIGHTS.get(channels, (1,) * channels)
         self._edges = np.arange(STEPS_PER_SECOND + 1) * sample_rate // STEPS_PER_SECOND
         self._seams = np.zeros((channels, 2 * _TAPS), np.float32)
-        self._powers = [np.zeros((2, 0), np.float32)]
+        self._powers = [np.zeros((3, 0), np.float32)]
         self._peak = 0.0
 
     def push(self, chunk: Floats) -> None:
         # The last step may be short.
         edges = np.append(self._edges[self._edges < chunk.shape[1]], chunk.shape[1])
-        powers = np.zeros((2, len(edges) - 1), np.float32)
+        powers = np.zeros((3, len(edges) - 1), np.float32)
         for samples, weight, memory, seam in zip(
             chunk, self._weights, self._memory, self._seams, strict=True
         ):
-            _add_powers(samples, edges, 1 / len(chunk), powers[0])
+            _add_powers(samples, edges, 1 / len(chunk), powers[0], powers[2])
             _add_k_weighted_powers(samples, edges, self._filters, memory, float(weight), powers[1])
             self._peak = _true_peak(samples, edges, seam, self._peak)
         self._powers.append(powers)
 
     def finish(self) -> Loudness:
-        plain, weighted = np.concatenate(self._powers, axis=1)
+        plain, weighted, variances = np.concatenate(self._powers, axis=1)
         mean_power = plain.mean(dtype=np.float64) if len(plain) else 0.0
         return Loudness(
-            _integrate(weighted), _decibels(mean_power), _decibels(self._peak**2), plain
+            _integrate(weighted), _decibels(mean_power), _decibels(self._peak**2), variances
         )
 
 
@@ -91,13 +91,21 @@ def _k_weighting(sample_rate: int) -> Doubles:
 
 
 @kernel
-def _add_powers(samples: Floats, edges: Ints, weight: float, powers: Floats) -> None:
-    """Add the mean square of each step between two edges."""
+def _add_powers(
+    samples: Floats, edges: Ints, weight: float, powers: Floats, variances: Floats
+) -> None:
+    """Add the mean square and the variance of each step between two edges."""
     for step in range(len(powers)):
-        part, total = samples[edges[step] : edges[step + 1]], np.float32(0)
+        part = samples[edges[step] : edges[step + 1]]
+        total = squares = deviations = np.float32(0)
         for i in range(len(part)):
-            total += part[i] * part[i]
-        powers[step] += weight * total / len(part)
+            total += part[i]
+            squares += part[i] * part[i]
+        mean = total / np.float32(len(part))
+        for i in range(len(part)):
+            deviations += (part[i] - mean) * (part[i] - mean)
+        powers[step] += weight * squares / len(part)
+        variances[step] += weight * deviations / len(part)
 
 
 @kernel

@@ -13,13 +13,14 @@ from stratum_live.dsp.timebase import FPS
 # Thresholds follow this many frames on either side.
 _CONTEXT = FPS // 2
 _WINDOW = 2 * _CONTEXT + 1
-# A peak must top the median by this many times the upper quartile's lead. Less hears noise.
+# A peak must exceed the local median by this many times the distance from the median to the upper
+# quartile. Lower finds onsets in noise.
 _SPREADS = 2.5
 # Sound this far below the recording's loudest is taken for silence.
 _FLOOR = 1e-3
 _MEDIAN_REACH = 8  # frames for the harmonic part, and bands for the percussive
 _VOTE_FRAMES = 0.05 * FPS  # peaks this close are one onset
-_QUORUM = 0.3  # spectral flux alone, which hears soft notes, or any two of the others
+_MIN_VOTE = 0.3  # spectral flux alone, which hears soft notes, or any two of the others
 # Long recordings are worked through in pieces, each with a margin for the filters above.
 _PIECE, _MARGIN = 30 * FPS, 2 * _CONTEXT + _MEDIAN_REACH
 
@@ -27,7 +28,7 @@ _PIECE, _MARGIN = 30 * FPS, 2 * _CONTEXT + _MEDIAN_REACH
 class Detector(NamedTuple):
     levels: Callable[[Floats], Floats]  # whose rises mark onsets
     weight: float  # in the vote
-    least_rise: float  # as a share of the loudest level nearby; less hears a note's ripple
+    min_rise: float  # as a share of the loudest level nearby; lower finds onsets in a note's ripple
 
 
 class Vote(NamedTuple):
@@ -85,7 +86,7 @@ def pick_peaks(bands: Floats, detector: Detector) -> Floats:
     flux = np.maximum(np.diff(levels, axis=0, prepend=0), 0).sum(axis=1)
     median, quartile = (percentile_filter(flux, share, _WINDOW) for share in (50, 75))
     loudest = maximum_filter1d(levels.sum(axis=1), _WINDOW)
-    least = detector.least_rise * loudest + 1  # the floor is at 1
+    least = detector.min_rise * loudest + 1  # the floor is at 1
     threshold = median + np.maximum(_SPREADS * (quartile - median), least)
 
     before, after = np.append(0, flux[:-1]), np.append(flux[1:], 0)
@@ -102,7 +103,7 @@ def _count_votes(peaks: list[tuple[float, int]]) -> list[Vote]:
     votes = []
     for group in groups:
         weights = [DETECTORS[detector].weight for detector in group]
-        if sum(weights) >= _QUORUM:
+        if sum(weights) >= _MIN_VOTE:
             frame = float(np.average(list(group.values()), weights=weights))
             votes.append(Vote(frame, round(sum(weights), 2)))
     return votes

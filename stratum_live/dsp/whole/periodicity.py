@@ -21,7 +21,7 @@ from stratum_live.dsp.pulse.tempogram import (
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
 from stratum_live.dsp.whole.evidence import TEMPO_EVERY, Evidence
 
-# How much of the plain novelty joins the network's activation.
+# The weight of the novelty beside the network's beat activation, in the tempogram's input.
 _NOVELTY_IN_PULSE = 0.4
 _WINDOW = 512  # frames, for the methods that work window by window
 _WINDOWS_AT_ONCE = 512
@@ -32,7 +32,7 @@ _COMB_FEEDBACK = 0.7
 
 def _pulse(features: Features, evidence: Evidence, steps: int) -> Floats:
     novelty = {4: features.fine, 2: features.medium, 1: features.coarse}[steps]
-    if not evidence.networked:
+    if not evidence.has_network:
         return novelty
     excess = evidence.beat - uniform_filter1d(evidence.beat, FPS, mode="constant", origin=-1)
     before, pulse = np.r_[excess[:1], excess[:-1]], np.empty_like(novelty)
@@ -53,7 +53,7 @@ def _sweep(tempogram: Tempogram, pulses: Floats, first: int, strengths: Floats) 
             copy_into(strengths[frame // TEMPO_EVERY], tempogram.strength[:])
 
 
-def _both_ways(features: Features, evidence: Evidence, kind: str) -> Floats:
+def _forward_and_backward(features: Features, evidence: Evidence, kind: str) -> Floats:
     """The live tempogram run forward and backward, which centres its window on each time."""
     frames = len(evidence.beat)
     pulses = np.zeros((frames, RESOLUTIONS, FINE_STEPS), np.float32)
@@ -67,7 +67,7 @@ def _both_ways(features: Features, evidence: Evidence, kind: str) -> Floats:
         tempogram = allocate(Tempogram)
         prepare_tempogram(tempogram, kind)
         _sweep(tempogram, pulses, first, into)
-    del pulses, curves  # a long mix's peak of memory is here
+    del pulses, curves  # memory peaks here, for a long recording
     return (strengths[0] + strengths[1, ::-1]) / 2
 
 
@@ -85,7 +85,7 @@ def _by_windows(curve: Floats, response: Floats) -> Floats:
 def measure_periodicity(features: Features, evidence: Evidence, method: str) -> Floats:
     """`(frames / TEMPO_EVERY, TEMPO_BINS)`, about 1 for a perfect pulse and 0 for none."""
     if method in KINDS:
-        return _both_ways(features, evidence, method)
+        return _forward_and_backward(features, evidence, method)
     pulse = _pulse(features, evidence, 1)
     turn = np.exp(-2j * np.pi * np.outer(np.fft.rfftfreq(2 * _WINDOW), _PERIODS))
     if method == "comb":

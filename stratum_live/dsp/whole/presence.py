@@ -10,54 +10,59 @@ from stratum_live.dsp.timebase import FPS, frame_time
 from stratum_live.dsp.whole.evidence import TEMPO_EVERY, Evidence
 from stratum_live.dsp.whole.grid.decoded import nearest_frames
 
-SLACK_SECONDS = 0.03
-# The music lasts while it is above this share of its loud level (-46 dB), give or take the slack.
-_SILENCE = 0.005
-_LEAST_SECONDS = 1.2
-# For this long, or throughout a shorter sound, the network must mostly hear music, and the
-# tempogram a pulse. Speech has moments of both. A longer time would miss a jingle.
-_HELD_SECONDS, _HELD_SHARE, _LEAST_PULSE = 8.0, 0.7, 0.05
+SLACK_SECONDS = 0.03  # a span of sound starts this much early, so that it holds its first beat
+_SILENCE = 0.005  # the share of the recording's loud level (-46 dB) below which it is silent
+# A grid runs on through a shorter silence, which may be a stop within a song.
+LONG_SILENCE_SECONDS = 10.0
+_MIN_MUSIC_SECONDS = 1.2
+# For this long, or throughout a shorter sound, the network must hear music in this share of the
+# time, and the tempogram show this strength. Speech has moments of both. Longer misses a jingle.
+_WINDOW_SECONDS, _MIN_MUSIC_SHARE, _MIN_PULSE = 8.0, 0.7, 0.05
 # Without the network, the tempogram and the stronger onsets must reach these, which noise and the
 # ripple of a held chord do not.
-_LEAST_PLAIN_PULSE, _LEAST_PLAIN_ONSET = 0.07, 0.08
-# A passage has a beat if nine in a row average this share of a strong one.
+_MIN_SIGNAL_PULSE, _MIN_SIGNAL_ONSET = 0.07, 0.08
+# A passage has a beat if this many beats in a row average this share of a strong beat.
 _PASSAGE_BEATS, _PASSAGE_STRENGTH = 9, 0.2
 
 
-def sounding_span(features: Features) -> tuple[float, float]:
+def sounding_spans(features: Features) -> list[tuple[float, float]]:
+    """The start and end of the sound between long silences."""
     level = features.bands.mean(axis=1)
     loud = np.flatnonzero(level > max(_SILENCE * np.percentile(level, 98), 1e-7))
-    if not len(loud):
-        return 0.0, 0.0
-    # A window hears a sound a frame before its middle reaches it.
-    start = frame_time(loud[0] + 1.0) - SLACK_SECONDS if loud[0] else -SLACK_SECONDS
-    return start, min(frame_time(float(loud[-1])), features.duration - SLACK_SECONDS)
+    spans = []
+    for frames in np.split(loud, np.flatnonzero(np.diff(loud) > LONG_SILENCE_SECONDS * FPS) + 1):
+        if len(frames):
+            # A sound enters a window one frame before the window's middle reaches it.
+            start = frame_time(frames[0] + 1.0) if frames[0] else 0.0
+            end = min(frame_time(float(frames[-1])), features.duration - SLACK_SECONDS)
+            spans.append((start - SLACK_SECONDS, end))
+    return spans
 
 
 def may_have_a_beat(evidence: Evidence, seconds: float) -> bool:
-    """A cheap first look at `seconds` of sound."""
-    return seconds >= 1 and bool((evidence.presence >= 0.5).sum() >= _LEAST_SECONDS * FPS)
+    """A cheap first test, for a recording with `seconds` of sound."""
+    return seconds >= 1 and bool((evidence.presence >= 0.5).sum() >= _MIN_MUSIC_SECONDS * FPS)
 
 
 def has_a_beat(evidence: Evidence, pulse: Floats, strengths: Doubles, seconds: float) -> bool:
-    """`pulse` is the tempogram along the tempo path, and `strengths` are the beats'."""
-    if not evidence.networked:
-        is_faint = np.percentile(strengths, 90) < _LEAST_PLAIN_ONSET
-        return not is_faint and bool(pulse.mean() >= _LEAST_PLAIN_PULSE)
-    steps = max(1, int(min(seconds, _HELD_SECONDS) * FPS / TEMPO_EVERY))
+    """`pulse` is the tempogram along the tempo path, and `strengths` are the beats' activations."""
+    if not evidence.has_network:
+        is_faint = np.percentile(strengths, 90) < _MIN_SIGNAL_ONSET
+        return not is_faint and bool(pulse.mean() >= _MIN_SIGNAL_PULSE)
+    steps = max(1, int(min(seconds, _WINDOW_SECONDS) * FPS / TEMPO_EVERY))
     is_music = (evidence.presence[::TEMPO_EVERY] >= 0.5).astype(np.float32)
     music, pulsing = (uniform_filter1d(x, steps, mode="constant") for x in (is_music, pulse))
-    return bool(((music >= _HELD_SHARE) & (pulsing >= _LEAST_PULSE)).any())
+    return bool(((music >= _MIN_MUSIC_SHARE) & (pulsing >= _MIN_PULSE)).any())
 
 
 def strong_beat(evidence: Evidence, beats: Doubles, strengths: Doubles) -> float:
-    """The strength of one, however little of the recording is music."""
+    """The activation of a typical strong beat, however little of the recording is music."""
     in_music = strengths[evidence.presence[nearest_frames(beats, len(evidence.presence))] >= 0.5]
     heard = in_music if len(in_music) else strengths
     return float(np.percentile(heard[heard >= 0.1 * heard.max()], 80)) + 1e-6
 
 
-def carried_beats(strengths: Doubles) -> NDArray[np.bool_]:
-    """Which beats are in a passage that has a beat, given each one's share of a strong one."""
+def in_rhythmic_passage(strengths: Doubles) -> NDArray[np.bool_]:
+    """Which beats are in a passage that has a beat, given each one's share of a strong beat."""
     around = uniform_filter1d(strengths, _PASSAGE_BEATS)
     return around >= min(_PASSAGE_STRENGTH, around.max())

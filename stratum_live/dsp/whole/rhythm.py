@@ -1,32 +1,26 @@
 """Tempo, beat grid and bars of a whole recording."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Doubles, Floats
+from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.frontend.features import Features
 from stratum_live.dsp.network.two_sided import WholeNetwork
 from stratum_live.dsp.pulse.tempogram import BIN_BPM
 from stratum_live.dsp.weights import load_weights
 from stratum_live.dsp.whole import presence
-from stratum_live.dsp.whole.bars import Bars, find_bars
-from stratum_live.dsp.whole.calibration import Predictors, chance_of_being_right, chance_of_fit
+from stratum_live.dsp.whole.bars import find_bars
+from stratum_live.dsp.whole.calibration import Predictors, confidence_of, grid_fit_factor
 from stratum_live.dsp.whole.evidence import TEMPO_EVERY, Evidence, gather_evidence
-from stratum_live.dsp.whole.grid import Grid, fit_grid, share_on_grid
-from stratum_live.dsp.whole.grid.decoded import DecodedBeats, nearest_frames
+from stratum_live.dsp.whole.grid import MIN_BEATS, fit_grid, share_on_grid
+from stratum_live.dsp.whole.grid.decoded import DecodedBeats, local_periods, nearest_frames
 from stratum_live.dsp.whole.grid.segments import split_into_segments
 from stratum_live.dsp.whole.periodicity import measure_periodicity
+from stratum_live.dsp.whole.rhythm_warnings import bar_warnings, grid_warnings, tempo_warnings
 from stratum_live.dsp.whole.tempo_path import find_tempo_path
-from stratum_live.dsp.whole.viterbi import decode_beats, sharpen
-from stratum_live.results import BEATS_PER_BAR, TempoCandidate, TempoSegment, meters_of
-
-_FEWEST_BEATS = 3  # a loop's first beat, on its first sample, is often not among those decoded
-_FEWEST_COUNTED = 16  # beats; in fewer, bars cannot be told apart from their surroundings
-# A runner-up at half or double the tempo earns a warning from this strength on.
-_RIVAL_STRENGTH = 0.15
+from stratum_live.dsp.whole.viterbi import decode_beats, refine_beats
+from stratum_live.results import BEATS_PER_BAR, TempoCandidate, TempoSegment
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,45 +52,50 @@ def find_rhythm(
 def decode_rhythm(
     features: Features, evidence: Evidence, min_bpm: float, max_bpm: float, tempo_method: str
 ) -> Rhythm | None:
-    start, end = presence.sounding_span(features)
-    if not presence.may_have_a_beat(evidence, end - start):
+    spans = presence.sounding_spans(features)
+    seconds = sum(end - start for start, end in spans)
+    if not presence.may_have_a_beat(evidence, seconds):
         return None
     tempogram = measure_periodicity(features, evidence, tempo_method)
     path = find_tempo_path(tempogram, evidence, min_bpm, max_bpm)
     beats = decode_beats(features, evidence, path)
     strengths = np.empty_like(beats)
-    sharpen(beats, evidence.beat, features.attacks, strengths)
-    beats, strengths = (values[(beats >= start) & (beats <= end)] for values in (beats, strengths))
-    if len(beats) < _FEWEST_BEATS:
-        return None
-    if not presence.has_a_beat(evidence, path.strength, strengths, end - start):
+    refine_beats(beats, evidence.beat, features.attacks, strengths)
+    is_sounding = np.searchsorted(np.ravel(spans), beats) % 2 == 1
+    beats, strengths, periods = (x[is_sounding] for x in (beats, strengths, local_periods(beats)))
+    if len(beats) < MIN_BEATS or not presence.has_a_beat(
+        evidence, path.strength, strengths, seconds
+    ):
         return None
 
     strong = presence.strong_beat(evidence, beats, strengths)
-    decoded = DecodedBeats(beats, strengths / strong, evidence.beat / strong, features.bands)
-    grid = fit_grid(decoded, start, end)
-    carried = presence.carried_beats(decoded.strengths)
-    bars = _count_bars(evidence, features, grid, beats[carried], start + presence.SLACK_SECONDS)
-    steps = nearest_frames(beats[carried], len(evidence.beat)) // TEMPO_EVERY
+    activation = evidence.beat / strong
+    decoded = DecodedBeats(beats, strengths / strong, periods, activation, features.bands)
+    if not (grid := fit_grid(decoded, spans)):
+        return None
+    is_rhythmic = presence.in_rhythmic_passage(decoded.strengths)
+    start = spans[0][0] + presence.SLACK_SECONDS
+    bars = find_bars(evidence, features, grid, beats[is_rhythmic], start)
+
+    steps = nearest_frames(beats[is_rhythmic], len(evidence.beat)) // TEMPO_EVERY
     predictors = Predictors(
         tempo_lead=path.candidates[0].strength,
         tempo_agreement=float(path.agreement[steps].mean()),
         periodicity=float(path.strength[steps].mean()),
-        beat_strength=float(np.median(strengths[carried])),
+        beat_strength=float(np.median(strengths[is_rhythmic])),
         stability=grid.stability,
         bar_certainty=bars.certainty,
         octaves_from_usual=abs(float(np.log2(grid.bpm / 115))),
     )
-    family = "network" if evidence.networked else "signal"
-    bpm_confidence = chance_of_being_right(f"{family}.tempo", predictors)
-    fit = chance_of_fit(share_on_grid(grid, decoded))
-    grid_confidence = round(fit * chance_of_being_right(f"{family}.grid", predictors), 3)
+    method = "network" if evidence.has_network else "signal"
+    fit = grid_fit_factor(share_on_grid(grid, decoded))
+    grid_confidence = round(fit * confidence_of(f"{method}.grid", predictors), 3)
     candidates = _exact_candidates(path.candidates, grid.bpm)
     places = bars.beat_in_bar.tolist()
     shown = (min_bpm <= BIN_BPM * 1.01) & (max_bpm >= BIN_BPM / 1.01)
     return Rhythm(
         bpm=round(grid.bpm, 3),
-        bpm_confidence=bpm_confidence,
+        bpm_confidence=confidence_of(f"{method}.tempo", predictors),
         bpm_candidates=candidates,
         beats=tuple(np.maximum(grid.beats, 0).round(4).tolist()),
         beat_in_bar=tuple(places),
@@ -106,42 +105,19 @@ def decode_rhythm(
         ),
         grid_stability=round(grid.stability, 3),
         grid_confidence=grid_confidence,
-        warnings=_warnings(candidates, grid, grid_confidence),
+        warnings=(
+            *tempo_warnings(candidates),
+            *grid_warnings(grid, decoded, grid_confidence),
+            *bar_warnings(grid, bars),
+        ),
         tempogram=np.maximum(tempogram[:, shown], 0),
         tempogram_bpm=BIN_BPM[shown].astype(np.float32),
         predictors=predictors,
     )
 
 
-def _count_bars(
-    evidence: Evidence, features: Features, grid: Grid, carried: Doubles, start: float
-) -> Bars:
-    """Afresh after each restart, by the part that has a beat, and from there out to the ends."""
-    on_grid = np.searchsorted(grid.beats, carried - 0.1)
-    parts, votes = [], Counter[str]()
-    for first, stop in pairwise([0, *grid.restarts, len(grid.beats)]):
-        heard = on_grid[(on_grid >= first) & (on_grid < stop)]
-        low, high = first, stop
-        if len(heard) >= _FEWEST_COUNTED:
-            low = heard[0] if heard[0] - first >= _FEWEST_COUNTED else first
-            high = heard[-1] + 1 if stop - heard[-1] > _FEWEST_COUNTED else stop
-        bars = find_bars(evidence, features, grid.part(low, high), start)
-        places = bars.beat_in_bar
-        meters = meters_of(places.tolist(), BEATS_PER_BAR[bars.time_signature])
-        before = (places[0] - 1 + np.arange(first - low, 0)) % meters[0] + 1
-        after = (places[-1] + np.arange(stop - high)) % meters[-1] + 1
-        parts.append((replace(bars, beat_in_bar=np.r_[before, places, after]), high - low))
-        votes[bars.time_signature] += high - low
-    return replace(
-        parts[0][0],
-        time_signature=votes.most_common(1)[0][0],
-        beat_in_bar=np.concatenate([bars.beat_in_bar for bars, _ in parts]),
-        certainty=sum(bars.certainty * count for bars, count in parts) / votes.total(),
-    )
-
-
 def _exact_candidates(rough: tuple[TempoCandidate, ...], bpm: float) -> tuple[TempoCandidate, ...]:
-    """Those that are a level of the grid's tempo take their figure from it."""
+    """A candidate that is a simple ratio of the grid's tempo becomes exactly that ratio of it."""
     levels = bpm * np.array([1, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 3, 3 / 2, 2, 3])
     exact = [TempoCandidate(round(bpm, 3), round(rough[0].strength, 3))]
     for candidate in rough[1:]:
@@ -150,22 +126,3 @@ def _exact_candidates(rough: tuple[TempoCandidate, ...], bpm: float) -> tuple[Te
         if tempo != bpm:
             exact.append(TempoCandidate(round(tempo, 2), round(candidate.strength, 3)))
     return tuple(exact)
-
-
-def _warnings(
-    candidates: tuple[TempoCandidate, ...], grid: Grid, grid_confidence: float
-) -> tuple[str, ...]:
-    warnings = [
-        f"could be {name} tempo ({rival.bpm:.2f} BPM)"
-        for rival in candidates[1:]
-        for name, ratio in (("half", 0.5), ("double", 2))
-        if abs(rival.bpm / grid.bpm / ratio - 1) < 0.02 and rival.strength > _RIVAL_STRENGTH
-    ]
-    if len(set(grid.tempi.values())) > 1:
-        warnings.append("the tempo is not constant")
-    elif len(grid.tempi) > 1:
-        times = (divmod(round(grid.beats[beat]), 60) for beat in grid.corners[1:])
-        warnings.append("the beat shifts at " + ", ".join(f"{m}:{s:02}" for m, s in times))
-    if grid_confidence < 0.4:
-        warnings.append("the beat is unclear: check the grid")
-    return tuple(warnings)

@@ -18,17 +18,17 @@ from stratum_live.dsp.pulse.tempogram import BIN_BPM, BINS_PER_OCTAVE, TEMPO_BIN
 from stratum_live.dsp.whole.evidence import Evidence
 from stratum_live.results import TempoCandidate
 
-# Log likelihoods are counted in tempogram strength, for each step of half a second.
+# Weights and costs are log likelihoods per step of half a second, in units of tempogram strength.
 _NETWORK_WEIGHT = 0.06
-_NETWORK_DOUBT = 0.01
+_PROBABILITY_FLOOR = 0.01
 # The bonus for each octave faster: half tempo is the commoner mistake.
 _FAST_BONUS = 0.1
-_PLAIN_FAST_BONUS = 0.03  # without the network
-_DRIFT_COST = 0.12
-_JUMP_COST = 6.0
-# The handicap of other metrical levels than the recording's main one.
-_LEVEL_HANDICAP = 0.25
-_PULSED = 0.25  # of the usual strength; steps with less have no say in the runners-up
+_SIGNAL_FAST_BONUS = 0.03  # without the network
+_DRIFT_COST = 0.12  # for each tempo bin that the path moves
+_JUMP_COST = 6.0  # for a move to any tempo
+# The cost of a tempo that is a simple ratio of the main one, so that a breakdown is not halved.
+_RELATED_TEMPO_COST = 0.25
+_MIN_PULSE_SHARE = 0.25  # of the usual strength; weaker steps do not rank the candidates
 _CANDIDATES = 5
 _CANDIDATE_TEMPERATURE = 0.1
 
@@ -36,17 +36,17 @@ _CANDIDATE_TEMPERATURE = 0.1
 @dataclass(frozen=True, slots=True)
 class TempoPath:
     bpm: Doubles  # at each step
-    agreement: Doubles  # the network's chance of that tempo, at each step
+    agreement: Doubles  # the network's probability of that tempo, at each step
     strength: Floats  # the tempogram's, at each step
     candidates: tuple[TempoCandidate, ...]  # best first
 
 
 @kernel
-def _weigh_steps(
-    weighing: TempoModel, strengths: Floats, tempo_chances: Floats, likelihood: Floats
+def _score_steps(
+    model: TempoModel, strengths: Floats, class_probabilities: Floats, likelihood: Floats
 ) -> None:
     for step in range(len(strengths)):
-        score_tempi(weighing, strengths[step], tempo_chances[step], likelihood[step])
+        score_tempi(model, strengths[step], class_probabilities[step], likelihood[step])
 
 
 @kernel
@@ -94,22 +94,22 @@ def _candidates(profile: Floats, main: int) -> tuple[TempoCandidate, ...]:
 def find_tempo_path(
     strengths: Floats, evidence: Evidence, min_bpm: float, max_bpm: float
 ) -> TempoPath:
-    weighing, likelihood = allocate(TempoModel), np.empty_like(strengths)
-    bonus = _FAST_BONUS if evidence.networked else _PLAIN_FAST_BONUS
-    prepare_tempo_model(weighing, (_NETWORK_WEIGHT, _NETWORK_DOUBT, bonus), min_bpm, max_bpm)
-    _weigh_steps(weighing, strengths, evidence.tempo, likelihood)
+    model, likelihood = allocate(TempoModel), np.empty_like(strengths)
+    bonus = _FAST_BONUS if evidence.has_network else _SIGNAL_FAST_BONUS
+    prepare_tempo_model(model, (_NETWORK_WEIGHT, _PROBABILITY_FLOOR, bonus), min_bpm, max_bpm)
+    _score_steps(model, strengths, evidence.tempo, likelihood)
     likelihood[:, (min_bpm > BIN_BPM * 1.005) | (max_bpm < BIN_BPM / 1.005)] = -1e3
     steps, path = np.arange(len(likelihood)), _decode(likelihood)
     along = strengths[steps, path]
-    is_pulsed = along >= min(_PULSED * np.percentile(along, 90), along.max())
+    has_pulse = along >= min(_MIN_PULSE_SHARE * np.percentile(along, 90), along.max())
     votes = np.bincount(path, np.maximum(along, 1e-3), TEMPO_BINS)
     main = int(np.convolve(votes, [1, 2, 3, 2, 1], "same").argmax())
     main = int(path[np.abs(path - main).argmin()])
-    profile = np.average(likelihood, axis=0, weights=is_pulsed)
+    profile = np.average(likelihood, axis=0, weights=has_pulse)
     main = _likeliest_octave(profile, path, main)
     candidates = _candidates(profile, main)
 
-    likelihood -= _LEVEL_HANDICAP * IS_RELATED_TEMPO[np.abs(np.arange(TEMPO_BINS) - main)]
+    likelihood -= _RELATED_TEMPO_COST * IS_RELATED_TEMPO[np.abs(np.arange(TEMPO_BINS) - main)]
     path = _decode(likelihood)
     is_near = np.abs(np.arange(len(TEMPO_CLASS_BPM)) - CLASS_OF_BIN[path, None]) < 2
     agreement = (evidence.tempo * is_near).sum(axis=1)

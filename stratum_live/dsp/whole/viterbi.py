@@ -12,21 +12,21 @@ from stratum_live.dsp.timebase import FPS, frame_at, frame_time
 from stratum_live.dsp.whole.evidence import TEMPO_EVERY, Evidence
 from stratum_live.dsp.whole.tempo_path import TempoPath
 
-_TICKS = 2  # a frame
+_TICKS = 2  # time steps per frame
 # A state is a beat together with the gap before it, as a ratio to the tempo path's period.
 _RATIOS = np.exp(np.linspace(-0.24, 0.24, 25))
 _GAPS = len(_RATIOS)
 _RING = 256  # ticks; more than the longest gap
 
-# The costs of a gap that differs from the one before, and from the path's, by one ratio.
+# The cost of a gap that is one ratio away from the gap before, and from the tempo path's period.
 _CHANGE_COST = 1.2
-_STRAY_COST = 0.008
-_ACTIVATION_DOUBT = 0.03
-_NOVELTY_WEIGHT = 0.45
-_PLAIN_NOVELTY_WEIGHT = 0.8
-# What the network's phase counts for at each quarter of a gap.
+_TEMPO_PATH_COST = 0.008
+_ACTIVATION_FLOOR = 0.03  # added before the logarithm, so that a silent beat stays possible
+# The weight of the novelty in a beat's score: beside the network, and without it.
+_NOVELTY_WEIGHT, _SIGNAL_NOVELTY_WEIGHT = 0.45, 0.8
+# The weight of the network's phase output at each quarter of a gap.
 _PHASE_WEIGHT = 0.8
-_LEAST_ACTIVATION = 0.1
+_MIN_ACTIVATION = 0.1  # a weaker beat stays where it was decoded
 
 
 @kernel
@@ -42,7 +42,7 @@ def _forward(
         scores, period = ring[tick % _RING], periods[tick // (_TICKS * TEMPO_EVERY)]
         for j in range(_GAPS):
             gap = int(period * _RATIOS[j] + 0.5)
-            score = gains[tick] - _STRAY_COST * (j - _GAPS // 2) ** 2
+            score = gains[tick] - _TEMPO_PATH_COST * (j - _GAPS // 2) ** 2
             for quarter in range(1, 4):
                 frame = max(tick - gap + quarter * gap // 4, 0) // _TICKS
                 score += phases[frame, quarter - 1]
@@ -55,11 +55,11 @@ def _forward(
 
 def decode_beats(features: Features, evidence: Evidence, path: TempoPath) -> Doubles:
     frames = np.arange(len(evidence.beat))
-    if evidence.networked:
-        learned = np.log((evidence.beat + _ACTIVATION_DOUBT) / (1.1 - evidence.beat) / 0.15)
+    if evidence.has_network:
+        learned = np.log((evidence.beat + _ACTIVATION_FLOOR) / (1.1 - evidence.beat) / 0.15)
         gain = evidence.presence * (learned + _NOVELTY_WEIGHT * features.coarse)
     else:
-        gain = _PLAIN_NOVELTY_WEIGHT * features.coarse
+        gain = _SIGNAL_NOVELTY_WEIGHT * features.coarse
     gains = np.interp(np.arange(_TICKS * len(frames)) / _TICKS, frames, gain).astype(np.float32)
     trust = evidence.presence * np.minimum(2 * path.agreement, 1)[frames // TEMPO_EVERY]
     quarters = np.log(PHASES * evidence.phase[:, PHASES // 4 :: PHASES // 4] + 0.2)
@@ -79,13 +79,13 @@ def decode_beats(features: Features, evidence: Evidence, path: TempoPath) -> Dou
 
 
 @kernel
-def sharpen(beats: Doubles, activations: Floats, attacks: Floats, strengths: Doubles) -> None:
+def refine_beats(beats: Doubles, activations: Floats, attacks: Floats, strengths: Doubles) -> None:
     """Move each beat to its activation's peak, then to its attack, and note that peak's height."""
     for i in range(len(beats)):
         first = min(max(int(frame_at(beats[i]) + 0.5) - 1, 1), len(activations) - 4)
         top = first + peak_index(activations[first : first + 3])
         strengths[i] = activations[top]
-        if strengths[i] > _LEAST_ACTIVATION:
+        if strengths[i] > _MIN_ACTIVATION:
             left, right = activations[top - 1], activations[top + 1]
             time = frame_time(top + parabolic_peak(left, activations[top], right))
             attack = snap_to_attack(attacks, len(attacks), time)

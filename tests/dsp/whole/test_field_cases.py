@@ -110,6 +110,41 @@ def test_the_tempo_of_a_file_with_two_is_the_one_that_lasts_longer():
     assert (result.bpm, [segment.bpm for segment in result.segments]) == (140, [124, 140])
 
 
+def test_a_slow_ending_is_followed():
+    truth = 0.25 + np.cumsum(0.5 / np.r_[np.ones(60), np.linspace(1, 0.75, 16)])
+    result = analyze(signals.four_on_the_floor(truth, truth[-1] + 0.5), RATE)
+    assert np.abs(errors(truth[:-4], result.beats)).max() < 0.07
+    assert (result.bpm, result.warnings[0]) == (120, "the tempo is not constant")
+
+
+def test_a_slow_ending_that_is_too_short_to_follow_is_mentioned():
+    truth = 0.25 + np.cumsum(0.5 / np.r_[np.ones(60), np.linspace(0.92, 0.86, 4)])
+    result = analyze(signals.four_on_the_floor(truth, truth[-1] + 0.3), RATE)
+    assert len(result.segments) == 1
+    assert result.warnings[0].startswith("the tempo may slow down from 0:3")
+
+
+@pytest.mark.parametrize(("pause", "runs_on"), [(4, True), (30, False)])
+def test_the_grid_runs_through_a_stop_but_not_up_to_a_hidden_track(pause, runs_on):
+    half = grid(120, 16, start=0)
+    song = signals.song(half, 16)
+    result = analyze(np.r_[song, np.zeros(pause * RATE), song], RATE)
+    beats = np.array(result.beats)
+    assert ((beats > 16.6) & (beats < 15.9 + pause)).any() == runs_on
+    assert np.abs(errors(np.r_[half, half + 16 + pause][::4], result.downbeats)).max() < 0.01
+    rebuilt = [s.start + n * 60 / s.bpm for s in result.segments for n in range(s.beats)]
+    assert rebuilt == pytest.approx(result.beats, abs=0.001)
+    assert not any("odd bar" in warning for warning in result.warnings)
+
+
+def test_a_dc_offset_is_no_sound():
+    truth = grid(120, 15, start=5)
+    plain, offset = (analyze(signals.song(truth, 20) + dc, RATE) for dc in (0, 0.01))
+    assert offset.silences == plain.silences
+    assert len(offset.silences) == 2
+    assert offset.beats == pytest.approx(plain.beats, abs=0.002)
+
+
 def test_a_minute_without_a_beat_changes_neither_the_bars_nor_the_confidence():
     truth = grid(126, 20, start=0)
     song, pad = signals.song(truth, 20), 0.3 * signals.chord((57, 60, 64), 60.1)
@@ -125,7 +160,8 @@ def test_a_minute_without_a_beat_changes_neither_the_bars_nor_the_confidence():
 def test_the_confidence_falls_when_the_grid_leaves_the_beats(monkeypatch):
     half = signals.song(grid(120, 16, start=0), 16)
     edited, sure = np.r_[half, np.zeros(RATE // 4), half], analyze(half, RATE).grid_confidence
-    monkeypatch.setattr("stratum_live.dsp.whole.grid._keeps_to", lambda line, times: True)
+    for cost in ("FREE_COST", "NEW_LINE_COST"):  # so that one line must serve
+        monkeypatch.setattr(f"stratum_live.dsp.whole.grid.costs.{cost}", 1e6)
     result = analyze(edited, RATE)
     assert (sure > 0.8, result.grid_confidence < 0.2) == (True, True)
     assert "the beat is unclear: check the grid" in result.warnings

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from stratum_live.dsp.compiled import allocate
 from stratum_live.dsp.live.line_fit import LineFit, add_beat
 from stratum_live.dsp.whole.grid import fit_grid, share_on_grid
-from stratum_live.dsp.whole.grid.decoded import DecodedBeats, nearest_frames
+from stratum_live.dsp.whole.grid.decoded import DecodedBeats, local_periods, nearest_frames
 
 pytestmark = pytest.mark.slow
 
@@ -23,23 +23,23 @@ def played(bpm, seed, count):
 def decoded(heard, kicks=None):
     """Beats as they were heard, in music with a kick at each of `kicks`."""
     frames = round(50 * heard[-1]) + 50
-    activation, bands = np.zeros(frames, np.float32), np.full((frames, 4), 0.01, np.float32)
+    activation, bands = np.zeros(frames, np.float32), np.full((frames, 64), 0.01, np.float32)
     activation[nearest_frames(heard, frames)] = 1
     bands[
-        nearest_frames((heard if kicks is None else kicks)[:, None] + [0, 0.02, 0.04], frames), 0
+        nearest_frames((heard if kicks is None else kicks)[:, None] + [0, 0.02, 0.04], frames), :3
     ] = 1
-    return DecodedBeats(heard, np.ones(len(heard)), activation, bands)
+    return DecodedBeats(heard, np.ones(len(heard)), local_periods(heard), activation, bands)
 
 
 def fitted(heard, kicks=None):
-    return fit_grid(decoded(heard, kicks), heard[0] - 0.1, heard[-1] + 0.1)
+    return fit_grid(decoded(heard, kicks), [(heard[0] - 0.1, heard[-1] + 0.1)])
 
 
 @given(st.floats(60, 200), st.integers(0, 99))
 def test_jitter_strays_and_a_missed_beat_leave_a_constant_grid(bpm, seed):
     truth, heard = played(bpm, seed, 400)
     grid = fitted(np.delete(heard, 150))
-    assert grid.corners == [0]
+    assert list(grid.tempi) == [0]
     assert grid.beats == pytest.approx(truth, abs=0.005)
 
 
@@ -57,16 +57,16 @@ def test_the_live_line_finds_the_tempo_through_jitter_and_strays(bpm, seed):
 def test_a_passage_heard_off_the_beat_leaves_a_constant_grid(slip, passage):
     truth, heard = played(120, 0, 300)
     heard[passage] += 0.5 * slip
-    grid = fit_grid(decoded(heard, kicks=truth), 0.9, truth[-1] + 0.1)
+    grid = fit_grid(decoded(heard, kicks=truth), [(0.9, truth[-1] + 0.1)])
     assert grid.beats == pytest.approx(truth, abs=0.005)
 
 
-@pytest.mark.parametrize(("bass", "corners"), [(1, [0, 80]), (0.1, [0])])
-def test_in_even_eighths_only_a_thin_passage_is_taken_to_be_heard_off_the_beat(bass, corners):
+@pytest.mark.parametrize(("bass", "firsts"), [(1, [0, 80]), (0.1, [0])])
+def test_in_even_eighths_only_a_thin_passage_is_taken_to_be_heard_off_the_beat(bass, firsts):
     eighths = 1 + np.arange(400) / 4
     beats = decoded(np.r_[eighths[:160:2], eighths[161::2]], kicks=eighths)
     beats.bands[: 50 * 41] *= bass
-    assert fit_grid(beats, 0.9, eighths[-1] + 0.1).corners == corners
+    assert list(fit_grid(beats, [(0.9, eighths[-1] + 0.1)]).tempi) == firsts
 
 
 @given(st.floats(70, 180), st.floats(0.15, 0.85), st.integers(24, 276), st.integers(0, 99))
@@ -76,7 +76,7 @@ def test_music_that_resumes_late_is_followed_at_one_tempo(bpm, late, cut, seed):
         times[cut:] += late * 60 / bpm
     grid = fitted(heard)
     assert grid.beats == pytest.approx(truth, abs=0.005)
-    assert (grid.corners, grid.restarts, len(set(grid.tempi.values()))) == ([0, cut], (cut,), 1)
+    assert (list(grid.tempi), grid.restarts, len(set(grid.tempi.values()))) == ([0, cut], (cut,), 1)
 
 
 @given(st.lists(st.integers(110, 150), min_size=2, max_size=5, unique=True), st.integers(0, 99))
@@ -118,7 +118,7 @@ def test_a_soft_track_that_follows_in_step_and_a_little_faster_has_its_own_tempo
 def test_a_track_whose_every_other_beat_is_faint_keeps_the_decoders_tempo():
     truth = np.cumsum(np.repeat([60 / 124, 60 / 140], 64))
     strengths = np.r_[np.ones(64), np.resize([1, 0.2], 64)]
-    grid = fit_grid(replace(decoded(truth), strengths=strengths), 0.4, truth[-1] + 0.1)
+    grid = fit_grid(replace(decoded(truth), strengths=strengths), [(0.4, truth[-1] + 0.1)])
     assert list(grid.tempi.values()) == [124, 140]
 
 
@@ -139,7 +139,7 @@ def test_a_loose_intro_takes_the_tempo_of_the_song():
     truth, heard = played(125, 0, 300)
     heard[:40] += 0.15 * np.sin(np.arange(40) / 4)
     strengths = np.r_[np.full(40, 0.7), np.ones(260)]
-    grid = fit_grid(replace(decoded(heard), strengths=strengths), 0.9, truth[-1] + 0.1)
+    grid = fit_grid(replace(decoded(heard), strengths=strengths), [(0.9, truth[-1] + 0.1)])
     assert (grid.tempi, grid.beats) == ({0: 125}, pytest.approx(truth, abs=0.005))
 
 
@@ -164,8 +164,8 @@ def test_any_patchwork_gives_a_grid_whose_tempi_rebuild_its_beats(seed):
         gaps += [period * rng.choice([1, 0.8, 1.25, 1.5]), *(period * np.exp(wander))]
         strengths += [*rng.uniform(*rng.choice([(0.9, 1.1), (0, 1), (0, 0.1)]), count + 1)]
     heard = np.cumsum(gaps) + rng.normal(0, rng.choice([0.001, 0.008]), len(gaps))
-    grid = fit_grid(replace(decoded(heard), strengths=np.array(strengths)), 0, heard[-1] + 0.1)
-    runs = zip(pairwise([*grid.corners, len(grid.beats)]), grid.tempi.values(), strict=True)
+    grid = fit_grid(replace(decoded(heard), strengths=np.array(strengths)), [(0, heard[-1] + 0.1)])
+    runs = zip(pairwise([*grid.tempi, len(grid.beats)]), grid.tempi.values(), strict=True)
     rebuilt = [
         grid.beats[first] + n * 60 / bpm for (first, stop), bpm in runs for n in range(stop - first)
     ]

@@ -146,6 +146,16 @@ def test_sections_become_memory_cues_and_a_jams_annotation(tmp_path):
     ]
 
 
+def test_phrases_are_in_jams_and_energy_is_in_the_csv(tmp_path):
+    analysis = replace(tracks.in_bars([4] * 4), phrases=(0.35, 6.35), energy=7.5)
+    export_track("a.mp3", analysis, tmp_path / "a.jams", format="jams")
+    spans = jams.load(str(tmp_path / "a.jams")).annotations["segment_open", 1].data
+    assert [(s.value, round(s.duration, 6)) for s in spans] == [("phrase 1", 6), ("phrase 2", 2)]
+    export_collection({"a.mp3": analysis}, tmp_path / "a.csv", format="csv")
+    with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert next(csv.DictReader(file))["energy"] == "7.5"
+
+
 def test_one_song_gets_one_rekordbox_grid_with_and_without_a_lame_header(tmp_path):
     clicks, found = tracks.click_track(seconds=10)[0], {}
     for header in "01":

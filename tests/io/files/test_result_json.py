@@ -25,6 +25,7 @@ JSON_VALUES = st.recursive(
         tracks.result(),
         tracks.in_bars([5, 5, 7, 7], "5/4"),
         Analysis(duration=1.0, sample_rate=8000, channels=1),
+        Analysis(duration=9.0, sample_rate=8000, channels=1, phrases=(0.5, 8.5), energy=6.2),
     ],
 )
 def test_a_result_loads_back_equal(analysis):

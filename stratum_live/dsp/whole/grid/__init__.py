@@ -1,132 +1,120 @@
-"""From decoded beats to a grid: a few steady stretches, or else the beats as they drift."""
+"""From decoded beats to a beat grid: stretches at a constant tempo, and stretches that drift."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from stratum_live.dsp.compiled import Doubles
-from stratum_live.dsp.whole.grid.decoded import ClearBeats, DecodedBeats, distances
-from stratum_live.dsp.whole.grid.drift import follow, usual_period
+from stratum_live.dsp.whole.grid.decoded import DecodedBeats, distances
+from stratum_live.dsp.whole.grid.decoder import Stretch, find_stretches
+from stratum_live.dsp.whole.grid.drift import follow_drift, usual_period
 from stratum_live.dsp.whole.grid.joint import find_joint
-from stratum_live.dsp.whole.grid.line import Line, widening_line
-from stratum_live.dsp.whole.grid.pruning import prune
-from stratum_live.dsp.whole.grid.stretches import FEWEST_BEATS, Stretch, find_stretches
 
-_CLEAR_BEAT = 0.4  # of a strong beat's strength
-# Seconds that played music may drift from a constant grid; it may lapse further if most of its
-# beats are tight. The beats at either edge of a recording are too uncertain to count.
-_DRIFT, _TIGHT, _EDGE = 0.016, 0.012, 4
-# Steady stretches must hold this share of the beats that are believed, or they are chance.
-_STEADY_SHARE = 0.5
-_AUDIBLE_MISS = 0.07  # seconds
-_STUMBLE = 0.1  # a gap this unlike the beats on both sides ends the count of the bar
+MIN_BEATS = 3  # a one-bar loop's first beat is on its first sample, and is often not decoded
+AUDIBLE_ERROR = 0.07  # seconds
+# Beats weaker than this share of a strong one are too inexact to fit a line to.
+_CLEAR_STRENGTH = 0.4
+# The bar count starts afresh after a gap that differs by this share from the periods on both sides.
+_RESTART_GAP = 0.1
+_UNSTABLE_DRIFT = 0.16  # seconds of mean drift at which a line's stability would reach 0
 
 
 @dataclass(frozen=True, slots=True)
 class Grid:
     beats: Doubles
-    tempi: dict[int, float]  # from each beat on at which a run of even beats begins
-    bpm: float  # of the main stretch
+    tempi: dict[int, float]  # for the first beat of each run of evenly spaced beats, its BPM
+    bpm: float  # the tempo that lasts longest
     stability: float
-    restarts: tuple[int, ...] = ()  # beats at which the music resumes out of step
-
-    @property
-    def corners(self) -> list[int]:
-        return list(self.tempi)
-
-    def part(self, first: int, stop: int) -> "Grid":
-        tempi = {max(at - first, 0): bpm for at, bpm in self.tempi.items() if at < stop}
-        return replace(self, beats=self.beats[first:stop], tempi=tempi, restarts=())
+    restarts: tuple[int, ...] = ()  # the beats at which the music resumes out of step
 
 
-def fit_grid(decoded: DecodedBeats, start: float, end: float) -> Grid:
-    """The grid through at least three beats, for music that lasts from `start` to `end`."""
-    is_clear = decoded.strengths >= min(_CLEAR_BEAT, np.sort(decoded.strengths)[-3])
-    weights, periods = decoded.strengths + 1e-3, median_filter(np.gradient(decoded.times), 5)
-    times = decoded.times[is_clear]
-    clear = ClearBeats(
-        times, weights[is_clear], decoded.activation, decoded.bands, periods[is_clear]
-    )
-    line = widening_line(decoded.times, weights, periods)
-    if abs(np.median(clear.periods) / line.period - 1) < _STUMBLE and _keeps_to(line, times):
-        stretches = [Stretch(np.arange(len(times)), line)]
-    else:
-        stretches = prune(find_stretches(times, clear.strengths, clear.periods), clear)
-    counts = [len(members) for members, _ in stretches]
-    if np.average([line is not None for _, line in stretches], weights=counts) >= _STEADY_SHARE:
-        return _assembled(stretches, clear, decoded.times, start, end)
-    beats, tempi = follow(decoded.times)
-    return Grid(beats, tempi, 60 / usual_period(beats), _stability_of_drift(beats))
+class _Piece(NamedTuple):
+    """The part of a grid that one stretch gives."""
+
+    beats: Doubles
+    bpm: float | None  # None if it drifts
+    drift: float  # the mean distance of its decoded beats from its line, in seconds
+
+
+def fit_grid(decoded: DecodedBeats, spans: Sequence[tuple[float, float]]) -> Grid | None:
+    """`spans` are the start and end of the music between long silences. None if none has beats."""
+    threshold = min(_CLEAR_STRENGTH, np.sort(decoded.strengths)[-MIN_BEATS])
+    pieces: list[_Piece] = []
+    for start, end in spans:
+        inside = decoded.select((decoded.times >= start) & (decoded.times <= end))
+        clear = inside.select(inside.strengths >= threshold)
+        if len(clear.times) >= MIN_BEATS:
+            clear = replace(clear, strengths=clear.strengths + 1e-3)
+            pieces += _pieces(clear, inside.times, start, end)
+    return _joined(pieces) if pieces else None
 
 
 def share_on_grid(grid: Grid, decoded: DecodedBeats) -> float:
-    """Of the decoded beats, by their strength."""
-    misses = distances(decoded.times, grid.beats)
-    return float(np.average(misses < _AUDIBLE_MISS, weights=decoded.strengths + 1e-3))
+    """The share of the decoded beats, weighted by strength, that the grid hits."""
+    is_hit = distances(decoded.times, grid.beats) < AUDIBLE_ERROR
+    return float(np.average(is_hit, weights=decoded.strengths + 1e-3))
 
 
-def _keeps_to(line: Line, times: Doubles) -> bool:
-    inner = slice(_EDGE, -_EDGE) if len(times) > 4 * _EDGE else slice(None)
-    drift = line.drift(times)[inner]
-    if np.count_nonzero(line.scatter(times) > _AUDIBLE_MISS) >= FEWEST_BEATS:
-        return False
-    if np.mean(np.abs(line.misses(times)) < _TIGHT) > 0.8:
-        return bool(drift.max() < 3 * _DRIFT)
-    return bool(np.mean(drift < _DRIFT) > 0.95 and drift.max() < 2 * _DRIFT)
+def _pieces(clear: DecodedBeats, decoded: Doubles, start: float, end: float) -> Iterator[_Piece]:
+    stretches = _with_round_tempi(find_stretches(clear))
+    edges = [start, *(find_joint(*pair, clear) for pair in pairwise(stretches)), end]
+    for (beats, line), (first, last) in zip(stretches, pairwise(edges), strict=True):
+        if line:
+            drift = line.drift(beats.times)
+            # Beats that were decoded on an off-beat say nothing of how steady the music is.
+            drift = drift[drift <= max(AUDIBLE_ERROR, drift.min())]
+            piece = _Piece(line.beats(first, last), round(60 / line.period, 9), float(drift.mean()))
+        else:
+            piece = _Piece(decoded[(decoded >= first) & (decoded <= last)], None, 0.0)
+        if len(piece.beats) >= MIN_BEATS:
+            yield piece
 
 
-def _assembled(
-    stretches: list[Stretch], clear: DecodedBeats, decoded: Doubles, start: float, end: float
-) -> Grid:
-    spans = [clear.times[members] for members, _ in stretches]
-    lines, bpm = _rounded_lines(stretches, spans)
-    edges = [start]
-    for at in range(1, len(lines)):
-        edges.append(find_joint(lines[at - 1], lines[at], spans[at - 1], spans[at], clear))
-    pieces: list[Doubles] = []
+def _with_round_tempi(stretches: list[Stretch]) -> list[Stretch]:
+    """Longest first, so that a short stretch can take the tempo of a long one that nearly fits."""
+    rounded, known = list(stretches), set[float]()
+    for at, (beats, line) in sorted(enumerate(stretches), key=lambda item: -len(item[1][0].times)):
+        if line:
+            exact = 60 / line.period
+            nearest = min(known, key=lambda bpm: abs(bpm - exact), default=None)
+            line = line.rounded(beats.times, nearest)
+            rounded[at] = Stretch(beats, line)
+            known.add(round(60 / line.period, 9))
+    return rounded
+
+
+def _joined(pieces: list[_Piece]) -> Grid:
+    parts: list[Doubles] = []
     tempi: dict[int, float] = {}
-    restarts, stabilities, count = [], [], 0
-    for at, (line, first, last) in enumerate(zip(lines, edges, [*edges[1:], end], strict=True)):
-        times = line.beats(first, last) if line else decoded[(decoded >= first) & (decoded <= last)]
-        if pieces and len(times) > 1:
-            gap, periods = times[0] - pieces[-1][-1], np.diff([pieces[-1][-2:], times[:2]])
+    seconds: Counter[float | None] = Counter()
+    restarts, stability, count = [], 0.0, 0
+    for times, bpm, drift in pieces:
+        if parts:
+            gap, periods = times[0] - parts[-1][-1], np.diff([parts[-1][-2:], times[:2]])
             if gap < periods.min() / 2:
                 times = times[1:]
-            if np.abs(gap / periods - 1).min() > _STUMBLE:
+            if np.abs(gap / periods - 1).min() > _RESTART_GAP:
                 restarts.append(count)
-        if len(times) < 2:
-            continue
-        if line:
-            own = {0: round(60 / line.period, 9)}
-            stability = 1 - float(line.drift(spans[at]).mean()) / (10 * _DRIFT)
-        else:
-            times, own = follow(times)
-            stability = _stability_of_drift(times)
+        times, own = (times, {0: bpm}) if bpm else follow_drift(times)
         tempi |= {count + beat: tempo for beat, tempo in own.items()}
-        stabilities.append((stability, len(spans[at])))
-        pieces.append(times)
+        stability += len(times) * (
+            max(1 - drift / _UNSTABLE_DRIFT, 0) if bpm else _drifting_stability(times)
+        )
+        seconds[bpm] += round(times[-1] - times[0])
+        parts.append(times)
         count += len(times)
-    values, weights = zip(*stabilities, strict=True)
-    stability = float(np.average(values, weights=weights))
-    return Grid(np.concatenate(pieces), tempi, bpm, stability, tuple(restarts))
+    beats = np.concatenate(parts)
+    drifting_seconds = seconds.pop(None, 0)
+    mostly_drifts = drifting_seconds > seconds.total() or not seconds
+    main = None if mostly_drifts else seconds.most_common(1)[0][0]
+    return Grid(beats, tempi, main or 60 / usual_period(beats), stability / count, tuple(restarts))
 
 
-def _rounded_lines(
-    stretches: list[Stretch], spans: list[Doubles]
-) -> tuple[list[Line | None], float]:
-    """Also the tempo that lasts longest. Stretches that nearly have one tempo get just one."""
-    lines = [line for _, line in stretches]
-    seconds: Counter[float] = Counter()
-    for at in sorted(range(len(lines)), key=lambda at: -len(spans[at])):
-        if line := lines[at]:
-            known = min(seconds, key=lambda bpm: abs(bpm - 60 / line.period), default=None)
-            lines[at] = rounded = line.rounded(spans[at], known)
-            seconds[round(60 / rounded.period, 9)] += round(len(spans[at]) * line.period)
-    return lines, seconds.most_common(1)[0][0]
-
-
-def _stability_of_drift(beats: Doubles) -> float:
-    wander = float(np.mean(np.abs(np.log(np.diff(beats) / usual_period(beats)))))
-    return 0.9 / (1 + wander / 0.03)
+def _drifting_stability(beats: Doubles) -> float:
+    """From 0.9 for an even tempo, to half of that for periods that are 3 % off on average."""
+    variation = float(np.mean(np.abs(np.log(np.diff(beats) / usual_period(beats)))))
+    return 0.9 / (1 + variation / 0.03)

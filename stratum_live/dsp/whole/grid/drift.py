@@ -1,45 +1,46 @@
-"""Following beats that keep to no one tempo, in as few even runs as will do."""
+"""A grid for beats whose tempo drifts: piecewise constant, in as few pieces as will do."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stratum_live.dsp.compiled import Doubles
 
-_ORDINARY = 0.04  # how far such a bar's length may be from the median
-_SEGMENT_ERROR = 0.012  # seconds that a run may stray from the beats; less makes more runs
+# A bar counts towards the usual tempo if its length is within this share of the median.
+_OUTLIER_SHARE = 0.04
+# The grid stays within this many seconds of the beats. Lower makes more pieces.
+_MAX_ERROR = 0.012
 
 
-def follow(beats: Doubles) -> tuple[Doubles, dict[int, float]]:
-    """The evened beats, and the tempo from each beat on at which it changes."""
-    beats = _smoothed(beats)
-    knots = [*_corners(beats), len(beats) - 1]
+def follow_drift(beats: Doubles) -> tuple[Doubles, dict[int, float]]:
+    """The grid's beats, and the tempo from each beat on at which it changes."""
+    beats = _without_outliers(beats)
+    knots = [*_knots(beats), len(beats) - 1]
     beats = np.interp(np.arange(len(beats)), knots, beats[knots])
     return beats, {knot: 60 / float(beats[knot + 1] - beats[knot]) for knot in knots[:-1]}
 
 
 def usual_period(beats: Doubles) -> float:
-    """The mean over the ordinary bars: finer than their median, and as deaf to a pause."""
+    """A trimmed mean over bars, which is more precise than the median and also ignores a pause."""
     span = min(4, len(beats) - 1)
     periods = np.sort(beats[span:] - beats[:-span]) / span
-    return float(periods[np.abs(periods / periods[len(periods) // 2] - 1) < _ORDINARY].mean())
+    return float(periods[np.abs(periods / periods[len(periods) // 2] - 1) < _OUTLIER_SHARE].mean())
 
 
-def _corners(beats: Doubles) -> list[int]:
-    """Split at the beat furthest from an even spacing, until none is far."""
-    corners, spans = [0], [(0, len(beats) - 1)]
+def _knots(beats: Doubles) -> list[int]:
+    """Ramer-Douglas-Peucker: split at the beat with the largest error, until all are small."""
+    knots, spans = [0], [(0, len(beats) - 1)]
     while spans:
         first, last = spans.pop()
-        misses = np.abs(
-            beats[first : last + 1] - np.linspace(beats[first], beats[last], last - first + 1)
-        )
-        if misses.max() > _SEGMENT_ERROR:
-            corners.append(first + int(misses.argmax()))
-            spans += [(first, corners[-1]), (corners[-1], last)]
-    return sorted(corners)
+        even = np.linspace(beats[first], beats[last], last - first + 1)
+        errors = np.abs(beats[first : last + 1] - even)
+        if errors.max() > _MAX_ERROR:
+            knots.append(first + int(errors.argmax()))
+            spans += [(first, knots[-1]), (knots[-1], last)]
+    return sorted(knots)
 
 
-def _smoothed(beats: Doubles) -> Doubles:
-    """The median of each beat and of what its neighbours predict: a stray goes, a corner stays."""
+def _without_outliers(beats: Doubles) -> Doubles:
+    """The median of each beat and its neighbours' predictions of it. Changes of tempo survive."""
     if len(beats) < 7:
         return beats
     far_left, left, own, right, far_right = sliding_window_view(beats, 5).T

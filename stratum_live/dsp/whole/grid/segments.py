@@ -1,4 +1,4 @@
-"""A grid as the runs of even beats that DJ programs store."""
+"""A grid as the runs of evenly spaced beats that DJ programs store."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
