@@ -21,7 +21,7 @@ class PortAudioError(Exception):
 
 
 def query_hostapis():
-    return [{"name": "ALSA"}]
+    return [{"name": "OSS"}]
 
 
 def query_devices():

@@ -10,10 +10,10 @@ from stratum_live.io.device_names import fold_name
 
 Direction = Literal["input", "output"]
 
-WASAPI = "Windows WASAPI"
+ALSA, WASAPI, DIRECTSOUND, MME = "ALSA", "Windows WASAPI", "Windows DirectSound", "MME"
 # Windows lists a device under each of these, best first. MME and DirectSound add delay and give no
 # capture time. WDM-KS has names of its own, and takes the device from every other program.
-_WINDOWS_SYSTEMS = (WASAPI, "Windows DirectSound", "MME", "Windows WDM-KS", "ASIO")
+_WINDOWS_SYSTEMS = (WASAPI, DIRECTSOUND, MME, "Windows WDM-KS", "ASIO")
 _MME_NAME_LENGTH = 31
 # ALSA's card number, and Windows' count of like devices, change when a cable is plugged in again.
 _PLUG_NUMBER = re.compile(r" \(hw:\d+,|(?:^|(?<=\())\d+- ")
@@ -97,7 +97,7 @@ def _is_alike(one: AudioDevice, other: AudioDevice) -> bool:
     """Whether the names are the same, allowing for MME's cutting them short."""
     return any(
         _stable_name(whole.name).startswith(_stable_name(cut.name))
-        if cut.system == "MME" and len(cut.name) >= _MME_NAME_LENGTH
+        if cut.system == MME and len(cut.name) >= _MME_NAME_LENGTH
         else _stable_name(whole.name) == _stable_name(cut.name)
         for cut, whole in ((one, other), (other, one))
     )

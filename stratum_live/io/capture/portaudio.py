@@ -1,18 +1,28 @@
 """Listing and opening PortAudio's devices, in either direction. It runs in a helper process."""
 
 import atexit
+import ctypes
+import ctypes.util
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
 from stratum_live.errors import DeviceError, MissingExtraError
-from stratum_live.io.capture.devices import WASAPI, AudioDevice, Direction
+from stratum_live.io.capture.devices import ALSA, DIRECTSOUND, MME, WASAPI, AudioDevice, Direction
 from stratum_live.io.helper import Channel, ask
 from stratum_live.system import SYSTEM
 
 _USUAL_RATES = (48000, 44100, 96000, 88200, 32000, 16000, 192000)
 # Most drivers' periods divide this many frames, or are a multiple of it.
 _BLOCK_STEP = 256
+# The blocks in an input's buffer, on each host API where a deep buffer does not delay them.
+# PortAudio 19.6 and 19.7 make the buffer one block plus the latency asked for, and then:
+# - ALSA divides it into a set number of periods, and wakes once a period.
+# - WASAPI polls it every 2 ms, whatever its size.
+# - DirectSound polls it every sixteenth of the latency. MME merges blocks if there are over 8.
+# On Core Audio the buffer is the period, and JACK's belongs to its server. They stay shallow.
+_INPUT_BUFFER_BLOCKS = {ALSA: 16, WASAPI: 16, DIRECTSOUND: 8, MME: 8}
 
 
 def list_devices() -> dict[Direction, list[AudioDevice]]:
@@ -54,10 +64,13 @@ def open_stream(
     longest_block: float,
     buffer_seconds: float,
 ) -> Any:
-    """A stream of float32, in the first of the `channels` and usual rates that the device takes."""
+    """A stream of float32, in the first of the `channels` and usual rates that the device takes.
+
+    An input gets a deeper buffer than `buffer_seconds` wherever that does not delay its blocks.
+    """
     portaudio = _load()
     make = portaudio.RawInputStream if direction == "input" else portaudio.RawOutputStream
-    options = {"device": device.index, "dtype": "float32", "latency": buffer_seconds}
+    options = {"device": device.index, "dtype": "float32", "callback": callback}
     if device.system == WASAPI and sample_rate not in (None, device.sample_rate):
         # Unless it is asked to convert, WASAPI takes only the rate that Windows mixes at.
         options["extra_settings"] = portaudio.WasapiSettings(auto_convert=True)
@@ -65,10 +78,12 @@ def open_stream(
     refusals = []
     for rate, count in dict.fromkeys(product(rates, channels)):
         size = int(longest_block * rate) // _BLOCK_STEP * _BLOCK_STEP or _BLOCK_STEP // 2
+        open_with = partial(make, samplerate=rate, channels=count, blocksize=size, **options)
         try:
-            stream = make(
-                samplerate=rate, channels=count, blocksize=size, callback=callback, **options
-            )
+            if direction == "input" and device.system in _INPUT_BUFFER_BLOCKS:
+                stream = _open_with_deep_buffer(open_with, device.system, size, rate)
+            else:
+                stream = open_with(latency=buffer_seconds)
         except portaudio.PortAudioError as error:
             refusals.append(error.args[0])
         else:
@@ -80,6 +95,29 @@ def open_stream(
             "which is used if no sample rate is given"
         )
     raise DeviceError(f"cannot open {device.name} ({refusals[0]}): is another program using it?")
+
+
+def _open_with_deep_buffer(open_with: Callable[..., Any], system: str, size: int, rate: int) -> Any:
+    """Open an input whose buffer holds many blocks of `size` frames, and delivers each at once.
+
+    An ALSA card that allows fewer periods than are asked for makes them longer, which would delay
+    the audio. It then reports less latency than was asked for, and is asked for half as many.
+    """
+    blocks = _INPUT_BUFFER_BLOCKS[system]
+    while True:
+        if system == ALSA:
+            _set_alsa_periods(blocks)
+        # The half frame keeps PortAudio from rounding the buffer down.
+        stream = open_with(latency=((blocks - 1) * size + 0.5) / rate)
+        if system != ALSA or blocks == 2 or stream.latency * rate > (blocks - 1.5) * size:
+            return stream
+        stream.close()
+        blocks //= 2
+
+
+def _set_alsa_periods(count: int) -> None:
+    """sounddevice does not wrap this function, so it is called in the library that it loaded."""
+    ctypes.CDLL(ctypes.util.find_library("portaudio")).PaAlsa_SetNumPeriods(count)
 
 
 def _load() -> Any:

@@ -16,14 +16,14 @@ from stratum_live.system import SYSTEM
 _MAX_CHANNELS_MIXED = 8
 # In seconds: one block for each report of levels. Shorter ones give onsets sooner, for more CPU.
 _LONGEST_BLOCK = 1 / 30
-# A larger driver buffer overruns less often, and hands its blocks over in longer bursts.
+# The driver's buffer where a deeper one would deliver its blocks later, as on Core Audio.
 _BUFFER_SECONDS = 0.02
 _RING_BLOCKS = 128
 # A block of up to this many bytes fits in an empty pipe, and so can be sent from the callback.
 _MAX_DIRECT_BYTES = 60_000
 _WATCH_INTERVAL = 0.5
-# A driver that claims more delay than this has a broken clock.
-_MAX_CREDIBLE_DELAY = 0.25
+# Seconds that a block can wait in the deepest buffer. A driver that claims more has a broken clock.
+_MAX_CREDIBLE_DELAY = 0.6
 _MAX_JACK_PERIOD = 0.1
 
 

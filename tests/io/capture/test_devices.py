@@ -57,9 +57,13 @@ def test_only_a_jack_clients_block_may_be_yet_to_sound():
     assert capture_time(50.0, 0.01, 7.0, 7.0, is_jack=True) == pytest.approx(50.01)
 
 
+def test_a_block_that_waited_in_a_deep_buffer_keeps_its_time():
+    assert capture_time(50.0, 0.032, 7.5, 7.0) == pytest.approx(49.532)
+
+
 @given(st.floats(), st.floats())
 def test_no_driver_time_moves_a_stamp_far_or_into_the_future(driver_now, driver_start):
-    assert 49.75 <= capture_time(50.0, 0.01, driver_now, driver_start) <= 50.0
+    assert 49.4 <= capture_time(50.0, 0.01, driver_now, driver_start) <= 50.0
 
 
 def test_a_full_ring_keeps_what_it_has_and_owns_up_to_the_loss():
