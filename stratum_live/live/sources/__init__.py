@@ -30,6 +30,8 @@ class Block:
     is_first: bool = False
     # A gap of fewer seconds than this is taken for jitter of the source's clock, not lost audio.
     shortest_loss: float = SHORTEST_LOSS
+    # If false, the music may stall with the driver, so `shortest_loss` applies to overruns too.
+    overrun_loses_audio: bool = True
 
     @property
     def duration(self) -> float:

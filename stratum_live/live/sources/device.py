@@ -94,7 +94,8 @@ class DeviceSource(Source):
         samples = np.frombuffer(bytearray(pcm), np.float32)
         chosen = self._select_channels(samples.reshape(-1, self._opened.channels))
         rate = self._opened.sample_rate
-        return Block(chosen, rate, stamp, after_overrun, is_first, self._shortest_loss)
+        loss = _SHORTEST_LOSS_IN_JACK if self._is_jack else SHORTEST_LOSS
+        return Block(chosen, rate, stamp, after_overrun, is_first, loss, not self._is_jack)
 
     def _start_recorder(self) -> Helper:
         self._recorder = self._make_recorder(max(self.channels, default=None))
@@ -107,7 +108,7 @@ class DeviceSource(Source):
     def _on_opened(self, opened: Opened) -> None:
         self._opened, self._wanted = opened, opened.device
         self.name = opened.device.name
-        self._shortest_loss = _SHORTEST_LOSS_IN_JACK if opened.device.is_jack else SHORTEST_LOSS
+        self._is_jack = opened.device.is_jack
         self._wait_left = 2 * _STALL_TIMEOUT
 
 

@@ -8,6 +8,8 @@ from itertools import pairwise
 _WINDOW = 0.3
 # A late block was either delayed or follows lost audio. Delayed audio catches up within this time.
 _TIME_TO_CATCH_UP = 0.3
+# A known gap is measured by the least late block in this many seconds, as any one may be delayed.
+_TIME_TO_MEASURE_GAP = 0.09
 # The range of rate errors that `stretch` corrects. A crystal's drift is far smaller, and the window
 # alone follows it. A software clock on a busy machine, or a wrong rate, can be out by percents.
 _MIN_RATE_ERROR, _MAX_RATE_ERROR = 0.003, 0.1
@@ -37,8 +39,10 @@ class SampleClock:
         # A sliding-window minimum: delays increase along it, so the first is the least delayed.
         self._recent = deque([self._previous])
         self._each_second = deque([self._previous], maxlen=_RATE_SECONDS + 1)
-        self._late_since: float | None = None
+        # While audio may be missing: when that will be decided, and the least lateness so far.
+        self._decide_at: float | None = None
         self._least_late = 0.0
+        self._is_gap_known = False
 
     def clock_time(self, sample_time: float) -> float:
         anchor = self._recent[0]
@@ -48,23 +52,31 @@ class SampleClock:
         anchor = self._recent[0]
         return anchor.end + (clock_time - anchor.stamp) / self.stretch
 
-    def observe(self, end: float, stamp: float, *, after_overrun: bool = False) -> float:
+    def observe(self, end: float, stamp: float, *, after_gap: bool = False) -> float | None:
         """Record that the audio up to `end` had arrived by `stamp`. Returns the seconds lost.
 
-        The caller must add those to its sample time.
+        The caller must add those to its sample time. None means that it takes more blocks to tell:
+        the loss that is then returned came before all of them. `after_gap` says that audio is known
+        to be missing, however little. The result is negative if the caller has filled in too much.
         """
         late = self.sample_time(stamp) - end
-        if late < self._shortest_loss:
-            self._late_since = None
+        if after_gap:
+            self._decide_at, self._least_late = stamp + _TIME_TO_MEASURE_GAP, late
+            self._is_gap_known = True
+        elif late < self._shortest_loss and not self._is_gap_known:
+            self._decide_at = None
             self._learn(_Arrival(end, stamp), is_early=late < 0)
             return 0.0
-        if self._late_since is None:
-            self._late_since, self._least_late = stamp, late
+        elif self._decide_at is None:
+            self._decide_at, self._least_late = stamp + _TIME_TO_CATCH_UP, late
         self._least_late = min(self._least_late, late)
-        if not after_overrun and stamp - self._late_since < _TIME_TO_CATCH_UP:
-            return 0.0
-        self._late_since = None
-        return late if after_overrun else self._least_late
+        return None if stamp < self._decide_at else self.decide()
+
+    def decide(self) -> float:
+        """Wait for no more blocks, and return the seconds lost as far as they are known."""
+        lost = 0.0 if self._decide_at is None else self._least_late
+        self._decide_at, self._is_gap_known = None, False
+        return lost
 
     def _learn(self, arrival: _Arrival, *, is_early: bool) -> None:
         previous, self._previous = self._previous, arrival

@@ -6,6 +6,8 @@ It has no threads and is told the time, so that a whole night can be simulated.
 import math
 from typing import Any
 
+import numpy as np
+
 from stratum_live.events import Beat, Event, Levels, Spectrum, State, StateChange
 from stratum_live.io.outputs.output import BEATING_STATES, TimedEvent, next_beat
 from stratum_live.live.sources import Block
@@ -24,6 +26,9 @@ _MIN_WAIT, _MAX_WAIT = 0.001, 0.05
 _OUTAGE_SECONDS = 1.0
 # In an outage the analyzer is kept this far behind the clock, so that returning audio still fits.
 _OUTAGE_LAG = 0.02
+# A gap of up to this many seconds is filled with a mirror image of the audio before it, since the
+# end of a silence would pass for an onset. In a longer one, the mirror image would repeat onsets.
+_LONGEST_CONCEALED = 0.05
 _LEVELS_INTERVAL = 1 / 30
 # More seconds than the sample clock's mapping can shift between two events.
 _JUST_AFTER = 0.02
@@ -47,7 +52,10 @@ class EventTimestamper:
         self._has_waited = False
         self._is_new_source = True
         self._heard_at = -math.inf
-        self._overrun_at = -math.inf
+        # When the source last reported a gap, which is then not counted again once it is measured.
+        self._gap_reported_at = -math.inf
+        self._held: list[Block] = []
+        self._last_block: Block | None = None
         self._levels_due = 0.0
         self._has_reported_state = False
         self._last_beat: Beat | None = None
@@ -91,7 +99,10 @@ class EventTimestamper:
 
     def advance(self, block: Block | None, now: float) -> list[TimedEvent[Any]]:
         """Call this after every wait for audio, with the block or with None if none came."""
-        events = self._analyze(block) if block else []
+        events = []
+        if block:
+            self._heard_at = max(block.stamp, now)
+            events = self._stamp_all(self._take(block))
         if self._clock is None:
             self._has_waited = True
             if self.analyzer.state in BEATING_STATES:
@@ -99,46 +110,69 @@ class EventTimestamper:
             return events
         if block is None and now - self._heard_at >= _OUTAGE_SECONDS:
             self.is_starved = True
+            heard = self._analyze_held()
             behind = self._clock.sample_time(now - _OUTAGE_LAG) - self.time
-            events = self._stamp_all(self._skip(behind))
+            events = self._stamp_all(heard + self._skip(behind))
         return events + self._extrapolate_beat(now)
 
-    def _analyze(self, block: Block) -> list[TimedEvent[Any]]:
+    def _take(self, block: Block) -> list[Event]:
+        """Analyze the block, or hold it until it is known how much audio was lost before it."""
+        is_resuming = self.is_starved or block.is_first
+        after_gap = is_resuming or (block.after_overrun and block.overrun_loses_audio)
+        is_new_stream = self._is_new_source or block.sample_rate != self._sample_rate
+        events = self._analyze_held() if after_gap or is_new_stream else []
         self.set_sample_rate(block.sample_rate)
-        duration = block.duration
-        end = self.time + duration
+        end = self.time + sum(each.duration for each in self._held) + block.duration
         self._clock = self._clock or SampleClock(end, block.stamp, block.shortest_loss)
-        self._heard_at = block.stamp
-        if self.is_starved or self._is_new_source or block.is_first:
+        self.overruns += block.after_overrun
+        if is_resuming or block.after_overrun:
+            self._gap_reported_at = block.stamp
+        if (self.is_starved or self._is_new_source) and self._clock.sample_time(block.stamp) < end:
+            return events  # The analyzer has passed this block's time already.
+        missing: float | None
+        if self._is_new_source:
             missing = self._clock.sample_time(block.stamp) - end
-            if missing < 0 and (self.is_starved or self._is_new_source):
-                return []  # The analyzer has passed this block's time already.
-            if self._is_new_source:
-                self._clock = SampleClock(end + missing, block.stamp, block.shortest_loss)
-            self.is_starved = self._is_new_source = False
+            self._clock = SampleClock(end + missing, block.stamp, block.shortest_loss)
         else:
-            missing = self._clock.observe(end, block.stamp, after_overrun=block.after_overrun)
-            self._count_overrun(block, missing)
-        events = self._skip(missing) if missing else []
-        self.time += duration
-        return self._stamp_all(events + self.analyzer.process(block.samples))
+            missing = self._clock.observe(end, block.stamp, after_gap=after_gap)
+            if missing and block.stamp - self._gap_reported_at > _OUTAGE_SECONDS:
+                self.overruns += 1  # Some drivers report none.
+        self.is_starved = self._is_new_source = False
+        self._held.append(block)
+        return events if missing is None else events + self._analyze_held(missing)
+
+    def _analyze_held(self, missing: float | None = None) -> list[Event]:
+        """Pass over the `missing` seconds, by default the best guess, and analyze what follows."""
+        if missing is None:
+            missing = self._clock.decide() if self._clock else 0.0
+        events = self._skip(missing) if missing > 0 else []
+        # In an outage the analyzer may have been moved past the point at which the audio resumed.
+        surplus = round(-missing * self._sample_rate) if missing < 0 else 0
+        for block in self._held:
+            samples = block.samples[surplus:]
+            surplus -= len(block.samples) - len(samples)
+            if len(samples):
+                self._last_block = block
+                self.time += len(samples) / self._sample_rate
+                events += self.analyzer.process(samples)
+        self._held.clear()
+        return events
 
     def _start_without_audio(self, now: float) -> None:
         self._clock = SampleClock(self.time, now, math.inf)
 
     def _skip(self, seconds: float) -> list[Event]:
+        """Fill in for lost audio, so that what follows keeps its place in time."""
         frames = round(seconds * self._sample_rate)
         if frames <= 0:
             return []
         self.lost_seconds += seconds
         self.time += frames / self._sample_rate
-        return self.analyzer.skip(frames)
-
-    def _count_overrun(self, block: Block, missing: float) -> None:
-        # The driver's flag and the gap that shows a moment later are one and the same overrun.
-        if block.after_overrun or (missing and block.stamp - self._overrun_at > _OUTAGE_SECONDS):
-            self.overruns += 1
-            self._overrun_at = block.stamp
+        last, self._last_block = self._last_block, None
+        if last is None or seconds > _LONGEST_CONCEALED or last.sample_rate != self._sample_rate:
+            return self.analyzer.skip(frames)
+        mirrored = np.concatenate([last.samples[::-1], last.samples])
+        return self.analyzer.process(mirrored.take(np.arange(frames), axis=0, mode="wrap"))
 
     def _extrapolate_beat(self, now: float) -> list[TimedEvent[Any]]:
         """The next beat, if an output needs it now and the audio that announces it is late."""

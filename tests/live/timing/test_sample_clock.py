@@ -12,7 +12,7 @@ def observe(stamps):
     """The clock after blocks with these stamps, and the seconds that it found missing."""
     clock, missing = SampleClock(BLOCK, stamps[0], shortest_loss=0.05), 0.0
     for count, stamp in enumerate(stamps[1:], 2):
-        missing += clock.observe(count * BLOCK + missing, stamp)
+        missing += clock.observe(count * BLOCK + missing, stamp) or 0
     return clock, missing
 
 

@@ -1,6 +1,7 @@
 """Devices and clocks that misbehave, with the real analyzer under a simulated clock."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from stratum_live.events import State
 from stratum_live.io.capture.soundcard import capture_time
 from stratum_live.io.outputs.midi_clock import STOP, TICK
+from stratum_live.live.sources import Block
 from tests.rig.music import RATE, groove, off_grid
 from tests.rig.simulated_show import SimulatedShow
 from tests.rig.simulation import Clock, RecordingPort, midi_output
@@ -105,9 +107,57 @@ def test_lost_audio_is_counted_and_the_phase_is_kept(show, start, lost, reported
     show.play(music(0, start))
     show.lose(lost)
     show.play(music(start + lost, 20), after_overrun=reported)
-    assert_on_time(show, 8, 20, within=0.02)
+    assert_on_time(show, 8, 20)
     assert show.timestamper.overruns == 1
-    assert show.timestamper.lost_seconds == pytest.approx(lost, abs=0.002)
+    assert show.timestamper.lost_seconds == pytest.approx(lost, abs=0.0001)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_grid_keeps_its_place_through_four_short_overruns_a_second(show, seed):
+    """As with a buffer of two periods on a slow machine. Each is as short as jitter."""
+    chance = np.random.default_rng(seed)
+    losses, starts = (
+        chance.uniform(0.005, 0.045, 100),
+        10 + np.cumsum(chance.uniform(0.1, 0.4, 101)),
+    )
+    starts, losses = np.round(starts, 3), np.round(losses, 3)
+    show.play(music(0, starts[0]))
+    for (start, end), lost in zip(pairwise(starts), losses, strict=True):
+        show.lose(lost)
+        show.play(music(start + lost, end), size=1536, after_overrun=True)
+    beats = assert_on_time(show, 8, 33)
+    assert [beat.bpm for beat in beats] == pytest.approx([120] * len(beats), abs=0.05)
+    assert set(np.diff([beat.beat_in_bar for beat in beats]) % 4) == {1}
+    assert show.timestamper.overruns == 100
+    assert show.timestamper.lost_seconds == pytest.approx(losses.sum(), abs=0.002)
+
+
+@pytest.mark.parametrize("lost", [0.6, 1.5])
+def test_a_late_timestamp_just_after_an_overrun_does_not_move_the_grid(show, lost):
+    show.play(music(0, 12.1))
+    show.lose(lost)
+    resumed = show.sounded + 0.08
+    show.play(music(12.1 + lost, 20), arrival=lambda at: max(at, resumed), after_overrun=True)
+    assert_on_time(show, 8, 20)
+    assert show.timestamper.overruns == 1
+    assert show.timestamper.time == pytest.approx(20, abs=0.0001)
+
+
+def test_an_overrun_in_jack_that_stalls_the_music_too_loses_nothing(show):
+    show.play(music(0, 12.1), shortest_loss=0.18)
+    show.lose(0.1)
+    show.play(music(12.1, 20), after_overrun=True, overrun_loses_audio=False)
+    assert (show.timestamper.overruns, show.timestamper.lost_seconds) == (1, 0)
+    assert off_grid(show.beats[-1][1].at - show.start) == pytest.approx(0.1, abs=0.002)
+
+
+def test_a_backlog_is_analyzed_whole_even_if_it_comes_with_pauses(show):
+    show.play(music(0, 12))
+    show.clock.now += 3  # The show is held up, while its capture process records on.
+    for number, samples in enumerate(music(12, 15).reshape(30, -1), 1):
+        show.timestamper.advance(Block(samples, RATE, show.sounded + number / 10), show.clock.now)
+        show.timestamper.advance(None, show.clock.now)
+    assert (show.timestamper.time, show.timestamper.lost_seconds) == (pytest.approx(15), 0)
 
 
 def test_the_clock_coasts_while_a_device_is_gone_and_it_may_return_at_another_rate(show):
