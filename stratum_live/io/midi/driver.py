@@ -12,8 +12,9 @@ from typing import Any, Literal, NamedTuple
 from stratum_live.errors import DeviceError, MissingExtraError
 from stratum_live.io.device_names import fold_name
 from stratum_live.io.helper import Channel
+from stratum_live.io.midi import alsa_monitor
 from stratum_live.io.midi.jack_monitor import JackMonitor, load_libjack
-from stratum_live.io.midi.names import did_you_mean, find_port, stable_names
+from stratum_live.io.midi.names import did_you_mean, find_port, split_alsa_address, stable_names
 from stratum_live.system import SYSTEM
 
 Direction = Literal["input", "output"]
@@ -39,8 +40,12 @@ class OpenPort:
         backend, self._jack = _load_backend()
         self._list_names = getattr(backend, f"get_{direction}_names")
         ports = stable_names(self._list_names())
-        self._wanted, self._is_fallback = wanted, virtual is None
+        self._wanted, self._is_fallback = split_alsa_address(wanted)[0], virtual is None
         self._name = None if virtual else find_port(ports, wanted)
+        if self._is_fallback and not self._name:
+            # A name may have been saved with an ALSA address that has changed since.
+            self._name = find_port(ports, self._wanted)
+        self._alsa_address = split_alsa_address(ports[self._name])[1] if self._name else None
         guess = "" if virtual or self._name else did_you_mean(ports, wanted)
         if not self._name and (virtual is False or not SYSTEM.has_virtual_midi_ports):
             hint = "" if SYSTEM.has_virtual_midi_ports else " (for a virtual port, use loopMIDI)"
@@ -84,7 +89,13 @@ class OpenPort:
         if self._jack and (fault := self._jack.find_fault(self._name)):
             return fault
         if self._name:
-            return None if self._name in stable_names(self._list_names()) else "the port is gone"
+            address = self._alsa_address
+            is_connected = alsa_monitor.is_connected(address) if address else None
+            if is_connected:
+                return None
+            if self._name not in stable_names(self._list_names()):
+                return "the port is gone"
+            return "the port is not connected" if is_connected is False else None
         if self._is_fallback:
             names = "\n".join(stable_names(self._list_names()))
             if fold_name(self._wanted) in fold_name(names):

@@ -16,15 +16,22 @@ _OWN_PORT = re.compile(rf"{CLIENT_NAME}(-\d+)?:")
 _MIN_SIMILARITY = 0.75
 
 
+def split_alsa_address(name: str) -> tuple[str, str | None]:
+    """RtMidi ends an ALSA port's name with its address, like "24:0". Replugging may change it."""
+    match = re.fullmatch(r"(.+) (\d+:\d+)", name)
+    return (match[1], match[2]) if match else (name, None)
+
+
 def stable_names(names: Sequence[str], system: System = SYSTEM) -> dict[str, str]:
     """Map a name that survives replugging to the driver's current name, for each port."""
     theirs = [name for name in names if not _OWN_PORT.match(name)]
-    counts = Counter(map(system.stable_midi_name, theirs))
+    stable = {name: split_alsa_address(system.stable_midi_name(name))[0] for name in theirs}
+    counts = Counter(stable.values())
     # Identical devices keep the driver's names. If that would clash with another port, all do.
-    duplicates = {name for name in theirs if counts[system.stable_midi_name(name)] > 1}
+    duplicates = {name for name in theirs if counts[stable[name]] > 1}
     if not duplicates.isdisjoint(counts):
         return {name: name for name in theirs}
-    return {name if name in duplicates else system.stable_midi_name(name): name for name in theirs}
+    return {name if name in duplicates else stable[name]: name for name in theirs}
 
 
 def choose_port(names: Collection[str], wanted: str) -> str | None:

@@ -7,6 +7,7 @@ from typing import Any
 from stratum_live.errors import DeviceError
 from stratum_live.io.helper import Helper, ask
 from stratum_live.io.midi.driver import Direction, Opened, send_names
+from stratum_live.io.midi.names import split_alsa_address
 
 # A helper that has not reported for this long is stuck in its driver.
 _REPORT_TIMEOUT = 5.0
@@ -20,19 +21,22 @@ class Port:
     """
 
     def __init__(self, serve: Callable[..., None], name: str, virtual: bool | None) -> None:
-        self.name = name
+        self.name = self._wanted = name
         self._serve, self._virtual = serve, virtual
         self._helper: Helper | None = None
         self._heard_at = 0.0
 
     def open(self) -> str:
         """Returns a few words on what was opened."""
-        self._helper = Helper(self._serve, self.name, self._virtual)
+        self._helper = Helper(self._serve, self._wanted, self._virtual)
         while not isinstance(opened := self._helper.first_answer(), Opened):
             pass  # An input's first message can arrive before `Opened`.
         self._heard_at = time.perf_counter()
         if not opened.is_virtual:
             self._virtual = False
+            if split_alsa_address(self._wanted)[1]:
+                # This name keeps the address only if it is needed to tell identical devices apart.
+                self._wanted = opened.detail
         return opened.detail
 
     def close(self) -> None:

@@ -47,7 +47,13 @@ def test_no_port_is_lost_to_another_of_the_same_name(names):
 
 def test_our_own_virtual_port_is_not_taken_for_the_device():
     names = ["Stratum Live:nanoPAD 129:0", "Stratum Live-01:nanoPAD", *ALSA]
-    assert list(stable_names(names, Linux())) == ALSA
+    assert list(stable_names(names, Linux()).values()) == ALSA
+
+
+def test_an_alsa_port_keeps_its_name_when_its_address_changes():
+    for address in ("24:0", "28:0"):
+        listed = f"UM-ONE:UM-ONE MIDI 1 {address}"
+        assert stable_names([listed], Linux()) == {"UM-ONE:UM-ONE MIDI 1": listed}
 
 
 @pytest.mark.parametrize(
