@@ -1,6 +1,8 @@
 """Ableton Link, leading the session's tempo and phase."""
 
+import math
 import time
+from collections import deque
 from typing import Any
 
 import attrs
@@ -10,10 +12,14 @@ from stratum_live.extras import how_to_install
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
 
-# A phase error of more beats than this is corrected by a jump, and a smaller one through the tempo.
+# The share of a phase error that is corrected in each beat, through the tempo.
+_GAIN = 0.3
+# To do that, the tempo may leave the range of the last few pulses' tempi by only this share. So the
+# peers' tempo is as steady as ours: it moves with a band, and stands still with sequenced music.
+_MAX_TRIM, _RECENT_PULSES = 0.0003, 8
+# What that leaves is corrected by a jump, once errors in one direction add up to this many beats.
+# A large error therefore jumps at once, and a small one only if it lasts.
 _JUMP_BEATS = 0.15
-# The share of a phase error corrected in one beat, and the most that the tempo is bent to do so.
-_GAIN, _MAX_BEND = 0.3, 0.02
 # A phase error of fewer beats than this is ignored, so that the peers' tempo stays constant.
 _DEADBAND_BEATS = 0.004
 _TEMPO_STEP_BPM = 0.01
@@ -40,6 +46,8 @@ class LinkOutput(PulsedOutput):
         self._link: Any = None
         self._is_leading = False
         self._beats_per_pulse = 1
+        self._tempi: deque[float] = deque(maxlen=_RECENT_PULSES)
+        self._error_sum = 0.0
 
     def open(self) -> None:
         try:
@@ -73,14 +81,20 @@ class LinkOutput(PulsedOutput):
         count = pulse.count * self._beats_per_pulse
         behind = _wrapped(count - session.beatAtTime(micros, bar), bar)
         error = behind if pulse.steady_beats >= _TRUSTED_BEATS else _wrapped(behind, 1)
-        if not self._is_leading or abs(error) > _JUMP_BEATS:
+        self._tempi.append(bpm)
+        excess = math.copysign(max(abs(error) - _DEADBAND_BEATS, 0), error)
+        self._error_sum = self._error_sum + excess if self._error_sum * excess > 0 else excess
+        if not self._is_leading or abs(self._error_sum) > _JUMP_BEATS:
             session.setTempo(bpm, micros)
-            session.forceBeatAtTime(count, micros, bar)
-            self._is_leading = True
+            # A small jump leaves the peers' downbeat where it is, unless ours is trusted.
+            is_small = self._is_leading and abs(error) <= _JUMP_BEATS
+            session.forceBeatAtTime(count - (behind - error) * is_small, micros, bar)
+            self._is_leading, self._error_sum = True, 0.0
         else:
-            if abs(error) > _DEADBAND_BEATS:
-                bend = _GAIN * error / self._beats_per_pulse
-                bpm *= 1 + min(max(bend, -_MAX_BEND), _MAX_BEND)
+            if excess:
+                lowest, highest = min(self._tempi), max(self._tempi)
+                bpm *= 1 + _GAIN * error / self._beats_per_pulse
+                bpm = min(max(bpm, lowest * (1 - _MAX_TRIM)), highest * (1 + _MAX_TRIM))
             if abs(bpm - session.tempo()) < _TEMPO_STEP_BPM:
                 return
             session.setTempo(bpm, micros)

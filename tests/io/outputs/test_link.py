@@ -1,4 +1,7 @@
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from stratum_live.io.outputs.link import LinkOutput
 from stratum_live.io.outputs.output import Pulse
@@ -49,9 +52,49 @@ def test_a_real_peer_keeps_its_tempo_until_the_lock_and_then_follows():
     assert seen["detail"] == "1 peer"
     assert seen["joined"] == pytest.approx(97, abs=0.01)
     for stage in ("locked", "small error", "jump"):
-        assert seen[stage]["bpm"] == pytest.approx(200, abs=0.5), stage
+        assert seen[stage]["tempi"] == pytest.approx([200, 200], abs=0.07), stage
         assert abs(seen[stage]["bar_error_beats"]) < 0.025, stage
-    assert seen["small error"]["fastest"] > 200.5
+
+
+def follow(lateness, tempi):
+    """After each pulse: the session's tempo, and its place in the bar less ours, in seconds."""
+    session, tempi = LoneSession(), np.broadcast_to(tempi, len(lateness))
+    output, seen = LinkOutput(clock=session.time), []
+    output._link = session
+    for count, at in enumerate(1001 + np.cumsum(60 / tempi) - 60 / tempi + lateness):
+        bpm, session.time.now = tempi[count], at
+        output.send_pulse(Pulse(at, bpm, 60 / bpm, count, 4, 1.0, steady_beats=99, jumped=False))
+        state = session.captureSessionState()
+        beats = (state.phaseAtTime(round(at * 1e6), 4) - count + 2) % 4 - 2
+        seen.append((state.tempo(), beats * 60 / bpm))
+    return np.array(seen).T
+
+
+@given(st.integers(0, 1000), st.floats(0, 0.03))
+def test_beats_that_a_busy_machine_jitters_leave_the_peers_tempo_steady(seed, jitter):
+    tempi, _ = follow(np.random.default_rng(seed).normal(0, jitter, 64), 124)
+    assert np.abs(tempi - 124).max() < 0.04
+
+
+@pytest.mark.parametrize(("shift", "beats"), [(0.005, 22), (-0.01, 11), (0.02, 4), (-0.1, 0)])
+def test_a_lasting_shift_is_followed_the_sooner_the_larger_it_is(shift, beats):
+    tempi, errors = follow(np.r_[np.zeros(8), np.full(40, shift)], 124)
+    assert np.abs(errors[8 + beats :]).max() < 0.0021
+    assert np.abs(tempi - 124).max() < 0.04
+
+
+def test_a_soundcards_drift_is_followed_with_no_jump():
+    tempi, errors = follow(np.arange(600) * 60 / 124 * 200e-6, 124)
+    assert np.abs(errors).max() < 0.0025
+    assert np.abs(np.diff(errors)).max() < 0.0003
+    assert np.abs(tempi - 124).max() < 0.04
+
+
+def test_a_band_that_wavers_is_followed_within_the_range_of_its_own_tempo():
+    band = 124 + np.sin(np.arange(64) / 2)
+    tempi, errors = follow(0.005 * np.cos(np.arange(64) / 3), band)
+    assert 122.96 < tempi.min() < tempi.max() < 125.04
+    assert np.abs(errors).max() < 0.01
 
 
 @pytest.mark.parametrize(

@@ -19,15 +19,15 @@ def tempo(peer):
 
 def lead(output, peer, start, counts):
     """Each pulse waits until the peer has heard of it, so that a loaded machine changes nothing."""
-    fastest = 0
+    tempi = []
     for count in counts:
         at = start + count * PERIOD
         time.sleep(max(0, at - output.clock()))
         output.send_pulse(Pulse(at, BPM, PERIOD, count, 4, 1.0, steady_beats=99, jumped=False))
         wait_until(lambda at=at: agree(peer, output._link, at), "the peer to follow", 60)
-        fastest = max(fastest, tempo(peer))
+        tempi.append(tempo(peer))
     error = beats_apart(phase(peer, at + PERIOD), count + 1)
-    return {"bpm": tempo(peer), "bar_error_beats": error, "fastest": fastest}
+    return {"tempi": [min(tempi), max(tempi)], "bar_error_beats": error}
 
 
 def phase(peer, at):
@@ -56,8 +56,8 @@ def main():
     seen = {"detail": output.detail, "joined": tempo(peer)}
     start = output.clock()
     seen["locked"] = lead(output, peer, start, range(4))
-    seen["small error"] = lead(output, peer, start - 0.02, range(5, 21))
-    seen["jump"] = lead(output, peer, start + 0.4, range(22, 26))
+    seen["small error"] = lead(output, peer, start - 0.02, range(5, 13))
+    seen["jump"] = lead(output, peer, start + 0.4, range(14, 18))
     output.close()
     print(json.dumps(seen))
 
