@@ -25,6 +25,8 @@ _STEADY_STEP, _WAVERING_STEP = 0.012, 0.15
 _SEARCH_BEATS = 8
 # A phase error of more beats than this would take too long to correct by bending.
 _FAR_OFF_BEATS = 0.06
+# Seconds that a sequencer is given to find a song position, in which it is silent. MusE needs 0.4.
+_LOCATE_SECONDS = 0.42
 _SIXTEENTHS_PER_BEAT, _SONG_POSITIONS = 4, 2**14
 
 
@@ -42,8 +44,10 @@ class MidiClock:
         self._pulse: Pulse | None = None
         self._is_stopping = True
         self._tick_in_beat = 0
-        # The ticks that the receiver has played, or None while it is stopped.
+        # The receiver's position in ticks, or None until it is started.
         self._song_ticks: int | None = None
+        # False before Start, and between a song position and its Continue.
+        self._is_playing = False
         self._ticks_since_cut = math.inf
         self._steady_pulses = 0
         self._pulses_since_steady = math.inf
@@ -72,13 +76,14 @@ class MidiClock:
         if self.next_tick is not None:
             self._send(at, STOP)
         self.next_tick = self._song_ticks = None
+        self._is_playing = False
 
     def tick(self) -> None:
         """Send the tick that is due at `next_tick`, and work out the one after it."""
         assert self._pulse and self.next_tick is not None
         at, pulse = self.next_tick, self._pulse
         self._send(at, TICK)
-        if self._song_ticks is not None:
+        if self._song_ticks is not None and self._is_playing:
             self._song_ticks += 1
         self._ticks_since_cut += 1
         beats = (at - pulse.at) / pulse.period
@@ -106,9 +111,10 @@ class MidiClock:
         return self._ticks_since_cut < _SEARCH_BEATS * TICKS_PER_BEAT
 
     def _is_relocation_due(self) -> bool:
-        """Whether the receiver counts its beats from a different tick than we do."""
-        ticks = self._song_ticks
-        return ticks is not None and ticks % TICKS_PER_BEAT != self._tick_in_beat
+        """Whether the receiver awaits Continue, or its beats begin on another tick than ours."""
+        if self._song_ticks is None:
+            return False
+        return not self._is_playing or self._song_ticks % TICKS_PER_BEAT != self._tick_in_beat
 
     def _phase_error(self, beats: float) -> float:
         """By how many beats the next tick is late, if it comes `beats` after a pulse."""
@@ -118,27 +124,34 @@ class MidiClock:
         if self._is_stopping:
             self.halt(at)
             return
-        bar = pulse.beats_per_bar
-        if count % bar:
-            return
-        if self._song_ticks is None:
-            self._send(at, START)
-            self._song_ticks = 0
-        elif self._song_ticks % (bar * TICKS_PER_BEAT) and self._may_relocate(pulse):
-            self._relocate(at, round(self._song_ticks / (bar * TICKS_PER_BEAT)), bar)
+        beats_to_downbeat = -count % pulse.beats_per_bar
+        if self._should_locate(pulse, beats_to_downbeat):
+            self._locate(at, pulse.beats_per_bar, beats_to_downbeat)
+        if beats_to_downbeat == 0 and not self._is_playing:
+            is_located = self._song_ticks is not None and self._song_position
+            self._send(at, CONTINUE if is_located else START)
+            self._song_ticks, self._is_playing = self._song_ticks or 0, True
 
-    def _may_relocate(self, pulse: Pulse) -> bool:
-        """After a cut the receiver's bar is that of another song, and not worth keeping."""
+    def _should_locate(self, pulse: Pulse, beats_to_downbeat: int) -> bool:
+        """Whether to stop the receiver now, because it would miss the coming downbeat."""
+        notice = math.ceil(_LOCATE_SECONDS / pulse.period) if self._song_position else 0
+        if self._song_ticks is None or not self._is_playing or beats_to_downbeat > notice:
+            return False
+        at_downbeat = self._song_ticks + beats_to_downbeat * TICKS_PER_BEAT
+        if at_downbeat % (pulse.beats_per_bar * TICKS_PER_BEAT) == 0:
+            return False
+        # After a cut the receiver's bar is that of another song, and not worth keeping.
         is_after_cut = self._ticks_since_cut < _TRUSTED_BEATS * TICKS_PER_BEAT
-        return self._is_relocation_due() or is_after_cut or pulse.steady_beats >= _TRUSTED_BEATS
+        is_trusted = pulse.steady_beats + beats_to_downbeat >= _TRUSTED_BEATS
+        return self._is_relocation_due() or is_after_cut or is_trusted
 
-    def _relocate(self, at: float, bars: int, beats_per_bar: int) -> None:
-        self._song_ticks = bars * beats_per_bar * TICKS_PER_BEAT
+    def _locate(self, at: float, beats_per_bar: int, beats_to_downbeat: int) -> None:
+        """Stop the receiver, and move it to the bar line nearest to where it would have been."""
+        assert self._song_ticks is not None
+        bars = round((self._song_ticks / TICKS_PER_BEAT + beats_to_downbeat) / beats_per_bar)
+        self._song_ticks, self._is_playing = bars * beats_per_bar * TICKS_PER_BEAT, False
         self._send(at, STOP)
-        if not self._song_position:
-            self._send(at, START)
-            return
-        bar_length = beats_per_bar * _SIXTEENTHS_PER_BEAT
-        position = bars % (_SONG_POSITIONS // bar_length) * bar_length
-        self._send(at, SONG_POSITION + bytes((position & 0x7F, position >> 7)))
-        self._send(at, CONTINUE)
+        if self._song_position:
+            bar_length = beats_per_bar * _SIXTEENTHS_PER_BEAT
+            position = bars % (_SONG_POSITIONS // bar_length) * bar_length
+            self._send(at, SONG_POSITION + bytes((position & 0x7F, position >> 7)))

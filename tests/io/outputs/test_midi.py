@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratum_live.io.outputs.midi_clock import CONTINUE, START, STOP, TICK
+from stratum_live.io.outputs.midi_clock import CONTINUE, SONG_POSITION, START, STOP, TICK
 from tests.rig.simulation import (
     Clock,
     RecordingPort,
@@ -94,6 +94,16 @@ def test_a_new_bar_line_is_sent_as_a_song_position(confirmed, downbeat):
     assert position.pos == 4 * (8 + downbeat - 1)
     assert tick_after(port, CONTINUE) == pytest.approx(moved[downbeat].at, abs=1e-6)
     assert np.diff(port.times(TICK)) == pytest.approx(0.5 / 24)
+
+
+@pytest.mark.parametrize("bpm", [70, 128, 140, 174, 240])
+@pytest.mark.parametrize("first_beat", [2, 3, 4])
+def test_a_sequencer_is_given_time_to_find_a_song_position(bpm, first_beat):
+    """MusE takes 0.4 s, and plays the downbeat that late if Continue comes at once."""
+    port = played(timed_beats(12, bpm) + timed_beats(24, bpm, 1001 + 12 * 60 / bpm, first_beat))
+    (located,) = [at for at, message in port.sent if message.startswith(SONG_POSITION)]
+    assert port.times(STOP)[0] == located
+    assert 0.42 < tick_after(port, CONTINUE) - located < 0.46 + 60 / bpm
 
 
 def test_without_song_position_a_new_bar_line_is_a_new_start():
