@@ -124,26 +124,24 @@ class Datagrams(CallbackOutput):
     def _deliver(self, event, _):
         if event == SectionChange(0, "drop"):
             raise OSError("the network is down")
-        self.senders.append((threading.current_thread(), time.perf_counter()))
+        self.senders.append(threading.current_thread())
 
 
-def test_what_is_due_is_sent_by_whoever_posts_it_and_the_rest_on_time_by_the_outputs_thread():
-    output, poster = Datagrams(), threading.current_thread()
+def test_what_is_due_is_sent_by_whoever_posts_it_and_the_rest_by_the_outputs_thread(monkeypatch):
+    # With no checks to wake it, the thread sends the second beat only if posting it does so.
+    monkeypatch.setattr("stratum_live.live.output_thread._MAX_CHECK_INTERVAL", 3600)
+    output, clock = Datagrams(), Clock()
+    output.clock = clock
     with running(output) as (thread,):
-
-        def is_sent_at_once():
-            thread.post(timed_beats(1, start=0))
-            return poster in dict(output.senders)
-
-        wait_until(is_sent_at_once, "the output's thread to be asleep")
-
-        def is_sent_on_time():
-            """It is due long before the thread meant to wake for its next check."""
-            thread.post(timed_beats(1, start=(due := time.perf_counter() + 0.02)))
-            wait_until(lambda: output.senders[-1][1] >= due, "the beat")
-            return output.senders[-1][1] < due + 0.05
-
-        wait_until(lambda: all(is_sent_on_time() for _ in range(3)), "three beats on time", 60)
+        wait_until(lambda: thread.status.is_up and not thread._lock.locked(), "it to be asleep")
+        thread.post(timed_beats(1, start=clock.now))
+        assert output.senders == [threading.current_thread()]
+        thread.post(timed_beats(1, start=clock.now + 0.001))
+        wait_until(lambda: thread._wakes_at == clock.now + 0.001, "it to wait for the beat")
+        assert len(output.senders) == 1
+        clock.now += 0.001
+        wait_until(lambda: len(output.senders) == 2, "the beat")
+    assert output.senders[1].name == output.name
 
 
 def test_a_failure_on_the_posters_thread_is_the_outputs_alone():

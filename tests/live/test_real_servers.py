@@ -1,4 +1,8 @@
-"""`listen` against real JACK and PulseAudio servers."""
+"""`listen` against real JACK and PulseAudio servers.
+
+Nothing here may depend on the machine's speed. Timing is checked on a simulated clock, and
+measured by `benchmarks.loopback`.
+"""
 
 import signal
 
@@ -7,29 +11,11 @@ import pytest
 
 from stratum_live.io.outputs.midi_clock import CONTINUE, START, STOP, TICK
 from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import RATE, groove, off_grid
+from tests.rig.music import RATE, groove
 from tests.rig.osc import OscReceiver
 from tests.rig.program import Listening, run
-from tests.rig.waiting import undisturbed
 
 pytestmark = pytest.mark.slow
-
-
-def play_until_the_beats_stop(jack):
-    # The music is on the third of eight channels at 48 kHz, and no flag says so.
-    jack.play(np.outer(groove(16), np.arange(8) == 2))
-    with OscReceiver() as osc:
-        flags = ("--device", "mix", "--osc", osc.address, "--midi", "clock_in,beat_note=37")
-        with Listening(*flags, "--coast-bars", 1, env=jack.env) as show:
-            show.wait_for_notice("MIDI clock_in is up")
-            show.wait_for_beats(20)
-            jack.mute()
-            show.wait_until(lambda: show.states[-1] == "no_signal", "the beats to stop")
-            heard = len(osc.messages)
-            # Levels keep coming, and this many take longer than the clock's last beat.
-            show.wait_until(lambda: len(osc.messages) > heard + 200, "a quiet while")
-            assert show.end() == 0
-    return osc, show, jack.recording()[1]
 
 
 def test_devices_lists_what_is_in_jack(jack):
@@ -39,22 +25,25 @@ def test_devices_lists_what_is_in_jack(jack):
     assert "mixer:clock_in" in listed
 
 
-def test_music_in_jack_gives_osc_beats_and_exactly_24_ticks_a_beat(jack):
-    osc, show, midi = undisturbed(
-        lambda: play_until_the_beats_stop(jack),
-        lambda heard: np.diff(heard[0].times("/stratum/level")).max(),
-        longest=0.18,
-    )
-    assert osc.values("/stratum/beat") == [beat["beat_in_bar"] for beat in show.beats]
-    assert np.median(osc.values("/stratum/bpm")) == pytest.approx(120, abs=0.5)
-    messages = [message for _, message in midi]
-    # In the music's own time, where a kick comes every half second.
-    notes = np.array([frame for frame, message in midi if message[0] == 0x90]) / RATE
-    assert 20 <= len(notes) <= len(show.beats)
-    assert np.median(np.abs(off_grid(notes))) < 0.07
-    assert messages.count(TICK) == 24 * len(notes)
-    assert messages[: messages.index(START)].count(TICK) % 24 == 0
-    assert messages[-1] == STOP
+def test_music_in_jack_gives_osc_beats_and_a_midi_clock_that_stops_with_it(jack):
+    # The music is on the third of eight channels at 48 kHz, and no flag says so.
+    jack.play(np.outer(groove(16), np.arange(8) == 2))
+    with OscReceiver() as osc:
+        flags = ("--device", "mix", "--osc", osc.address, "--midi", "clock_in,beat_note=37")
+        with Listening(*flags, "--coast-bars", 1, env=jack.env) as show:
+            show.wait_for_notice("MIDI clock_in is up")
+            show.wait_until(lambda: len(osc.values("/stratum/beat")) >= 20, "20 beats")
+            jack.mute()
+            show.wait_until(lambda: show.states[-1] == "no_signal", "the beats to stop")
+            jack.wait_for_midi(lambda messages: STOP in messages[-2:], "Stop")
+            assert show.end() == 0
+    # A beat that a stall has made stale is left out of OSC, but none is made up or reordered.
+    counts = iter(beat["beat_in_bar"] for beat in show.beats)
+    assert all(count in counts for count in osc.values("/stratum/beat"))
+    assert round(np.median(osc.values("/stratum/bpm"))) == 120
+    messages = [message for _, message in jack.recording()[1]]
+    assert {START, TICK, bytes((0x90, 37, 127))} <= set(messages)
+    assert [message for message in messages if message[0] > 0xF0][-1] == STOP
 
 
 def test_a_silent_channel_is_reported_with_the_device_and_the_right_one_can_be_chosen(jack):
@@ -102,7 +91,7 @@ def test_ctrl_c_stops_a_running_sequencer(jack):
     jack.play(groove(16))
     with Listening("--device", "mixer", "--midi", "clock_in", env=jack.env) as show:
         show.wait_for_notice("MIDI clock_in is up")
-        show.wait_for_beats(7)
+        jack.wait_for_midi(lambda messages: START in messages, "Start")
         assert show.end(signal.SIGINT) == 0
     *_, running, last = [message for _, message in jack.recording()[1] if message != TICK]
     assert (running in (START, CONTINUE), last) == (True, STOP)

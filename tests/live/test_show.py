@@ -1,14 +1,21 @@
 import socket
 import threading
 import time
+from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from stratum_live import Show, StratumError
 from stratum_live.errors import AudioError, SettingError
+from stratum_live.io.address import parse_address
+from stratum_live.live.controls.osc import ControlPort
+from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.music import groove, write
 from tests.rig.osc import OscReceiver, encode, free_port
+from tests.rig.simulated_show import SimulatedShow
+from tests.rig.simulation import Clock
 from tests.rig.waiting import wait_until
 
 pytestmark = pytest.mark.slow
@@ -100,34 +107,39 @@ def test_mute_stops_beats_and_darkens_levels_while_the_song_is_still_followed(so
 
 
 @pytest.mark.parametrize("over_osc", [False, True])
-def test_taps_start_the_beat_in_silence_and_beat_one_can_be_marked(tmp_path, over_osc):
-    beats, port = [], free_port()
-    silence = write(tmp_path / "silence.wav", np.zeros(48000 * 60))
-    show = Show(file=silence, control=port, on_beat=beats.append)
+def test_taps_start_the_beat_in_silence_and_beat_one_can_be_marked(monkeypatch, over_osc):
+    clock, show = Clock(), idle_show()
+    for module in ("dispatcher", "osc"):
+        fake_time = SimpleNamespace(perf_counter=clock)
+        monkeypatch.setattr(f"stratum_live.live.controls.{module}.time", fake_time)
+    timestamper = show._controller.loop.timestamper
+    simulated, answers = SimulatedShow(clock, timestamper.analyzer.sample_rate), answers_of(show)
+    simulated.timestamper = timestamper
+    address = parse_address("control", free_port())
+    port = ControlPort(address, show._controller.commands.execute)
 
     def press(name, method):
-        if not over_osc:
-            return method()
-        with socket.socket(type=socket.SOCK_DGRAM) as sender:
-            return sender.sendto(encode(f"/stratum/{name}"), ("127.0.0.1", port))
+        count = len(answers)
+        sender.sendto(encode(f"/stratum/{name}"), address) if over_osc else method()
+        wait_until(lambda: len(answers) > count, f"the answer to {name}")
+        return clock.now
 
-    def tap_a_bar():
-        """A loaded machine may tap unevenly, and then tries again as an operator would."""
+    def wait(seconds):
+        simulated.play(np.zeros(round(seconds * simulated.rate), np.float32))
+
+    with closing(port), socket.socket(type=socket.SOCK_DGRAM) as sender:
+        port.start()
         for _ in range(4):
-            show.wait(0.5)
+            wait(0.5)
             press("tap", show.tap)
-        show.wait(0.2)
-        return show.status.bpm == pytest.approx(120, rel=0.05)
-
-    with show:
-        wait_until(tap_a_bar, "the tapped tempo", timeout=30)
-        since = len(beats)
-        wait_until(lambda: len(beats) > since + 1 and beats[-1].beat_in_bar == 2, "a second beat")
-        assert beats[-1].bpm == pytest.approx(120, rel=0.05)
-        since = len(beats)
-        press("downbeat", show.mark_downbeat)
-        wait_until(lambda: len(beats) > since + 2, "three more beats")
-    assert beats[since + 2].beat_in_bar != 1, "the old count went on"
+        wait(1)
+        marked = press("downbeat", show.mark_downbeat)
+        wait(2.2)
+    beats = [timed for _, timed in simulated.beats[-4:]]
+    assert [each.at - marked for each in beats] == pytest.approx([0.5, 1, 1.5, 2], abs=0.001)
+    assert [each.event.beat_in_bar for each in beats] == [2, 3, 4, 1]
+    assert simulated.beats[-6][1].event.beat_in_bar != 4, "the count was the same before"
+    assert beats[-1].event.bpm == pytest.approx(120, abs=0.01)
 
 
 def test_a_callback_may_stop_the_show_and_no_thread_is_left(song):

@@ -195,13 +195,27 @@ def test_a_slow_jittery_network_moves_neither_taps_nor_flashes(installed, browse
         wait_for_beats(receiver, 8)
         wait_until(lambda: browser.run("return flashes.length") > 20, "flashes")
         flashes = off_grid(np.array(browser.run("return flashes")) - first, period)
-    beats = off_grid(np.array(receiver.times(BEAT)[-8:]) - first, period)
-    bpm = receiver.values("/stratum/bpm")[-1]
-    print(f"{bpm:.2f} BPM; ms late:", np.round(1000 * beats), f"{1000 * np.median(flashes):.0f}")
-    assert bpm == pytest.approx(132, abs=0.3)
-    # Load only ever makes them later. No message is quicker than 50 ms.
-    assert np.quantile(beats, 0.25) == pytest.approx(0, abs=0.035)
-    assert np.quantile(flashes, 0.25) == pytest.approx(0, abs=0.045)
+    assert receiver.values("/stratum/bpm")[-1] == pytest.approx(132, abs=0.3)
+    # Without the page's estimate of the show's clock, they would be 100 ms late at the least.
+    assert np.median(flashes) == pytest.approx(0, abs=0.045)
+
+
+ESTIMATE_CLOCK = """
+    return import("./clock.js").then(({ ShowClock }) => {
+        const clock = new ShowClock();
+        for (const trip of arguments[0]) clock.addRoundTrip(...trip);
+        return clock.showTime(0);
+    });
+"""
+
+
+def test_the_page_learns_the_shows_clock_to_5_ms_over_a_slow_jittery_network(panel, browser):
+    browser.open_panel(panel.url)
+    asked = np.arange(0, 12, 0.08)
+    for seed in range(10):
+        there, back = np.random.default_rng(seed).uniform(0.05, 0.25, (2, len(asked)))
+        trips = np.c_[asked, 1000 + asked + there, asked + there + back]
+        assert browser.run(ESTIMATE_CLOCK, trips.tolist()) == pytest.approx(1000, abs=0.005)
 
 
 def test_every_control_has_a_button_and_the_terminals_key(panel, browser):

@@ -1,6 +1,6 @@
 """A JACK client that loops an array of samples and records MIDI, until its stdin closes.
 
-A line on stdin mutes it.
+On stdin, "mute" mutes it, and "midi" has it print the messages so far.
 """
 
 import json
@@ -31,8 +31,11 @@ def main(path):
 
     with client:
         print("ready", flush=True)
-        for _ in sys.stdin:
-            music[:] = 0
+        for line in sys.stdin:
+            if line == "mute\n":
+                music[:] = 0
+            else:
+                print(json.dumps([message for _, message in list(midi)]), flush=True)
         time.sleep(0.1)
     print(json.dumps([cycles, midi]), flush=True)
     os._exit(0)

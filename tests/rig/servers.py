@@ -144,7 +144,17 @@ class Jack(Server):
         assert player.stdout.readline(), f"{module} did not start"
 
     def mute(self):
-        os.write(self._players[-1].stdin.fileno(), b"\n")
+        os.write(self._players[-1].stdin.fileno(), b"mute\n")
+
+    def wait_for_midi(self, condition, what):
+        """Until `condition` holds for the list of messages that the mixer has received."""
+        mixer = self._players[-1]
+
+        def received():
+            os.write(mixer.stdin.fileno(), b"midi\n")
+            return [bytes(message) for message in json.loads(mixer.stdout.readline())]
+
+        wait_until(lambda: condition(received()), what)
 
     def recording(self):
         """End the mixer. Returns each cycle's time, and MIDI as (frame of the music, bytes)."""

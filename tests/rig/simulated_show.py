@@ -48,3 +48,4 @@ class SimulatedShow:
             for output in self.outputs:
                 if isinstance(timed.event, output.event_types):
                     output.receive(timed)
+        self.after_each()

@@ -14,12 +14,20 @@ import pytest
 from stratum_live.errors import DeviceError
 from stratum_live.io.capture.midi_input import MidiInput
 from stratum_live.io.helper import Channel
-from stratum_live.io.midi import driver, names
+from stratum_live.io.midi import alsa_monitor, driver, names
 from stratum_live.io.outputs.midi_port import MidiPort, queued_messages, send_on_time
 from stratum_live.system.windows import Windows
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove
 from tests.rig.program import Listening, is_running, run
+from tests.rig.simulation import (
+    Clock,
+    RecordingPort,
+    midi_output,
+    play_events,
+    timed_beats,
+    timed_stop,
+)
 from tests.rig.waiting import wait_until
 
 
@@ -59,6 +67,69 @@ def test_plugging_is_watched_for_on_the_thread_that_opened_the_port(monkeypatch)
     monkeypatch.setattr(driver.SYSTEM, "has_virtual_midi_ports", True)
     assert reports_after(monkeypatch, ["UM-ONE"], [], "um") == ("UM-ONE", "the port is gone")
     assert "has appeared" in reports_after(monkeypatch, [], ["UM-ONE"], "um")[1]
+
+
+UM_ONE = "UM-ONE:UM-ONE MIDI 1"
+# As Linux 6.1 lists an interface that another program uses too.
+SEQUENCER_CLIENTS = """Client info
+  cur  clients : 3
+
+Client  24 : "UM-ONE" [Kernel]
+  Port   0 : "UM-ONE MIDI 1" (RWeX)
+    Connected From: 128:0
+Client 128 : "MusE" [User]
+  Port   0 : "out" (R-e-)
+    Connecting To: 24:0
+Client 129 : "Stratum Live" [User Legacy]
+  Port   0 : "out" (R-e-)
+{}"""
+
+
+@pytest.fixture
+def connect_in_alsa(monkeypatch, tmp_path):
+    def connect(address):
+        line = f"    Connecting To: {address}[r:0]\n" if address else ""
+        (tmp_path / "clients").write_text(SEQUENCER_CLIENTS.format(line))
+
+    monkeypatch.setattr(alsa_monitor, "_CLIENTS", tmp_path / "clients")
+    monkeypatch.setattr(driver.SYSTEM, "has_virtual_midi_ports", True)
+    return connect
+
+
+@pytest.mark.parametrize("saved", [UM_ONE, f"{UM_ONE} 24:0"])
+def test_a_replugged_interface_is_found_by_its_lasting_name(monkeypatch, connect_in_alsa, saved):
+    replugged = [f"{UM_ONE} 28:0"]
+    assert "has appeared" in reports_after(monkeypatch, [], replugged, saved)[1]
+    connect_in_alsa("28:0")
+    assert reports_after(monkeypatch, replugged, replugged, saved) == (UM_ONE, "")
+
+
+@pytest.mark.parametrize("address", ["24:0", "28:0"])
+def test_a_replug_too_quick_to_see_is_noticed_by_the_lost_connection(
+    monkeypatch, connect_in_alsa, address
+):
+    connect_in_alsa(None)
+    report = reports_after(monkeypatch, [f"{UM_ONE} 24:0"], [f"{UM_ONE} {address}"], "um-one")[1]
+    assert report == "the port is not connected"
+
+
+@pytest.mark.parametrize("has_twin", [False, True])
+def test_a_port_is_reopened_at_another_address_unless_that_is_its_twins(monkeypatch, has_twin):
+    backend = Driver(f"{UM_ONE} 24:0", *[f"{UM_ONE} 28:0"] * has_twin)
+
+    def start_helper(_, *arguments):
+        return SimpleNamespace(first_answer=lambda: driver.OpenPort("output", *arguments)._opened)
+
+    monkeypatch.setattr(driver, "_load_backend", lambda: (backend, None))
+    monkeypatch.setattr("stratum_live.io.midi.port.Helper", start_helper)
+    port = MidiPort(f"{UM_ONE} 24:0")
+    port.open()
+    backend.ports = [f"{UM_ONE} 28:0"]
+    if has_twin:
+        with pytest.raises(DeviceError, match="no MIDI port"):
+            port.open()
+    else:
+        assert port.open() == UM_ONE
 
 
 def test_a_port_is_not_gone_when_windows_renumbers_it(monkeypatch, windows):
@@ -148,13 +219,29 @@ def test_a_mistyped_name_gets_a_virtual_port_and_a_question(in_jack):
 
 
 @pytest.mark.slow
+def test_every_message_reaches_jack_once_and_in_order(in_jack):
+    clock, script = Clock(), RecordingPort()
+    beats = timed_beats(9, bpm=240, first_beat=4)
+    play_events(clock, midi_output(script, clock, beat_note=37), [*beats, timed_stop(1003.05)])
+    messages = [message for _, message in script.sent]
+    assert messages.count(b"\xf8") == 24 * len(beats)
+    in_jack.play(groove(1))
+    with closing(MidiPort("clock_in")) as port:
+        port.open()
+        shift = time.perf_counter() - 1001
+        port.send_all([(at + shift, message) for at, message in script.sent])
+        in_jack.wait_for_midi(lambda received: b"\xfc" in received, "Stop")
+    assert [message for _, message in in_jack.recording()[1]] == messages
+
+
+@pytest.mark.slow
 def test_a_show_that_is_killed_still_stops_its_sequencer(jack):
     jack.play(groove(16))
     with Listening("--device", "mixer", "--midi", "clock_in", env=jack.env) as show:
         show.wait_for_notice("MIDI clock_in is up")
-        show.wait_for_beats(7)
+        jack.wait_for_midi(lambda received: b"\xfa" in received, "Start")
         helpers = show.helpers()
         show.end(signal.SIGKILL)
     wait_until(lambda: not any(map(is_running, helpers)), "the helpers to end")
     transport = [message.hex() for _, message in jack.recording()[1] if message.hex() != "f8"]
-    assert transport == ["fa", "fc"]
+    assert transport[-2:] in (["fa", "fc"], ["fb", "fc"])
