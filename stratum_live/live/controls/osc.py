@@ -15,7 +15,7 @@ from stratum_live.io.address import Address
 from stratum_live.live.controls.table import CONTROLS, Command
 
 # Only a packet that matches this is given to python-osc.
-_MESSAGE = re.compile(rb"/stratum/([a-z_]+)\0{1,4}(?:,([ifdhTF]{0,2})\0{1,3}(?s:.*))?")
+_MESSAGE = re.compile(rb"/stratum/(\w+)\0{1,4}(?:,([ifdhTF]{0,2})\0{1,3}(?s:.*))?")
 _VALUE_BYTES = dict(zip(b"ifdhTF", (4, 4, 8, 8, 0, 0), strict=True))
 _BUNDLE, _BUNDLE_HEADER_BYTES, _MAX_PACKET_BYTES = b"#bundle\0", 16, 1024
 # Commands are collected for this long, so that a flood is recognised before any of it is executed.

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import parse_address
 from stratum_live.live.controls.osc import ControlPort, FloodGuard, parse_commands
+from stratum_live.live.controls.table import CONTROLS
 from tests.rig.osc import encode, free_port
 from tests.rig.waiting import wait_until
 
@@ -37,6 +38,11 @@ def test_messages_and_bundles_are_read():
     ranged = encode("/stratum/range", 100, 180.5)
     bundle = BUNDLE + b"".join(struct.pack(">i", len(each)) + each for each in (TAP, ranged))
     assert list(parse_commands(bundle)) == [("tap", ()), ("range", (100, 180.5))]
+
+
+def test_a_new_control_has_an_address_even_with_a_digit_in_its_name(monkeypatch):
+    monkeypatch.setitem(CONTROLS, "deck2", CONTROLS["tap"])
+    assert list(parse_commands(encode("/stratum/deck2"))) == [("deck2", ())]
 
 
 @pytest.mark.parametrize("packet", MALFORMED, ids=range(len(MALFORMED)))
