@@ -102,7 +102,7 @@ def to_table(config: object) -> dict[str, Any]:
 
 @contextmanager
 def blaming(key: str) -> Iterator[None]:
-    """Mark any SettingError raised inside as the fault of the setting `key`."""
+    """Set `error.key` on any SettingError raised inside, to tell a flag's error from a file's."""
     try:
         yield
     except SettingError as error:

@@ -104,7 +104,7 @@ class TerminalRunner:
 
             lines = CallbackOutput(self._printer.write, get_args(Event), skips_stale=False)
             callbacks = [] if self._has_screen or self._is_for_panel else [lines]
-            show = ShowController(self._config, callbacks, outlasts_input=self._is_for_panel)
+            show = ShowController(self._config, callbacks, survives_input_loss=self._is_for_panel)
             panel = make_panel(show) if make_panel else None
             compile_with_progress()
             with self._terminal, show, panel or nullcontext():

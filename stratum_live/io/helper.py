@@ -142,8 +142,9 @@ class _UnexpectedError(DeviceError):
 class Helper:
     """Calls `function(channel, *arguments)` in a new process.
 
-    The function must leave the closing of drivers to `atexit`, where a hang does no harm. With
-    `streams`, messages are read by the caller of `receive`, which saves waking another thread.
+    The function must leave the closing of drivers to `atexit`, where a hang does no harm.
+    Set `streams` for a child that sends audio: `receive` then reads the pipe itself, which saves
+    waking a background thread for each message.
     """
 
     def __init__(

@@ -13,7 +13,7 @@ from stratum_live.live.timing.position import Playhead
 from stratum_live.live.timing.scope import Scope
 from stratum_live.live.timing.timestamper import EventTimestamper
 
-_HANDOVER_POLL = 0.005
+_SWITCH_POLL_SECONDS = 0.005
 _MUSICAL_EVENTS = (Beat, StateChange, SectionChange)
 
 
@@ -25,7 +25,7 @@ class AudioLoop:
     ) -> None:
         self.source, self.timestamper, self._outputs = source, timestamper, outputs
         # If true, a source that fails or ends is shown as a problem, and the show goes on.
-        self.outlasts_source = False
+        self.survives_input_loss = False
         self.playhead = Playhead(time.perf_counter)
         self.scope = Scope(timestamper.phrase_bars)
         # Guards the timestamper, its analyzer and the scope.
@@ -39,7 +39,7 @@ class AudioLoop:
         """Call this when the outputs or their offsets have changed."""
         outputs = self._outputs
         with self.lock:
-            self.timestamper.set_earliest(outputs.earliest)
+            self.timestamper.set_earliest(outputs.max_advance)
             self.timestamper.with_spectrum = outputs.any_takes(Spectrum)
             self.timestamper.with_levels = outputs.any_takes(Levels) or outputs.any_takes(Spectrum)
 
@@ -47,7 +47,7 @@ class AudioLoop:
         try:
             self.timestamper.set_sample_rate(self.source.open())
         except StratumError as error:
-            if not self.outlasts_source:
+            if not self.survives_input_loss:
                 raise
             self.source.close()
             self.source = NoSource(self.source.name, str(error))
@@ -61,14 +61,14 @@ class AudioLoop:
     def switch_source(self, source: Source) -> None:
         """Go on with another source, which must be open. Returns once the old one is closed.
 
-        Someone is evidently choosing inputs, so from now on the show outlasts its source.
+        From then on a lost input does not end the show, because the user can choose another.
         """
         with self.lock:
             if self._reading is None:
                 raise StratumError("the show is not running")
-            old, self.source, self.outlasts_source = self.source, source, True
+            old, self.source, self.survives_input_loss = self.source, source, True
         while self._reading is old:
-            time.sleep(_HANDOVER_POLL)
+            time.sleep(_SWITCH_POLL_SECONDS)
         # On the caller's thread, because a driver may be slow to close and the beat must not wait.
         old.close()
 
@@ -79,7 +79,7 @@ class AudioLoop:
         try:
             self._process_audio(duration)
             # Outputs with a positive offset still have the last beats to send.
-            self._stopping.wait(self._outputs.latest)
+            self._stopping.wait(self._outputs.max_delay)
         except Exception as error:  # Raised again in the thread that waits for the show.
             self.failure = error
         finally:
@@ -118,7 +118,7 @@ class AudioLoop:
         try:
             return source.read(self.timestamper.max_wait(time.perf_counter()))
         except (EOFError, StratumError) as error:
-            if not self.outlasts_source:
+            if not self.survives_input_loss:
                 raise
             with self.lock:
                 if is_current := self.source is source:

@@ -47,8 +47,8 @@ class CallbackOutput(Output):
         if self.is_muted and not isinstance(event, StateChange | KeyChange):
             return
         started, is_beat = self.clock(), isinstance(event, Beat)
-        # Levels and onsets are also late when the driver is, so they are skipped only after a slow
-        # call. They are skipped sooner than beats, which leaves the time for those.
+        # Late levels and onsets may be the audio driver's fault, so they are skipped only if the
+        # callback was slow. Their limit is shorter than that of beats, to leave time for beats.
         limit = STALE_SECONDS if is_beat else STALE_SECONDS / 2 if self._was_slow else math.inf
         if self._skips_stale and started - due > limit and not isinstance(event, LATCHED_EVENTS):
             self.skipped_beats += is_beat

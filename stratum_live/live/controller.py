@@ -39,23 +39,23 @@ _FIXED_FIELDS = ("tracking", "control", "duration")
 
 
 class ShowController:
-    """Thread-safe. With `outlasts_input`, an input that is absent, fails or ends is not fatal."""
+    """Thread-safe. With `survives_input_loss`, it goes on if its input is absent, fails or ends."""
 
     def __init__(
         self,
         config: ShowConfig,
         callbacks: Sequence[CallbackOutput] = (),
         *,
-        outlasts_input: bool = False,
+        survives_input_loss: bool = False,
     ) -> None:
         # The config that is running, and the one that was last loaded or saved.
         self.config = self.saved_config = config
         self.outputs = OutputManager()
-        source, speakers = build_input(config.input, wait=outlasts_input)
+        source, speakers = build_input(config.input, wait=survives_input_loss)
         analyzer = StreamAnalyzer(NOMINAL_RATE, **attrs.asdict(config.tracking))
         timestamper = EventTimestamper(analyzer, config.tracking.phrase_bars)
         self.loop = AudioLoop(source, timestamper, self.outputs)
-        self.loop.outlasts_source = outlasts_input
+        self.loop.survives_input_loss = survives_input_loss
         self.commands = CommandDispatcher(self.loop, self.outputs)
         self.midi = MidiControls(self.commands, on_learn=self._bind_button)
         self._control_port: ControlPort | None = None
@@ -215,14 +215,14 @@ class ShowController:
 
     def _open_input(self, source: Source, speakers: Speakers | None = None) -> None:
         """The speakers start first, because a file that is played waits for them as it opens."""
-        unused = running = self.outputs.attach(speakers) if speakers else None
+        to_detach = running = self.outputs.attach(speakers) if speakers else None
         try:
             source.open()
             self.loop.switch_source(source)
-            unused, self._speakers = self._speakers, running
+            to_detach, self._speakers = self._speakers, running
         except BaseException:
             source.close()
             raise
         finally:
-            if unused:
-                self.outputs.detach(unused)
+            if to_detach:  # The old speakers, or the new ones if the input failed to open.
+                self.outputs.detach(to_detach)

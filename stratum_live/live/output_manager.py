@@ -37,7 +37,7 @@ class OutputManager:
         self.offset = 0.0
         self.is_muted = False
         self.configured: tuple[RunningOutput, ...] = ()
-        self._internal: tuple[RunningOutput, ...] = ()
+        self._attached: tuple[RunningOutput, ...] = ()
         self._numbers = itertools.count(1)
         self._lock = threading.Lock()
         # The latest state, key and section, for outputs that connect later.
@@ -47,16 +47,16 @@ class OutputManager:
 
     @property
     def all(self) -> tuple[RunningOutput, ...]:
-        return self.configured + self._internal
+        return self.configured + self._attached
 
     @property
-    def earliest(self) -> float:
+    def max_advance(self) -> float:
         """The most seconds by which any output sends a beat before it sounds."""
         early = (each.thread.output.lookahead - self._offset_of(each) for each in self.all)
         return max([0.0, -self.offset, *early])
 
     @property
-    def latest(self) -> float:
+    def max_delay(self) -> float:
         """The most seconds by which any output sends a beat after it sounds."""
         return max([0.0, *map(self._offset_of, self.all)])
 
@@ -80,8 +80,9 @@ class OutputManager:
             kept = _match(configs, before)
             unused = [each for each in before if each not in kept]
             for place, config in enumerate(configs):
-                edited = next((each for each in before[place:][:1] if each in unused), None)
-                running = kept[place] = kept[place] or self._wrap(config.build(), edited)
+                # An unused output at the same place in the list is taken to have been edited.
+                edited = before[place] if place < len(before) and before[place] in unused else None
+                running = kept[place] = kept[place] or self._new_running(config.build(), edited)
                 running.config = config
             self.configured = tuple(filter(None, kept))
             for each in unused:
@@ -91,14 +92,14 @@ class OutputManager:
     def attach(self, output: Output) -> RunningOutput:
         """Run an output that is not in the config: the speakers, or a callback."""
         with self._lock:
-            running = self._wrap(output)
-            self._internal += (running,)
+            running = self._new_running(output)
+            self._attached += (running,)
             self._update_all()
         return running
 
     def detach(self, running: RunningOutput) -> None:
         with self._lock:
-            self._internal = tuple(each for each in self._internal if each is not running)
+            self._attached = tuple(each for each in self._attached if each is not running)
             self._stop(running)
 
     def mute(self, on: bool, number: object = None) -> None:
@@ -138,7 +139,9 @@ class OutputManager:
     def _offset_of(self, running: RunningOutput) -> float:
         return self.offset + (running.config.offset_ms / 1000 if running.config else 0)
 
-    def _wrap(self, output: Output, in_place_of: RunningOutput | None = None) -> RunningOutput:
+    def _new_running(
+        self, output: Output, in_place_of: RunningOutput | None = None
+    ) -> RunningOutput:
         """An output that was edited gets a new connection, but keeps its number and mute."""
         thread = OutputThread(output, self._latched)
         if in_place_of:

@@ -18,8 +18,8 @@ from stratum_live.system import SYSTEM
 _RETRY_INTERVAL = 1.0
 # Seconds between an output's checks: the least, if its thread is awake anyway, and the most.
 _MIN_CHECK_INTERVAL, _MAX_CHECK_INTERVAL = 0.4, 0.7
-# Some systems end a wait only on a coarse tick, but end a sleep on time. So the last seconds before
-# a deadline are slept.
+# On Windows a queue's timeout is rounded to the system's timer tick, but `time.sleep` is precise.
+# So the thread waits on its queue until this many seconds before a deadline, and sleeps the rest.
 _FINAL_SLEEP = SYSTEM.wait_granularity
 # An output that has fallen this many events behind loses the oldest.
 _INBOX_SIZE = 4096
@@ -92,7 +92,7 @@ class OutputThread:
             self._wakeup.put(None)
 
     def _send_inline(self) -> bool:
-        """Send what is due on the calling thread. Returns whether this thread can stay asleep."""
+        """Send what is due on the calling thread. Returns False if the output's must be woken."""
         if not self._lock.acquire(blocking=False):
             return False
         try:
@@ -124,9 +124,8 @@ class OutputThread:
             self._stopping.wait(_RETRY_INTERVAL)
 
     def _serve(self) -> None:
-        if (
-            self._failure
-        ):  # Of all that it missed, it needs only the state, the key and the section.
+        # After reconnecting, drop the missed events but for the latest state, key and section.
+        if self._failure:
             self._inbox.clear()
             self.post(tuple(self._latched.values()))
         self._run_calls()

@@ -91,7 +91,7 @@ def _parse_and_check(text: str) -> dict[str, Any]:
 
 
 def _check_encoding(data: bytes) -> None:
-    """Blame the encoding of a faulty file that is not UTF-8, and is valid in another one."""
+    """Raise a clearer error if the file failed to parse only because of a legacy encoding."""
     with suppress(UnicodeDecodeError):
         data.decode()
         return
@@ -167,7 +167,7 @@ def _check_value(key: str, value: object, depth: int = 0) -> None:
     if isinstance(value, dict | list):
         for each in value.values() if isinstance(value, dict) else value:
             _check_value(key, each, depth + 1)
-    # A template may really mean such codes, and a text in triple quotes ends with a newline.
+    # Templates may hold control characters on purpose, and triple quotes leave a final newline.
     elif isinstance(value, str) and key != "templates":
         for code in (_ESCAPES[letter] for letter in value.rstrip("\n") if letter in _ESCAPES):
             raise SettingError(

@@ -30,13 +30,13 @@ def song(tmp_path_factory):
     return write(tmp_path_factory.mktemp("controller") / "song.wav", groove(96))
 
 
-def controller(on_beat=None, outlasts_input=False, **settings):
+def controller(on_beat=None, survives_input_loss=False, **settings):
     """With no setting that chooses an input, it has none."""
     config = ShowConfig.from_settings(settings)
     if config.input == InputConfig():
         config = attrs.evolve(config, input=None)
     callbacks = [CallbackOutput(on_beat, (Beat,), skips_stale=False)] if on_beat else []
-    return ShowController(config, callbacks, outlasts_input=outlasts_input)
+    return ShowController(config, callbacks, survives_input_loss=survives_input_loss)
 
 
 def edit(show, action, **request):
@@ -149,7 +149,7 @@ def test_a_new_config_keeps_the_outputs_that_it_does_not_change():
     assert (after[:2], first in after) == ((double, retimed), False)
     assert (after[2].number, after[2].is_muted, after[3].is_muted) == (edited.number, True, False)
     assert [each.name[-4:] for each in show.status.outputs] == ["9001", "9003", "9004", "9005"]
-    assert show.outputs.earliest == pytest.approx(0.05)
+    assert show.outputs.max_advance == pytest.approx(0.05)
 
 
 @pytest.mark.slow
@@ -184,7 +184,7 @@ def test_the_input_is_switched_with_no_beat_lost_and_a_bad_one_changes_nothing(s
 
 @pytest.mark.slow
 def test_a_show_can_outlast_an_input_that_fails_and_one_that_ends(song, tmp_path):
-    with controller(file=tmp_path / "absent.wav", outlasts_input=True) as show:
+    with controller(file=tmp_path / "absent.wav", survives_input_loss=True) as show:
         assert "absent.wav" in show.status.source_problem
         switch_input(show, file=write(tmp_path / "short.wav", groove(0.3)))
         wait_until(lambda: show.status.source_problem == "it has ended", "the file to end")

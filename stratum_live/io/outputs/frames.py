@@ -54,7 +54,7 @@ class FramedOutput(PulsedOutput):
         self.sender = UdpSender(address, clock, interface)
         self.stream = FrameStream()
         self.frame = Frame()
-        # When the current pulse's flash ends, and when the next is expected to start.
+        # When this flash ends and the next starts. Frames of levels keep clear of those times.
         self._coming_edges: tuple[float, ...] = ()
 
     def encode(self, *, on_beat: bool) -> bytes:

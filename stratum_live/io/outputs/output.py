@@ -66,9 +66,10 @@ def next_beat(timed: TimedEvent[Beat], phrase_bars: int = PHRASE_BARS) -> TimedE
 class Pulse:
     """A beat as one output sends it, after that output's offset and tempo multiple.
 
+    `at` is when it is due on the output's clock, and `period` the seconds until the next.
     `count` only grows, and is a multiple of `beats_per_bar` on a downbeat. `jumped` marks the first
     pulse after the count or the phase has jumped. `steady_beats` is the number of beats since then,
-    or infinity if the operator set the downbeat. Phrases follow the music at any multiple.
+    or infinity if the operator set the downbeat. The multiple does not scale phrases.
     """
 
     at: float
@@ -263,7 +264,7 @@ class PulsedOutput(Output):
             self.send_event(event)
 
     def _start_phrase_on_drop(self) -> None:
-        """The next beat would carry the new phrase too, but the lights would change a beat late."""
+        """Start the phrase now: waiting for the next beat would change the lights a beat late."""
         is_on_downbeat = self._previous and self._previous.event.beat_in_bar == 1
         if is_on_downbeat and not self._bar_has_started_phrase:
             self._bar_has_started_phrase = True

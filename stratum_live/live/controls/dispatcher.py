@@ -13,7 +13,7 @@ from stratum_live.settings import check_number
 
 # How long an answer is shown: long enough to look up from the keys and read it.
 _ANSWER_SECONDS = 5.0
-# A command that arrives more seconds than this after its press is refused, as it would surprise.
+# A command that arrives more seconds than this after its press is refused as out of date.
 _MAX_DELAY = 2.0
 
 

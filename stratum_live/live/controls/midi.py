@@ -114,8 +114,8 @@ class _PortReader:
         while not self.stopping.is_set():
             if received := self._port.receive(_POLL_SECONDS):
                 at, message = received
-                if (move := buttons.read(message, at)) and not self.stopping.is_set():
-                    self._receive(*move, at)
+                if (change := buttons.read(message, at)) and not self.stopping.is_set():
+                    self._receive(*change, at)
 
 
 def _stop(readers: Iterable[_PortReader]) -> None:

@@ -7,10 +7,7 @@ from typing import NamedTuple
 
 from stratum_live.errors import SettingError
 from stratum_live.live.controls.table import Command, check_command
-from stratum_live.settings import (
-    check_int,
-    check_text,
-)
+from stratum_live.settings import check_int, check_text
 
 _NOTE_OFF = 0x80
 _KINDS = {_NOTE_OFF: "note", 0x90: "note", 0xB0: "cc", 0xC0: "program"}
@@ -101,11 +98,11 @@ class ButtonDecoder:
         button = Button(kind, message[1], (message[0] & 0x0F) + 1)
         value = 1 if kind == "program" else 0 if message[0] & 0xF0 == _NOTE_OFF else message[2]
         before, self._values[button] = self._values.get(button, 0), value
-        # A pedal or knob that sweeps is one press. A switch with no release repeats one value.
+        # Ignore a change between two non-zero values: that is a knob or pedal still moving.
         if kind == "cc" and value and before not in (0, value):
             return None
         is_bounce = at - self._moved_at.get(button, -math.inf) < _BOUNCE_SECONDS
-        # A switch also bounces on release, but a pad's note-off must not mask its next hit.
+        # A footswitch's release starts the debounce time, but a note-off does not: pads are fast.
         if value or kind == "cc":
             self._moved_at[button] = at
         return button, value > 0, value > 0 and not is_bounce

@@ -20,7 +20,7 @@ _VALUE_BYTES = dict(zip(b"ifdhTF", (4, 4, 8, 8, 0, 0), strict=True))
 _BUNDLE, _BUNDLE_HEADER_BYTES, _MAX_PACKET_BYTES = b"#bundle\0", 16, 1024
 # Commands are collected for this long, so that a flood is recognised before any of it is executed.
 _BATCH_SECONDS = 0.025
-# No hand presses one button more often than this in a batch, or in a second.
+# More presses of one button than this, in a batch or in a second, count as a flood.
 _MAX_PER_BATCH, _MAX_PER_SECOND = 6, 60
 # Reading no more than this in a batch keeps a flood from taking CPU time from the beat.
 _MAX_PACKETS_READ = 128
@@ -78,7 +78,7 @@ class ControlPort:
             parsed = [list(parse_commands(packet)) for packet in packets]
             self.ignored += parsed.count([])
             admitted = self._admit([command for each in parsed for command in each], at)
-            for command in filter(None, map(_from_surface, admitted)):
+            for command in filter(None, map(_interpret_press, admitted)):
                 try:
                     self._execute(command, at)
                 except SettingError:
@@ -142,7 +142,7 @@ def _is_absolute(command: Command) -> bool:
     return bool(command.values) and not (control.is_button or control.is_relative)
 
 
-def _from_surface(command: Command) -> Command | None:
+def _interpret_press(command: Command) -> Command | None:
     """A control surface sends 0 for release and off, and any other number for press and on."""
     control = CONTROLS[command.name]
     if control.is_button:
@@ -151,6 +151,6 @@ def _from_surface(command: Command) -> Command | None:
 
 
 def _expected_size(message: re.Match[bytes]) -> int:
-    """python-osc would pad a number that is cut short, and the wrong value would be executed."""
+    """The bytes that its type tags call for. python-osc would pad a truncated number."""
     address, tags = message.end(1) // 4 * 4 + 4, message[2]
     return address if tags is None else address + 4 + sum(_VALUE_BYTES[tag] for tag in tags)

@@ -17,24 +17,28 @@ from stratum_live.errors import AudioError, SettingError
 from stratum_live.live.config import SAMPLE_BYTES
 from stratum_live.live.sources import Block, Source
 
-# How many seconds a recorder may have been running before the show was made.
-_HEAD_START = 2.0
-# How long it takes to tell a recorder from a file.
+# The most seconds of audio that a live recorder can have buffered before the show was made.
+_MAX_BACKLOG = 2.0
+# How long stdin is watched, to tell a live recorder from a piped file.
 _PROBE_SECONDS = 0.3
-# A recorder whose crystal runs up to this fast is never slowed down.
+# The speed, relative to real time, up to which a live recorder is read without being throttled.
 _FASTEST_RECORDER = 1.001
 _READS_PER_SECOND = 30
 
 
 class PipeSource(Source):
-    """Interleaved little-endian samples, `width` channels to a frame."""
+    """Interleaved little-endian samples, `channel_count` to a frame."""
 
     def __init__(
-        self, channels: Sequence[int], sample_rate: int, width: int, sample_format: str
+        self, channels: Sequence[int], sample_rate: int, channel_count: int, sample_format: str
     ) -> None:
         super().__init__("stdin", channels)
-        self._require_channels(width)
-        self._sample_rate, self._width, self._format = sample_rate, width, sample_format
+        self._require_channels(channel_count)
+        self._sample_rate, self._channel_count, self._format = (
+            sample_rate,
+            channel_count,
+            sample_format,
+        )
         self._blocks: queue.SimpleQueue[Block | Exception] = queue.SimpleQueue()
         self._closed = threading.Event()
         self._made_at = time.perf_counter()
@@ -46,7 +50,7 @@ class PipeSource(Source):
         self._expected_by = time.perf_counter() + 1
         descriptor = sys.stdin.fileno()
         threading.Thread(
-            target=self._pump, args=(descriptor,), name="stratum-stdin", daemon=True
+            target=self._read_all, args=(descriptor,), name="stratum-stdin", daemon=True
         ).start()
         return self._sample_rate
 
@@ -65,7 +69,7 @@ class PipeSource(Source):
     def close(self) -> None:
         self._closed.set()
 
-    def _pump(self, descriptor: int) -> None:
+    def _read_all(self, descriptor: int) -> None:
         ending: Exception = EOFError()
         try:
             for block in self._paced(self._arrivals(descriptor)):
@@ -76,13 +80,13 @@ class PipeSource(Source):
             self._blocks.put(ending)
 
     def _arrivals(self, descriptor: int) -> Iterator[Block]:
-        frame_bytes = self._width * SAMPLE_BYTES[self._format]
+        frame_bytes = self._channel_count * SAMPLE_BYTES[self._format]
         size, pending = self._sample_rate // _READS_PER_SECOND * frame_bytes, b""
         # Unbuffered, as a thread that waits in sys.stdin's buffer keeps Python from exiting.
         while not self._closed.is_set() and (data := os.read(descriptor, size)):
             pending += data
             if whole := len(pending) - len(pending) % frame_bytes:
-                samples = decode_pcm(pending[:whole], self._format).reshape(-1, self._width)
+                samples = decode_pcm(pending[:whole], self._format).reshape(-1, self._channel_count)
                 pending = pending[whole:]
                 yield Block(self._select_channels(samples), self._sample_rate, time.perf_counter())
 
@@ -92,7 +96,7 @@ class PipeSource(Source):
         It is a file if it delivers more audio than could have been recorded by now.
         """
         probed: list[Block] = []
-        earliest_start, heard = self._made_at - _HEAD_START, 0.0
+        earliest_start, heard = self._made_at - _MAX_BACKLOG, 0.0
         is_file = True
         for block in arrivals:
             probed.append(block)

@@ -36,7 +36,7 @@ class PlayedFile(FileSource):
         self.upcoming: deque[Block] = deque(maxlen=round(2 * _QUEUED_SECONDS * BLOCKS_PER_SECOND))
         self.speakers_opened = threading.Event()
         self.delay = 0.0
-        self._unheard: deque[Block] = deque()
+        self._unanalyzed: deque[Block] = deque()
         self._end = 0.0
 
     def open(self) -> int:
@@ -47,17 +47,17 @@ class PlayedFile(FileSource):
 
     def read(self, timeout: float) -> Block | None:
         horizon = time.perf_counter() - self.origin + self.delay + _QUEUED_SECONDS
-        while (self._end < horizon or not self._unheard) and (block := self._take()):
-            self._unheard.append(block)
+        while (self._end < horizon or not self._unanalyzed) and (block := self._take()):
+            self._unanalyzed.append(block)
             self.upcoming.append(block)
             self._end = block.stamp
-        if not self._unheard:
+        if not self._unanalyzed:
             if self._sleep_until(self._end, timeout):
                 raise EOFError
             return None
-        if not self._sleep_until(self._unheard[0].stamp - self.delay - _HEAD_START, timeout):
+        if not self._sleep_until(self._unanalyzed[0].stamp - self.delay - _HEAD_START, timeout):
             return None
-        block = self._unheard.popleft()
+        block = self._unanalyzed.popleft()
         # If the speakers stall, so does the music, so a gap never means lost audio.
         return replace(block, stamp=self.origin + block.stamp, shortest_loss=math.inf)
 
@@ -68,17 +68,17 @@ class Resampler:
     def __init__(self, sample_rate: int) -> None:
         self._rate = sample_rate
         self._converter: Any = None
-        self._taken: int | None = None
-        self._given = 0
+        self._input_end: int | None = None
+        self._output_end = 0
 
     def convert(self, block: Block) -> tuple[int, NDArray[np.float32]]:
         """The frame at which the result starts, counted from the file's start, and the result."""
         import av
 
         end = round(block.stamp * block.sample_rate)
-        if (start := end - len(block.samples)) != self._taken:
+        if (start := end - len(block.samples)) != self._input_end:
             self._converter = av.AudioResampler("flt", "stereo", self._rate)
-            self._given = round(start * self._rate / block.sample_rate)
+            self._output_end = round(start * self._rate / block.sample_rate)
         samples = np.nan_to_num(block.samples, posinf=0, neginf=0).clip(-1, 1)
         if samples.shape[1] != 2:
             samples = samples.mean(axis=1, keepdims=True).repeat(2, axis=1)
@@ -87,5 +87,9 @@ class Resampler:
         frame.sample_rate = block.sample_rate
         parts = [each.to_ndarray().reshape(-1, 2) for each in self._converter.resample(frame)]
         sound = np.concatenate([samples[:0], *parts])
-        first, self._given, self._taken = self._given, self._given + len(sound), end
+        first, self._output_end, self._input_end = (
+            self._output_end,
+            self._output_end + len(sound),
+            end,
+        )
         return first, sound

@@ -17,8 +17,8 @@ _POLL_SECONDS = 0.05
 # A driver that stalls for more seconds than this is reopened, because the show will not wait.
 _MAX_STALL = 0.8
 _REPORT_TIMEOUT = 3.0
-# Enough for a wired output's buffer. A slower output is sent each click a beat ahead.
-_CLICK_NOTICE = 0.03
+# Seconds by which a click is sent early. With more latency than this, the next beat's is sent.
+_CLICK_LOOKAHEAD = 0.03
 # The time that a sound takes to reach the helper process and be mixed.
 _SENDING_SECONDS = 0.005
 _CLICK_SECONDS, _DOWNBEAT_HZ, _BEAT_HZ = 0.04, 1760, 1175
@@ -35,7 +35,7 @@ class Speakers(Output):
     def __init__(self, device: str | None, file: PlayedFile | None, click: bool) -> None:
         super().__init__("sound" if file else "click")
         self.event_types = (Beat,) if click else ()
-        self.lookahead = 0.0 if file else _CLICK_NOTICE
+        self.lookahead = 0.0 if file else _CLICK_LOOKAHEAD
         self._device, self._file = device, file
         self._music_level = 1 - _CLICK_LEVEL if click else 1.0
         self._player: Helper | None = None
@@ -46,11 +46,11 @@ class Speakers(Output):
             playing: Playing = self._player.first_answer()
             self.detail, self._rate = playing.device.name, playing.sample_rate
             first: Progress = self._player.first_answer()[-1]
-            self._time = SampleClock(first.frames / self._rate, first.at, math.inf)
-            self._delay, self._heard_at = first.delay, self.clock()
+            self._sample_clock = SampleClock(first.frames / self._rate, first.at, math.inf)
+            self._delay, self._reported_at = first.delay, self.clock()
             # Where the file begins on the player's own time, in seconds.
             self._file_start: float | None = None
-            self._clicked = -math.inf
+            self._last_click = -math.inf
             self._resampler = Resampler(self._rate)
             self._poll()
         finally:
@@ -58,7 +58,7 @@ class Speakers(Output):
                 self._file.speakers_opened.set()
 
     def check(self) -> None:
-        if self.clock() - self._heard_at > _REPORT_TIMEOUT:
+        if self.clock() - self._reported_at > _REPORT_TIMEOUT:
             raise DeviceError("the device has stopped playing")
 
     def close(self) -> None:
@@ -67,25 +67,25 @@ class Speakers(Output):
         self._player = None
 
     def receive(self, timed: TimedEvent[Beat]) -> None:
-        """Click on the first beat that the driver can still play, unless it has its click."""
+        """Click on the first beat that the driver can still play, unless it was clicked before."""
         if self.is_muted:
             return
         while timed.at < self.clock() + self._delay + _SENDING_SECONDS:
             timed = next_beat(timed)
-        beat, start = timed.event, self._time.sample_time(timed.at)
+        beat, start = timed.event, self._sample_clock.sample_time(timed.at)
         # In a file, the beat's own time is exact, whatever the clocks do.
         if self._file_start is not None and abs(self._file_start + beat.time - start) < 1:
             start = self._file_start + beat.time
-        if start > self._clicked + 30 / beat.bpm:
-            self._clicked = start
+        if start > self._last_click + 30 / beat.bpm:
+            self._last_click = start
             self._send(round(start * self._rate), click_sound(beat.beat_in_bar == 1, self._rate))
 
     def _poll(self) -> None:
         assert self._player
         while reports := self._player.receive(0):
-            self._heard_at, self._delay = self.clock(), max(each.delay for each in reports)
+            self._reported_at, self._delay = self.clock(), max(each.delay for each in reports)
             for each in reports:
-                self._time.observe(each.frames / self._rate, each.at)
+                self._sample_clock.observe(each.frames / self._rate, each.at)
         if self._file:
             self._file.delay = self._delay
             if self._file.upcoming:
@@ -96,8 +96,8 @@ class Speakers(Output):
     def _sync_file(self, file: PlayedFile) -> None:
         position = self.clock() - file.origin
         if self._file_start is None:
-            self._file_start = self._time.sample_time(file.origin + position) - position
-        origin = self._time.clock_time(self._file_start + position) - position
+            self._file_start = self._sample_clock.sample_time(file.origin + position) - position
+        origin = self._sample_clock.clock_time(self._file_start + position) - position
         if abs(origin - file.origin) > _MAX_STALL:
             raise DeviceError("the device has stalled")
         file.origin = origin

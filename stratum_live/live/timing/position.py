@@ -9,7 +9,7 @@ from typing import Any
 from stratum_live.events import Beat, Section, SectionChange
 from stratum_live.io.outputs.output import Clock, TimedEvent, next_beat
 
-# Far enough below 1 that adding it to a year's count of beats does not round up.
+# The highest phase. Added to even a year's count of beats, it does not round up to the next.
 _LAST_PHASE = 1 - 1e-6
 
 
