@@ -42,7 +42,7 @@ DEVICE_FINDERS: dict[str, Callable[[], object]] = {
 
 
 def describe_inputs(devices: Sequence[AudioDevice]) -> list[dict[str, Any]]:
-    """Each device once, with the shortest lasting text that selects it."""
+    """Each device once, with the text that selects it: a name if possible, as indexes change."""
     described = []
     for device in devices:
         for text in (device.name, device.full_name, str(device.index)):

@@ -71,13 +71,15 @@ def _write_option(editor: TomlEditor, option: Option, value: object) -> None:
 def _write_input(editor: TomlEditor, config: InputConfig, folder: Path | None) -> None:
     for name, option in options_of(InputConfig).items():
         if name == "file" and config.file:
-            editor.set(name, _spell_path(config.file.resolve(), folder, editor.settings.get(name)))
+            editor.set(
+                name, _path_to_write(config.file.resolve(), folder, editor.settings.get(name))
+            )
         else:
             _write_option(editor, option, getattr(config, name))
 
 
-def _spell_path(path: Path, folder: Path | None, written: object) -> str:
-    """As it was written if that still leads to it, or else relative if it is under `folder`."""
+def _path_to_write(path: Path, folder: Path | None, written: object) -> str:
+    """The file's own spelling if it still means `path`, or else relative to `folder` if inside."""
     if folder and isinstance(written, str):
         with suppress(OSError, RuntimeError, ValueError):
             if (folder / Path(written).expanduser()).resolve() == path:

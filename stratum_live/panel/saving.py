@@ -44,7 +44,7 @@ class Saver:
             "path": path,
             "quoted": SYSTEM.command_line([path]),
             "exists": self._saved_text is not None,
-            "is_anothers": self._is_default_taken and not self._path,
+            "is_taken": self._is_default_taken and not self._path,
             "has_changes": bool(self._unsaved_flags)
             or self._show.config != self._show.saved_config,
         }

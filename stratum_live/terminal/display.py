@@ -17,10 +17,10 @@ from stratum_live.terminal.rows import (
     COLOURS,
     FAINT,
     Row,
-    flowed,
     label,
     label_columns,
     meter,
+    wrap_items,
     wrapped,
 )
 from stratum_live.terminal.text import printable
@@ -31,6 +31,7 @@ _SECTION_STYLES = {
     "drop": "bold reverse magenta",
 }
 _METER_RANGE_DB, _HOT_DB = 60, -6
+# A screen this tall gets a thicker banner. Meters this short get one-letter band names.
 _TALL_ROWS, _SHORT_METER = 30, 35
 # The width of "000.0" at the smallest scale, and a margin.
 _TEMPO_COLUMNS = 18
@@ -45,7 +46,7 @@ class _Priority(IntEnum):
     OVERRIDES = auto()
     INPUT = auto()
     BAR = auto()
-    SONG = auto()
+    PHRASE = auto()
     MESSAGES = auto()
     LEVEL = auto()
     LEGEND = auto()
@@ -64,7 +65,7 @@ def compose(
     panel_urls: Sequence[str] = (),
 ) -> list[Row]:
     """Exactly `height` rows. Answers and overrides have fixed rows, so that nothing jumps."""
-    inner = _inner(width)
+    inner = _inner_width(width)
     head: _Ranked = [
         (_Priority.STATE, _banner(status, inner)),
         (_Priority.OVERRIDES, _overrides(status, inner)),
@@ -81,7 +82,7 @@ def compose(
     if spare < 0:
         rows = _fit_by_priority(head + body + foot, height)
     else:
-        rows = _enlarged([row for _, row in head], status, inner, height, spare)
+        rows = _enlarge_head([row for _, row in head], status, inner, height, spare)
         rows += [row for _, row in body]
         rows += [[]] * (height - len(rows) - len(foot)) + [row for _, row in foot]
     return [[(" ", ""), *row] for row in rows]
@@ -89,10 +90,10 @@ def compose(
 
 def level_rows(levels: Levels, width: int) -> list[Row]:
     """The rows of the level meters, as `compose` gives them. Each begins with its own label."""
-    return [[(" ", ""), *row] for row in _level_rows(levels, _inner(width))]
+    return [[(" ", ""), *row] for row in _level_rows(levels, _inner_width(width))]
 
 
-def _inner(width: int) -> int:
+def _inner_width(width: int) -> int:
     return max(width - 2, 20)
 
 
@@ -101,7 +102,9 @@ def _fit_by_priority(ranked: _Ranked, height: int) -> list[Row]:
     return [ranked[number][1] for number in sorted(kept)]
 
 
-def _enlarged(head: list[Row], status: Status, width: int, height: int, spare: int) -> list[Row]:
+def _enlarge_head(
+    head: list[Row], status: Status, width: int, height: int, spare: int
+) -> list[Row]:
     """The banner, the tempo and the lamps, with up to `spare` more rows than they had."""
     banner, overrides, _, bar = head
     margin = [[(" " * width, banner[0][1])]] if height >= _TALL_ROWS and spare >= 3 else []
@@ -150,7 +153,7 @@ def _bar(status: Status, position: Position | None, width: int) -> Row:
     return row
 
 
-def _song(status: Status, width: int) -> Row:
+def _phrase_row(status: Status, width: int) -> Row:
     place = f"bar {status.bar_in_phrase or '-'} of {status.phrase_bars}"
     place = place.ljust(len("bar  of ") + 2 * len(str(status.phrase_bars)))
     section = (f"{status.section:^8}", _SECTION_STYLES[status.section])
@@ -187,7 +190,7 @@ def _meters(status: Status, width: int) -> _Ranked:
     confidence.append((f" {100 * status.confidence:4.0f} %", ""))
     name = "confidence" if label_columns(width) > len("confidence") else "conf."
     return [
-        (_Priority.SONG, _song(status, width)),
+        (_Priority.PHRASE, _phrase_row(status, width)),
         (_Priority.METERS, [label(name, width), *confidence]),
         (_Priority.LEVEL, level),
         (_Priority.METERS, bands),
@@ -197,13 +200,13 @@ def _meters(status: Status, width: int) -> _Ranked:
 
 def _ports(status: Status, width: int, height: int) -> _Ranked:
     ports = status.outputs + status.midi_in
-    ranked = _first_as(_Priority.INPUT, input_rows(status, width))
+    ranked = _rank_first_row(_Priority.INPUT, input_rows(status, width))
     # The banner, the overrides, the tempo, the input and the answer take five rows.
     if len(ports) > height - 5:
         ranked += [(_Priority.PORTS, row) for row in packed_rows(ports, width)]
     else:
         for port in ports:
-            ranked += _first_as(_Priority.PORTS, port_rows(port, width))
+            ranked += _rank_first_row(_Priority.PORTS, port_rows(port, width))
     if not status.outputs:
         hint = "none: add one, like --osc or --midi"
         ranked.append((_Priority.MESSAGES, [label("outputs", width), (hint, FAINT)]))
@@ -213,7 +216,8 @@ def _ports(status: Status, width: int, height: int) -> _Ranked:
     return ranked
 
 
-def _first_as(priority: _Priority, rows: list[Row]) -> _Ranked:
+def _rank_first_row(priority: _Priority, rows: list[Row]) -> _Ranked:
+    """The first row gets `priority`. The rest are wrapped text, which may be dropped sooner."""
     return [(_Priority.MESSAGES if number else priority, row) for number, row in enumerate(rows)]
 
 
@@ -231,4 +235,6 @@ def _legend(width: int, *, with_learn: bool) -> list[Row]:
     arrows = "\N{LEFTWARDS ARROW}\N{RIGHTWARDS ARROW}", "nudge"
     pairs = [arrows if key == "left" else (key, legend[key]) for key in legend if key != "right"]
     pairs += [(LEARN_KEY, "learn")] * with_learn + [(QUIT_KEY, "quit")]
-    return flowed([[(key, "bold"), (f" {action}", FAINT)] for key, action in pairs], width, "   ")
+    return wrap_items(
+        [[(key, "bold"), (f" {action}", FAINT)] for key, action in pairs], width, "   "
+    )

@@ -8,9 +8,9 @@ from stratum_live.terminal.rows import (
     CAUTION,
     FAINT,
     Row,
-    flowed,
     label,
     label_columns,
+    wrap_items,
     wrapped,
 )
 from stratum_live.terminal.text import printable
@@ -47,7 +47,7 @@ def packed_rows(ports: tuple[OutputStatus, ...], width: int) -> list[Row]:
     for port in ports:
         kind = printable(port.name).split()[0]
         items.append([(f"● {kind} DOWN" if port.problem else f"● {kind}", _style(port))])
-    return flowed(items, width, "  ")
+    return wrap_items(items, width, "  ")
 
 
 def _style(port: OutputStatus) -> str:

@@ -42,7 +42,7 @@ def wrapped(name: str, words: str, style: str, width: int) -> list[Row]:
     return [[label("" if n else name, width, style), (line, style)] for n, line in enumerate(lines)]
 
 
-def flowed(items: list[Row], width: int, gap: str) -> list[Row]:
+def wrap_items(items: list[Row], width: int, gap: str) -> list[Row]:
     """Items side by side, on as many rows as they need."""
     rows: list[Row] = []
     used = width

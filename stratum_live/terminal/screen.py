@@ -70,7 +70,7 @@ class Screen:
         """
         show, now = self._show, time.perf_counter()
         has_changed = (
-            (now >= self._beat_due and self._look_for_beat(now))
+            (now >= self._beat_due and self._poll_beat(now))
             or show.commands.answer is not self._answer
             or show.loop.playhead.section != self._section
         )
@@ -85,8 +85,8 @@ class Screen:
         left = self._beat_due - now
         return max(now + left / max(round(left / _METER_INTERVAL), 1) - time.perf_counter(), 0.0)
 
-    def _look_for_beat(self, now: float) -> bool:
-        """Whether a beat has begun since the last look. It also sets the time of the next look."""
+    def _poll_beat(self, now: float) -> bool:
+        """Whether a beat has begun since the last call. It also sets `_beat_due`, for the next."""
         position, previous = self._show.position, self._beat
         self._beat = int(position.beats) if position else None
         to_beat = (1 - position.phase) * 60 / position.bpm if position else 0
@@ -131,15 +131,15 @@ class Screen:
     def _line(self, row: Row, room: int) -> str:
         line = ""
         for words, style in row:
-            text, cells = _piece(words, style, self._console.no_color)
+            text, cells = _styled(words, style, self._console.no_color)
             if cells > room:
-                return line + _piece(set_cell_size(words, room), style, self._console.no_color)[0]
+                return line + _styled(set_cell_size(words, room), style, self._console.no_color)[0]
             line, room = line + text, room - cells
         return line
 
 
 @lru_cache(maxsize=2048)
-def _piece(words: str, style: str, is_colourless: bool) -> tuple[str, int]:
+def _styled(words: str, style: str, is_colourless: bool) -> tuple[str, int]:
     """The words with their style's codes, and how many cells they take."""
     parsed = Style.parse(style).without_color if is_colourless else Style.parse(style)
     return parsed.render(words, color_system=ColorSystem.STANDARD), cell_len(words)

@@ -57,7 +57,7 @@ def _figure(value: float | None, style: str) -> str:
 
 
 def _print(line: Text) -> None:
-    # Through print, which the progress bar watches.
+    # The progress bar redirects `print`, and so can keep the row above itself.
     console = Console(soft_wrap=True)
     with console.capture() as capture:
         console.print(line)

@@ -16,13 +16,13 @@ export class ShowClock {
   #offset = 0;
   #lastPress = { time: -Infinity, offset: 0 };
 
-  /** The show read `told` on its clock at some moment between `asked` and `answered` on ours. */
-  addRoundTrip(asked, told, answered) {
-    const trip = { answered, least: told - answered, most: told - asked };
+  /** The show's clock read `showTime` between `asked` and `answered` on the page's clock. */
+  addRoundTrip(asked, showTime, answered) {
+    const trip = { answered, least: showTime - answered, most: showTime - asked };
     const recent = this.#trips.filter((each) => each.answered > answered - WINDOW);
     const agrees = (each) => each.least < trip.most + JUMP && each.most > trip.least - JUMP;
     this.#trips = recent.every(agrees) ? [...recent, trip] : [trip];
-    // The quickest way there and the quickest way back need not be of the same trip.
+    // Each trip bounds the offset from both sides. The middle of the tightest bounds is used.
     const least = Math.max(...this.#trips.map((each) => each.least));
     const most = Math.min(...this.#trips.map((each) => each.most));
     this.#offset = (least + most) / 2;
@@ -32,7 +32,7 @@ export class ShowClock {
     return time + this.#offset;
   }
 
-  /** As `showTime`, but held steady between taps, whose tempo a correction would change. */
+  /** As `showTime`, but with one offset for a series of taps, so that their tempo is exact. */
   timeOfPress(time) {
     const last = this.#lastPress;
     const isInSeries = time - last.time < TAP_GAP;

@@ -6,9 +6,9 @@ const SAME_PLACE_PIXELS = 12;
 
 export function ignoreStrayClicks() {
   let first = null;
-  const judge = (event) => {
+  const onClick = (event) => {
     const button = event.target.closest("button");
-    // A click with no count comes from the keyboard.
+    // A click whose `detail` is 0 comes from the keyboard.
     if (!button || !event.detail) return;
     const { x, y, timeStamp } = event;
     const isSecond =
@@ -23,5 +23,5 @@ export function ignoreStrayClicks() {
       first = { x, y, timeStamp, button };
     }
   };
-  document.addEventListener("click", judge, { capture: true });
+  document.addEventListener("click", onClick, { capture: true });
 }

@@ -2,7 +2,7 @@
 
 import { byId, capitalize, make, setLevel, setMeter, write } from "../dom.js";
 
-// A frame is seen a little after it is drawn: half of one at 60 Hz puts the flash on the beat.
+// Lamps are lit half a 60 Hz frame early, because a frame is seen a little after it is drawn.
 const HALF_FRAME = 0.008;
 const FLASH_SECONDS = 0.12;
 // Longer than a beat at the slowest tempo.

@@ -61,16 +61,16 @@ export class Scope {
     }
   }
 
-  #drawSound(context, x, middle, reach) {
+  #drawSound(context, x, middle, halfHeight) {
     let start = 0;
     const points = this.#points.filter(([at]) => x(at) > -10);
     for (let end = 1; end <= points.length; end++) {
       if (end < points.length && points[end][0] - points[end - 1][0] < MAX_STEP) continue;
-      const stretch = points.slice(start, end);
-      const size = (peak) => Math.max((reach * peak) / this.#fullScale, 0.5);
+      const run = points.slice(start, end);
+      const size = (peak) => Math.max((halfHeight * peak) / this.#fullScale, 0.5);
       context.beginPath();
-      for (const [at, peak] of stretch) context.lineTo(x(at), middle - size(peak));
-      for (const [at, peak] of stretch.reverse()) context.lineTo(x(at), middle + size(peak));
+      for (const [at, peak] of run) context.lineTo(x(at), middle - size(peak));
+      for (const [at, peak] of run.reverse()) context.lineTo(x(at), middle + size(peak));
       context.fill();
       start = end;
     }

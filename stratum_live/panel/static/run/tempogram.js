@@ -1,11 +1,11 @@
-// How strongly each tempo is heard, with ours marked and its strongest rivals named.
+// How strongly each tempo is heard, with the tracker's marked and the other peaks labelled.
 
 import { prepareCanvas } from "../dom.js";
 
-const MAX_RIVALS = 3;
-// Strengths are percentages. A rival has this share of the strongest.
+const MAX_OTHER_PEAKS = 3;
+// Strengths are percentages. A peak needs this share of the strongest to get a label.
 const MIN_FULL_SCALE = 30;
-const MIN_RIVAL = 0.35;
+const MIN_PEAK_SHARE = 0.35;
 const MARGIN = 14;
 const LABEL_WIDTH = 30;
 
@@ -41,9 +41,9 @@ export function drawTempogram(canvas, { tempi, strengths, music }) {
     label(music.bpm);
   }
   context.fillStyle = colour("faint");
-  for (const index of peaks(strengths, MIN_RIVAL * fullScale)) {
+  for (const index of peaks(strengths, MIN_PEAK_SHARE * fullScale)) {
     const hasRoom = labelled.every((each) => Math.abs(each - x(tempi[index])) > LABEL_WIDTH);
-    if (hasRoom && labelled.length <= MAX_RIVALS) label(tempi[index]);
+    if (hasRoom && labelled.length <= MAX_OTHER_PEAKS) label(tempi[index]);
   }
   if (!labelled.length) music.range.forEach(label);
 }

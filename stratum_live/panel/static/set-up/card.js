@@ -24,7 +24,7 @@ export class Card {
   }
 }
 
-/** Enter that is pressed again before the show has answered does nothing. */
+/** Runs `action` when the form is submitted, unless it is still running from the last time. */
 export function onSubmit(id, action) {
   let isBusy = false;
   byId(id).onsubmit = async (event) => {

@@ -30,7 +30,7 @@ export class FileCard extends Card {
     byId("saved").classList.toggle("unsaved", !isSaved);
     byId("tab-set-up").classList.toggle("unsaved", file.has_changes);
     byId("tab-set-up").title = file.has_changes ? "There are changes that are not saved" : "";
-    byId("commands").hidden = !(file.exists || file.is_anothers);
+    byId("commands").hidden = !(file.exists || file.is_taken);
     const [words, commands] = file.exists
       ? ["To open it here again, or to run it with no panel:", ["panel", "listen"]]
       : ["There is a show in that file already. To open it, start again with:", ["panel"]];
