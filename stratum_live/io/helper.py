@@ -37,8 +37,10 @@ class Channel:
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self._incoming, self._outgoing = incoming, outgoing
         self._unread = self._unsent = b""
+        self._is_blocking = True
 
     def send(self, message: object) -> None:
+        self._set_blocking(True)
         self._outgoing.write(self._unsent + _frame(message))
         self._outgoing.flush()
         self._unsent = b""
@@ -50,15 +52,19 @@ class Channel:
         """
         if self._unsent:
             return False
-        data, descriptor = _frame(message), self._outgoing.fileno()
-        os.set_blocking(descriptor, False)
+        self._set_blocking(False)
+        data = _frame(message)
         try:
-            self._unsent = data[os.write(descriptor, data) :]
+            self._unsent = data[os.write(self._outgoing.fileno(), data) :]
         except OSError:
             return False
-        finally:
-            os.set_blocking(descriptor, True)
         return True
+
+    def _set_blocking(self, on: bool) -> None:
+        """The pipe is left in the mode last used, which saves two system calls for each block."""
+        if on != self._is_blocking:
+            os.set_blocking(self._outgoing.fileno(), on)
+            self._is_blocking = on
 
     def receive(self, timeout: float | None = None) -> Any:
         """None if nothing comes in time, which needs `SYSTEM.can_select_pipes`. Raises EOFError."""
