@@ -39,7 +39,7 @@ class AudioLoop:
         """Call this when the outputs or their offsets have changed."""
         outputs = self._outputs
         with self.lock:
-            self.timestamper.set_earliest(outputs.max_advance)
+            self.timestamper.set_max_advance(outputs.max_advance)
             self.timestamper.with_spectrum = outputs.any_takes(Spectrum)
             self.timestamper.with_levels = outputs.any_takes(Levels) or outputs.any_takes(Spectrum)
 

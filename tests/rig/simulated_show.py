@@ -14,7 +14,9 @@ class SimulatedShow:
         self.clock, self.rate, self.outputs = clock, rate, outputs
         analyzer = StreamAnalyzer(rate, **tracking)
         self.timestamper = EventTimestamper(analyzer, tracking.get("phrase_bars", 8))
-        self.timestamper.set_earliest(max([0, *(each.lookahead - each.offset for each in outputs)]))
+        self.timestamper.set_max_advance(
+            max([0, *(each.lookahead - each.offset for each in outputs)])
+        )
         self.timestamper.with_spectrum = any(Spectrum in each.event_types for each in outputs)
         self.playhead = Playhead(clock)
         self.sounded = self.start = clock.now

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stratum_live.errors import AudioError, SettingError
 
-SHORTEST_LOSS = 0.05
+SHORTEST_LOSS = 0.05  # in seconds; see `Block.shortest_loss`
 BLOCKS_PER_SECOND = 30
 # The sample rate that is assumed until a source gives its own.
 NOMINAL_RATE = 48000

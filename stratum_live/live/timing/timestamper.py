@@ -19,7 +19,7 @@ from stratum_live.stream import StreamAnalyzer
 # and the driver's delay. More costs accuracy.
 _LEAD, _MAX_LEAD = 0.06, 1.0
 # Seconds before an output needs it that a beat is extrapolated, if its audio has not arrived.
-_LAST_NOTICE = 0.02
+_MIN_LEAD = 0.02
 # Limits on one wait for audio. The upper is longer than a block, so the loop wakes once for each.
 _MIN_WAIT, _MAX_WAIT = 0.001, 0.05
 # After this many seconds without audio the input counts as lost. Until then it may only be late.
@@ -30,8 +30,8 @@ _OUTAGE_LAG = 0.02
 # end of a silence would pass for an onset. In a longer one, the mirror image would repeat onsets.
 _LONGEST_CONCEALED = 0.05
 _LEVELS_INTERVAL = 1 / 30
-# More seconds than the sample clock's mapping can shift between two events.
-_JUST_AFTER = 0.02
+# Seconds that keep a state change behind the last beat, even if the sample clock shifts meanwhile.
+_ORDERING_MARGIN = 0.02
 
 
 class EventTimestamper:
@@ -47,7 +47,7 @@ class EventTimestamper:
         self.lost_seconds = 0.0
         self.is_starved = False
         self._sample_rate = analyzer.sample_rate
-        self._notice = _LAST_NOTICE
+        self._min_lead = _MIN_LEAD
         self._clock: SampleClock | None = None
         self._has_waited = False
         self._is_new_source = True
@@ -79,9 +79,9 @@ class EventTimestamper:
         self._is_confirmed |= is_taken
         return is_taken
 
-    def set_earliest(self, seconds: float) -> None:
+    def set_max_advance(self, seconds: float) -> None:
         """Deliver beats in time for an output that sends them `seconds` before they sound."""
-        self._notice = seconds + _LAST_NOTICE
+        self._min_lead = seconds + _MIN_LEAD
         self.analyzer._set_lead(min(seconds + _LEAD, _MAX_LEAD))
 
     def expect_new_source(self) -> None:
@@ -178,7 +178,7 @@ class EventTimestamper:
         """The next beat, if an output needs it now and the audio that announces it is late."""
         if self._next_beat is None or self._clock is None:
             return []
-        self._extrapolate_at = self._clock.clock_time(self._next_beat.time) - self._notice
+        self._extrapolate_at = self._clock.clock_time(self._next_beat.time) - self._min_lead
         if now < self._extrapolate_at:
             return []
         beat, analyzer = self._next_beat, self.analyzer
@@ -198,7 +198,7 @@ class EventTimestamper:
         time = event.time
         if isinstance(event, StateChange) and self._last_beat:
             # A beat is never taken back, so a state that stops the beats must come after it.
-            time = max(time, self._last_beat.time + _JUST_AFTER)
+            time = max(time, self._last_beat.time + _ORDERING_MARGIN)
         return TimedEvent(event, self._clock.clock_time(time), self._clock.stretch, confirmed)
 
     def _stamp_all(self, events: list[Event]) -> list[TimedEvent[Any]]:
