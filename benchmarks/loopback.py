@@ -73,6 +73,7 @@ def main():
         folder = Path(name)
         beats, cycles, midi = run_loop(folder, arguments.seconds, arguments.period)
         due, sent = (json.loads((folder / f"{each}.json").read_text()) for each in ("due", "sent"))
+    due = due[: len(sent)]  # Quitting cancels the rest of the last batch.
 
     # A cycle's first sample counts as sounding when JACK asks for that cycle.
     music_times = np.arange(len(cycles)) * arguments.period / RATE

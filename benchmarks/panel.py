@@ -132,6 +132,7 @@ def print_lateness(intervals, due, sent):
     def row(title, figures, form, after=""):
         print(f"{title:28}{''.join(f'{each:{form}}' for each in figures)}{after}")
 
+    due = due[: len(sent)]  # Quitting cancels the rest of the last batch.
     late = 1000 * (sent - due)
     none, six = (
         [late[(due > start) & (due < end)] for start, end, _ in spans]
