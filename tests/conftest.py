@@ -1,10 +1,12 @@
 import os
+import uuid
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
+from stratum_live.io.user_folders import FOLDER_VARIABLE
 from tests.rig.servers import jack, pulse  # noqa: F401
 
 # Starts of the paths under tests/ that compute flat out. All others may depend on real time.
@@ -23,6 +25,20 @@ settings.load_profile("seeded")
 # Hypothesis also draws on the literals of whichever of our modules are loaded, so that one test
 # would get other examples alone than in the whole suite.
 providers.is_local_module_file = lambda _: False
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_real_user_folders(tmp_path_factory):
+    """For fixtures that outlive a test, and so are made before `state_folder`."""
+    os.environ[FOLDER_VARIABLE] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture(autouse=True)
+def state_folder(tmp_path_factory, monkeypatch):
+    """Where this test's shows keep their logs, unsaved set-ups and phones' secrets."""
+    folder = tmp_path_factory.getbasetemp() / "states" / uuid.uuid4().hex
+    monkeypatch.setenv(FOLDER_VARIABLE, str(folder))
+    return folder
 
 
 @pytest.fixture(autouse=True)

@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from stratum_live.cli.invocation import own_command
 from stratum_live.cli.show_flags import (
     add_option_flags,
@@ -14,7 +16,8 @@ from stratum_live.cli.show_flags import (
 )
 from stratum_live.errors import StratumError
 from stratum_live.live import Status
-from stratum_live.live.config import InputConfig, ShowConfig
+from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
+from stratum_live.live.show_file import load_config
 
 
 def add_parser(subparsers: Any) -> None:
@@ -22,6 +25,9 @@ def add_parser(subparsers: Any) -> None:
         subparsers, "demo", "play a short built-in song and click along; it needs no soundcard"
     )
     parser.set_defaults(run=run)
+    parser.add_argument(
+        "--config", metavar="SHOW.toml", default=None, help="play to this show file's outputs"
+    )
     sound = parser.add_mutually_exclusive_group()
     sound.add_argument("--silent", action="store_true", help="play nothing")
     add_option_flags(sound, InputConfig, only=["output_device"])
@@ -39,7 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
     with TemporaryDirectory(prefix="stratum-live-", ignore_cleanup_errors=True) as folder:
         write_song(song := Path(folder) / "demo.wav")
         settings |= {"file": song, "play": is_heard, "click": is_heard}
-        config = ShowConfig.from_settings(settings)
+        path = arguments.config
+        config = ShowConfig.from_settings(settings) if path is None else load_config(path, settings)
+        # The show's tempo range and time limit are meant for its own music.
+        config = attrs.evolve(config, tracking=TrackingConfig(), duration=settings.get("duration"))
         status = TerminalRunner(config, as_json=arguments.json, with_levels=arguments.levels).run()
     print(_summary(status), file=sys.stderr if arguments.json else sys.stdout)
     return 0

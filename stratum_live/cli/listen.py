@@ -6,6 +6,7 @@ from typing import Any
 
 from stratum_live.cli import show_flags
 from stratum_live.cli.panel import DEFAULT_PORT, make_panel
+from stratum_live.cli.show_log import add_log_flag, open_log
 from stratum_live.io.address import parse_address
 from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
 from stratum_live.live.show_file import load_config
@@ -26,6 +27,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="[HOST:]PORT",
         help=f"serve the browser panel; to phones too with 0.0.0.0:{DEFAULT_PORT}",
     )
+    add_log_flag(parser)
     inputs = parser.add_argument_group("input (the system's default, unless one is given)")
     show_flags.add_option_flags(inputs, InputConfig)
     show_flags.add_output_flags(parser)
@@ -41,6 +43,9 @@ def run(arguments: argparse.Namespace) -> int:
     if "panel" in arguments:
         given = arguments.panel
         address = None if given is True else parse_address("panel", given, DEFAULT_PORT)
-        panel = partial(make_panel, address=address, path=path, flags=flags)
-    TerminalRunner(config, as_json=arguments.json, with_levels=arguments.levels).run(panel)
+        # A host that is spelled out holds, even if phones were let in last time.
+        has_host = given is not True and not given.lstrip(":").isdecimal()
+        panel = partial(make_panel, address=address, path=path, flags=flags, has_host=has_host)
+    with open_log(arguments.log, config, path) as log:
+        TerminalRunner(config, log, as_json=arguments.json, with_levels=arguments.levels).run(panel)
     return 0

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stratum_live.cli.invocation import own_command
+from stratum_live.cli.show_log import add_log_flag, open_log
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import LOOPBACK, Address
 from stratum_live.live.config import ShowConfig
@@ -34,6 +35,7 @@ def add_parser(subparsers: Any) -> None:
         "--port", type=int, help=f"default: {DEFAULT_PORT}, or any other if that is taken"
     )
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    add_log_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -49,6 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
         at_exit.callback(_print_unsaved, panel)
         print(f"The panel is at {panel.urls[0]}", flush=True)
         print("The show runs until you press Ctrl-C here.", file=sys.stderr)
+        if panel.urls[1:]:
+            print("Phones are still let in, as they were last time.", file=sys.stderr)
+        if offer := panel.recovery.offer:
+            print(f"{printable(offer)} The panel can restore it.", file=sys.stderr)
         if is_new and path:
             print(f"There is no {printable(path)} yet: Save will make it.", file=sys.stderr)
         elif is_new and Path("show.toml").is_file():
@@ -56,19 +62,25 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.no_browser:
             threading.Thread(target=_open_browser, args=(panel.urls[0],), daemon=True).start()
 
-    with ExitStack() as at_exit:
-        runner = TerminalRunner(config, is_for_panel=True)
+    with open_log(arguments.log, config, path) as log, ExitStack() as at_exit:
+        runner = TerminalRunner(config, log, is_for_panel=True)
         runner.run(partial(make_panel, address=address, path=path), announce)
     return 0
 
 
 def make_panel(
-    show: "ShowController", address: Address | None, path: str | None, flags: Collection[str] = ()
+    show: "ShowController",
+    address: Address | None,
+    path: str | None,
+    flags: Collection[str] = (),
+    *,
+    has_host: bool = False,
 ) -> "Panel":
     """With no `address`, it takes the default port, or any free one if that is in use."""
     from stratum_live.panel.server import Panel
 
     options: dict[str, Any] = {"path": path, "flags": flags, "command": own_command()}
+    options["may_reopen"] = not has_host
     if address is None:
         with suppress(DeviceError):
             return Panel(show, Address(LOOPBACK, DEFAULT_PORT), **options)
@@ -78,7 +90,7 @@ def make_panel(
 def _print_unsaved(panel: "Panel") -> None:
     with suppress(OSError):  # The terminal may have been closed.
         if text := panel.saver.unsaved_text():
-            lines = ["# This set-up was not saved. To keep it, put it in a show file:"]
+            lines = ["# This set-up was not saved. The panel will offer it at its next start:"]
             print(*lines, *map(printable, text.splitlines()), sep="\n", file=sys.stderr)
 
 

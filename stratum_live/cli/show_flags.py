@@ -16,7 +16,8 @@ def add_show_parser(subparsers: Any, name: str, summary: str) -> argparse.Argume
         name,
         help=summary,
         description=f"{summary[0].upper()}{summary[1:]}.",
-        epilog="An output's options follow it after commas. All take offset_ms and multiple: "
+        epilog="An output's options follow it after commas. All take name, offset_ms and "
+        "multiple: "
         "--osc resolume@127.0.0.1:7000,offset_ms=-20,multiple=0.5 "
         "--midi Sequencer,beat_note=37,bar_note=36",
         argument_default=argparse.SUPPRESS,

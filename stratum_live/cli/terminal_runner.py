@@ -16,11 +16,13 @@ from stratum_live.events import Event
 from stratum_live.live import Status
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.config import ShowConfig
+from stratum_live.live.log.recorder import Recorder
 from stratum_live.system import SYSTEM
 from stratum_live.terminal.lines import EventPrinter, Notices, learned_lines, write_notice
 
 if TYPE_CHECKING:
     from stratum_live.live.controller import ShowController
+    from stratum_live.live.log.file import LogFile
     from stratum_live.panel.server import Panel
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
@@ -42,12 +44,13 @@ class TerminalRunner:
     def __init__(
         self,
         config: ShowConfig,
+        log: "LogFile | None" = None,
         *,
         as_json: bool = False,
         with_levels: bool = False,
         is_for_panel: bool = False,
     ) -> None:
-        self._config, self._is_for_panel = config, is_for_panel
+        self._config, self._log, self._is_for_panel = config, log, is_for_panel
         is_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         wants_screen = is_terminal and not (as_json or is_for_panel)
         self._has_screen = wants_screen and SYSTEM.supports_ansi()
@@ -109,11 +112,25 @@ class TerminalRunner:
             compile_with_progress()
             with self._terminal, show, panel or nullcontext():
                 self._show = show
+                recorder = Recorder(show, self._log.write if self._log else lambda *_: None)
+                self._terminal.callback(self._sum_up, recorder)
                 if panel:
                     announce(panel)
                 self._interact(show, panel)
         except BaseException as error:  # Raised again on the main thread.
             self._failure = error
+
+    def _sum_up(self, recorder: Recorder) -> None:
+        lines, log = recorder.summary(), self._log
+        if log:
+            log.write("end", *lines)
+            if log.has_errors:
+                lines.append("There were unexpected errors, whose tracebacks are logged.")
+            lines.append(f"The log is {'incomplete: ' * log.has_failed}{log.path}")
+        assert self._show
+        # If the input failed before it gave any audio, the error is all that there is to say.
+        if self._show.status.time or not self._show.loop.failure:
+            write_notice(*lines)
 
     def _interact(self, show: "ShowController", panel: "Panel | None") -> None:
         from stratum_live.terminal.keyboard import Keyboard
@@ -140,7 +157,17 @@ class TerminalRunner:
 
 def _announce(panel: "Panel") -> None:
     own, *phones = panel.urls
+    # The phones' addresses hold their secret, and others can read the system's journal.
+    phones = [] if _is_stderr_journal() else phones
     write_notice(f"the panel is at {own}", *(f"and for phones at {url}" for url in phones))
+
+
+def _is_stderr_journal() -> bool:
+    """systemd names the journal's stream by its device and inode."""
+    with suppress(OSError):
+        stream = os.fstat(2)
+        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    return False
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Hosts and ports, and the types of the options that hold them."""
 
 import ipaddress
+import re
 import socket
 from typing import Any, NamedTuple
 
@@ -37,6 +38,16 @@ def parse_address(key: str, value: object, default_port: int | None = None) -> A
     is_host = (
         host.isprintable() and not set(host) & set(" ,/") and (":" not in host or host[0] == "[")
     )
+    if is_host and re.fullmatch(r"[\d.]+", host) and not _is_ipv4(host):
+        # The system would read 10.77.0 as 10.77.0.0, and 192.168.1.050 as 192.168.1.40.
+        raise SettingError(
+            f"{key} has {host}, which is no IP address: that is four numbers from 0 to 255, "
+            "with no leading zeros, like 192.168.1.20"
+        )
+    if isinstance(value, str) and text and is_host and host == text and not default_port:
+        raise SettingError(
+            f"{key} needs a port from 1 to 65535 as well, as in HOST:PORT, like {host}:9000"
+        )
     if not (isinstance(value, str | int) and text and is_port and is_host):
         example = (
             f"{LOOPBACK}:{default_port}, or one HOST alone" if default_port else f"{LOOPBACK}:9000"
@@ -45,6 +56,14 @@ def parse_address(key: str, value: object, default_port: int | None = None) -> A
             f"{key} must be HOST:PORT with a port from 1 to 65535, like {example}, not {value!r}"
         )
     return Address(host.strip("[]") or LOOPBACK, int(port))
+
+
+def _is_ipv4(text: str) -> bool:
+    try:
+        ipaddress.IPv4Address(text)
+    except ValueError:
+        return False
+    return True
 
 
 def address_type(default_port: int | None = None) -> ValueType:
@@ -58,13 +77,12 @@ def address_type(default_port: int | None = None) -> ValueType:
 
 
 def _check_interface(name: str, value: object) -> str:
-    try:
-        return str(ipaddress.IPv4Address(str(value)))
-    except ValueError:
+    if not _is_ipv4(str(value)):
         raise SettingError(
             f"{name} must be this machine's address on the lighting network, "
             f"like 2.0.0.10, not {value!r}"
-        ) from None
+        )
+    return str(value)
 
 
 # For an option that chooses a network adapter by its IPv4 address.

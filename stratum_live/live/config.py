@@ -178,11 +178,11 @@ class ShowConfig:
         """The presets and the show's own templates, by name."""
         return presets() | parse_templates(self.templates)
 
-    def parse_output(self, kind: Any, target: object, key: str = "") -> OutputConfig:
-        """One output from a flag's text or a table. `key` names it in errors."""
+    def parse_output(self, kind: Any, target: object, key: str | None = None) -> OutputConfig:
+        """One output from a flag's text or a table. Errors begin with `key`, or else `kind`."""
         config_class = OUTPUT_KINDS[limits.check_choice("kind", kind, OUTPUT_KINDS)]
         with blaming(kind):
-            return config_class.parse(target, self.osc_templates, key or kind)
+            return config_class.parse(target, self.osc_templates, kind if key is None else key)
 
     def _parse_outputs(self, kind: str, value: object) -> list[OutputConfig]:
         """The value of the key `kind` may hold one output, or a list of them."""

@@ -50,6 +50,8 @@ class ShowController:
     ) -> None:
         # The config that is running, and the one that was last loaded or saved.
         self.config = self.saved_config = config
+        # Called after each change of `config`, on the thread that made it.
+        self.config_listeners: list[Callable[[], None]] = []
         self.outputs = OutputManager()
         source, speakers = build_input(config.input, wait=survives_input_loss)
         analyzer = StreamAnalyzer(NOMINAL_RATE, **attrs.asdict(config.tracking))
@@ -84,6 +86,8 @@ class ShowController:
             self.loop.adapt_to_outputs()
             self.midi.apply(config.midi_in, config.midi_map)
             self.config = config
+            for listener in self.config_listeners:
+                listener()
 
     def edit(
         self, changes: Callable[[ShowConfig], dict[str, Any]], *, reopen_input: bool = False

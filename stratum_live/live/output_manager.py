@@ -64,7 +64,9 @@ class OutputManager:
         return any(event_type in each.thread.output.event_types for each in self.all)
 
     def status_of(self, running: RunningOutput) -> OutputStatus:
-        return replace(running.thread.status, muted=running.is_muted or self.is_muted)
+        status, config = running.thread.status, running.config
+        name = (config and config.name) or status.name
+        return replace(status, name=name, muted=running.is_muted or self.is_muted)
 
     def find(self, number: object) -> RunningOutput:
         for each in self.configured:

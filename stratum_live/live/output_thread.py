@@ -11,7 +11,9 @@ from functools import partial
 from typing import Any
 
 from stratum_live.errors import MissingExtraError, StratumError
+from stratum_live.events import State
 from stratum_live.io.outputs.output import Output, TimedEvent
+from stratum_live.io.outputs.test_signal import TestSignal
 from stratum_live.live.status import OutputStatus
 from stratum_live.system import SYSTEM
 
@@ -49,13 +51,27 @@ class OutputThread:
         self._stopping = threading.Event()
         self._failure: str | None = None
         self._has_opened = False
+        self._test: TestSignal | None = None
         self.post(latched.values())
 
     @property
     def status(self) -> OutputStatus:
-        problem = self._failure or self.output.problem
-        is_up = self._has_opened and not problem
-        return OutputStatus(self.output.name, is_up, self.output.detail, problem)
+        output = self.output
+        problem = self._failure or output.problem
+        is_up = self.is_open and not problem
+        return OutputStatus(
+            output.name,
+            is_up,
+            output.detail,
+            problem,
+            is_confirmed=output.is_confirmed and is_up,
+            sent=output.sent,
+            destination=output.name,
+        )
+
+    @property
+    def is_open(self) -> bool:
+        return self._has_opened and not self._failure
 
     @property
     def is_running(self) -> bool:
@@ -78,6 +94,16 @@ class OutputThread:
         """Run `action` with sole use of the output, before anything more is sent."""
         self._calls.append(action)
         self._wake()
+
+    def send_test(self, state: State) -> None:
+        """Send the test signal, in place of one that is running. `state` is the tracker's."""
+
+        def start() -> None:
+            if self._test:
+                self._test.stop()
+            self._test = TestSignal(self.output, state)
+
+        self.call(start)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -145,7 +171,9 @@ class OutputThread:
         if self._calls:
             self._run_calls()
         while self._inbox:
-            output.receive(self._inbox.popleft())
+            timed = self._inbox.popleft()
+            if self._test is None or self._test.lets_through(timed):
+                output.receive(timed)
         output.timers.run_due(output.clock())
 
     def _run_calls(self) -> None:

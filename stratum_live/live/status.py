@@ -20,13 +20,21 @@ class Answer:
 
 @dataclass(frozen=True, slots=True)
 class OutputStatus:
-    """`problem` says why the output is down. One that is still opening is neither up nor down."""
+    """`problem` says why the output is down. One that is still opening is neither up nor down.
+
+    Up means only that no fault is known. `is_confirmed` says whether the receiver has answered, and
+    is None for the speakers and MIDI inputs. `sent` counts messages. `destination` is what `name`
+    would be if the user had given none.
+    """
 
     name: str
     is_up: bool
     detail: str
     problem: str | None
     muted: bool = False
+    is_confirmed: bool | None = None
+    sent: int = 0
+    destination: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,4 +37,35 @@ def port_health(port: OutputStatus) -> str:
     """One word for an output or a MIDI input."""
     if port.problem:
         return "down"
-    return "muted" if port.muted else "up" if port.is_up else "opening"
+    if port.muted or not port.is_up:
+        return "muted" if port.muted else "opening"
+    return {True: "confirmed", False: "unconfirmed", None: "up"}[port.is_confirmed]
+
+
+def port_detail(port: OutputStatus) -> str:
+    """What is shown beside its name. That includes its destination, if the name is the user's."""
+    return ", ".join(
+        filter(None, (port.destination * (port.destination != port.name), port.detail))
+    )
+
+
+def status_lines(status: Status, *, can_recover: bool) -> list[str]:
+    """All but the music, for stderr and the log. `can_recover` is that of the input."""
+    warning = input_warning(status)
+    if status.source_problem and can_recover:
+        warning = f"{warning}; waiting for it"
+    lines = [warning or f"listening to {status.source}"]
+    if status.overruns:
+        lines.append(overrun_words(status))
+    if status.off_beat:
+        lines.append("off beat: the beats miss the music")
+    for port in status.outputs + status.midi_in:
+        detail = port_detail(port) and f" ({port_detail(port)})"
+        if port.problem:
+            lines.append(f"{port.name} is down: {port.problem}")
+        elif port.is_up:
+            ending = {True: ", and confirmed", False: ", but unconfirmed", None: ""}
+            lines.append(f"{port.name} is up{detail}{ending[port.is_confirmed]}")
+        elif port.detail:
+            lines.append(f"{port.name} is opening{detail}")
+    return lines

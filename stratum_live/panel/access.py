@@ -15,7 +15,6 @@ MAX_BURST = 120
 # Limits on connections from the network. A browser opens six to load a page, and keeps one.
 MAX_CONNECTIONS, MAX_PER_ADDRESS = 64, 16
 _LOOPBACKS = (LOOPBACK, "::1")
-_SECRET_BYTES = 16
 
 
 class RefusedError(Exception):
@@ -44,12 +43,6 @@ class Access:
     def __init__(self, *names: str) -> None:
         self.secret: str | None = None
         self._names = [name.lower() for name in names]
-
-    def open_to_network(self) -> None:
-        self.secret = secrets.token_urlsafe(_SECRET_BYTES)
-
-    def close_to_network(self) -> None:
-        self.secret = None
 
     def admit(self, route: Route, target: str, hosts: list[str], origins: list[str]) -> str:
         """The file that a request may have. `hosts` and `origins` are its headers' values."""

@@ -25,7 +25,7 @@ def output_forms(config: ShowConfig) -> dict[str, Any]:
             own = {name: fields[name] for name in fields if name not in (key, *shared, *entry)}
             common = {"kind": kind, "help": config_class.help, "destination_key": key}
             menu.append(common | entry | {"options": own})
-    return {"outputs": menu, "timing": shared}
+    return {"outputs": menu, "shared": shared, "offset_ms": _fields(ShowConfig)["offset_ms"]}
 
 
 def _fields(config_class: type) -> dict[str, Any]:

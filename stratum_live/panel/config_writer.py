@@ -107,10 +107,25 @@ def _write_outputs(
         elif retimed := [each for each in unwritten if each.without_timing() == untimed]:
             unwritten.remove(retimed[0])
             entries.append(to_table(retimed[0]))
+        elif untimed in in_base and (moved := _readdressed(written, unwritten, in_base)):
+            unwritten.remove(moved)
+            entries.append(to_table(moved))
         else:
             is_removed = base is None or untimed in in_base or (is_singleton and unwritten)
             entries.append(None if is_removed else entry)
     editor.set_entries(kind, entries, list(map(to_table, unwritten)), is_single=is_singleton)
+
+
+def _readdressed(
+    written: OutputConfig | None, outputs: list[OutputConfig], in_base: list[OutputConfig]
+) -> OutputConfig | None:
+    """The new output that differs from `written` only in where it sends, and so takes its place."""
+
+    def options(config: OutputConfig) -> dict[str, Any]:
+        return to_table(config) | {config.destination_key or "": None}
+
+    new = (each for each in outputs if each.without_timing() not in in_base)
+    return next((each for each in new if written and options(each) == options(written)), None)
 
 
 def _write_midi_ports(editor: TomlEditor, config: ShowConfig, base: ShowConfig | None) -> None:

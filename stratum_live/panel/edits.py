@@ -9,6 +9,8 @@ from typing import Any
 
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.io.outputs.output import BEATING_STATES
+from stratum_live.io.outputs.test_signal import BEATS, BPM
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.midi_map import parse_button
@@ -41,7 +43,7 @@ def set_input(show: ShowController, request: Request) -> None:
 
 def add_output(show: ShowController, request: Request) -> None:
     def changes(config: ShowConfig) -> dict[str, Any]:
-        new = config.parse_output(request.get("kind"), request.get("target"))
+        new = _parse_output(config, request.get("kind"), request.get("target"))
         _refuse_duplicate(new, config.outputs)
         return {"outputs": (*config.outputs, new)}
 
@@ -58,7 +60,7 @@ def change_output(show: ShowController, request: Request) -> None:
     )
 
     def changes(config: ShowConfig) -> dict[str, Any]:
-        new = config.parse_output(old.kind, table)
+        new = _parse_output(config, old.kind, table)
         if new.without_timing() != old.without_timing():
             _refuse_duplicate(new, [each for each in config.outputs if each is not old])
         return {"outputs": tuple(new if each is old else each for each in config.outputs)}
@@ -73,8 +75,37 @@ def remove_output(show: ShowController, request: Request) -> None:
 
 def mute_output(show: ShowController, request: Request) -> None:
     """A mute is not part of the config, and so is never saved."""
-    number = show.outputs.find(request.get("number")).number
-    show.outputs.mute(check_bool("on", request.get("on")), number)
+    running, on = show.outputs.find(request.get("number")), check_bool("on", request.get("on"))
+    show.outputs.mute(on, running.number)
+    show.commands.announce(
+        f"{show.outputs.status_of(running).name}: {'muted' if on else 'mute ended'}"
+    )
+
+
+def test_output(show: ShowController, request: Request) -> None:
+    running = show.outputs.find(request.get("number"))
+    status, state = show.outputs.status_of(running), show.status.state
+    if status.muted:
+        raise SettingError(f"{status.name} is muted, so nothing can be sent to it")
+    if state in BEATING_STATES:
+        raise SettingError("the music's beats are being sent: a test would disturb them")
+    if not running.thread.is_open:
+        raise SettingError(f"{status.name} is not open: {status.problem or 'it is connecting'}")
+    running.thread.send_test(state)
+    show.commands.announce(f"{status.name}: sending {BEATS} test beats at {BPM:g} BPM")
+
+
+def set_offset(show: ShowController, request: Request) -> None:
+    show.edit(lambda _: {"offset_ms": request.get("offset_ms")})
+
+
+def keep_nudge(show: ShowController, _: Request) -> None:
+    """Move the nudge into the show's offset, which leaves the beats where they are."""
+    nudge = show.status.nudge
+    show.edit(lambda config: {"offset_ms": round(config.offset_ms + 1000 * nudge, 1)})
+    with show.loop.lock:
+        show.loop.timestamper.analyzer.nudge(-nudge)
+    show.commands.announce(f"the show's offset is now {show.config.offset_ms:g} ms")
 
 
 def set_midi_in(show: ShowController, request: Request) -> None:
@@ -86,6 +117,16 @@ def forget_button(show: ShowController, request: Request) -> None:
     show.edit(
         lambda config: {"midi_map": {k: v for k, v in config.midi_map.items() if k != button}}
     )
+
+
+def _parse_output(config: ShowConfig, kind: object, target: object) -> OutputConfig:
+    """Its errors speak of the form's fields, and not of the show file's keys."""
+    try:
+        return config.parse_output(kind, target, key="")
+    except SettingError as error:
+        if error.key is None:
+            raise
+        raise SettingError(f"The {str(error).removeprefix('the ')}") from None
 
 
 def _refuse_duplicate(new: OutputConfig, others: Sequence[OutputConfig]) -> None:
@@ -106,6 +147,11 @@ EDITS: dict[str, Callable[[ShowController, Request], None]] = {
     "change_output": change_output,
     "remove_output": remove_output,
     "mute_output": mute_output,
+    "test_output": test_output,
+    "set_offset": set_offset,
+    "keep_nudge": keep_nudge,
     "set_midi_in": set_midi_in,
     "forget_button": forget_button,
 }
+# Those that pages on the network may ask for too. They leave the config as it is.
+FOR_PHONES = ("mute_output", "test_output")

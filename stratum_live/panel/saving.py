@@ -38,6 +38,10 @@ class Saver:
         self._saved_text = _open(own).text if own and os.path.lexists(own) else None
         self._lock = threading.Lock()
 
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
     def describe(self) -> dict[str, Any]:
         path = str(self._path or self._default_path)
         return {

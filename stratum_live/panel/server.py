@@ -8,6 +8,7 @@ from typing import Self
 
 from stratum_live.io.address import Address
 from stratum_live.live.controller import ShowController
+from stratum_live.panel.recovery import Recovery
 from stratum_live.panel.saving import Saver
 from stratum_live.panel.session import Session
 from stratum_live.panel.set_up import SetUp
@@ -21,7 +22,8 @@ class Panel:
     """It binds its port when it is made, and serves inside `with`.
 
     `path` is the show's file, and `flags` are the keys that flags overrode. `command` is how
-    this program is started from a shell.
+    this program is started from a shell. With `may_reopen`, phones that were let in last time
+    still are, even if `address` is loopback.
     """
 
     def __init__(
@@ -32,11 +34,13 @@ class Panel:
         path: str | None = None,
         flags: Collection[str] = (),
         command: str = "stratum-live",
+        may_reopen: bool = False,
     ) -> None:
-        self._server = WebServer(address, self._on_connect)
+        self._server = WebServer(address, self._on_connect, may_reopen=may_reopen)
         self._view, self._commands = View(show), show.commands
         self.saver = Saver(show, path, flags)
-        self._set_up = SetUp(show, self.saver, self._server, command)
+        self.recovery = Recovery(show, self.saver)
+        self._set_up = SetUp(show, self.saver, self.recovery, self._server, command)
         self._stopping: Future[None] = Future()
         self._thread = threading.Thread(target=self._run, name="panel", daemon=True)
 

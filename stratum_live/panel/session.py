@@ -20,6 +20,7 @@ from stratum_live.errors import SettingError, StratumError
 from stratum_live.live.controls.dispatcher import CommandDispatcher
 from stratum_live.live.controls.table import Command
 from stratum_live.panel.access import MESSAGES_PER_SECOND, RateLimiter
+from stratum_live.panel.edits import FOR_PHONES
 from stratum_live.panel.set_up import SetUp
 from stratum_live.panel.view import View, describe_controls
 from stratum_live.panel.web_server import Connection
@@ -36,7 +37,7 @@ class Session:
         self, connection: Connection, view: View, commands: CommandDispatcher, set_up: SetUp
     ) -> None:
         self._connection, self._view, self._commands = connection, view, commands
-        self._set_up = set_up if connection.route.is_local else None
+        self._set_up, self._is_local = set_up, connection.route.is_local
         self._sent: dict[str, Any] = {}
         self._peaks_until = -math.inf
         self._pending: set[asyncio.Task[None]] = set()
@@ -48,7 +49,7 @@ class Session:
                 type="hello",
                 version=__version__,
                 controls=describe_controls(),
-                set_up=self._set_up and self._set_up.forms(),
+                set_up=self._set_up.forms() if self._is_local else None,
             )
             async for text in self._connection:
                 if not limiter.take(time.perf_counter()):
@@ -74,7 +75,7 @@ class Session:
 
     async def _send_frame(self, asked: float) -> None:
         parts = self._view.parts(time.perf_counter())
-        if self._set_up:
+        if self._is_local:
             parts = parts | self._set_up.parts()
         changed = {key: part for key, part in parts.items() if self._sent.get(key, ()) != part}
         self._sent = parts
@@ -93,19 +94,17 @@ class Session:
 
     def _start_request(self, number: int, action: str, arguments: dict[str, Any]) -> None:
         """A set-up request runs as a task, so that frames and taps go on meanwhile."""
-        if self._set_up is None:
+        if not (self._is_local or action in FOR_PHONES):
             raise StratumError("inputs, outputs and files are set up on the show's own computer")
         if len(self._pending) >= _MAX_PENDING:
             raise StratumError("the show is still busy with earlier changes")
-        task = asyncio.create_task(self._finish_request(self._set_up, number, action, arguments))
+        task = asyncio.create_task(self._finish_request(number, action, arguments))
         self._pending.add(task)
         task.add_done_callback(self._pending.discard)
 
-    async def _finish_request(
-        self, set_up: SetUp, number: int, action: str, arguments: dict[str, Any]
-    ) -> None:
+    async def _finish_request(self, number: int, action: str, arguments: dict[str, Any]) -> None:
         try:
-            reply = {"result": await set_up.handle(action, arguments)}
+            reply = {"result": await self._set_up.handle(action, arguments)}
         except StratumError as error:
             reply = {"error": str(error)}
         except Exception as error:  # The show and the page must survive a bug here.

@@ -16,8 +16,9 @@ from stratum_live.options import to_table
 from stratum_live.panel import choices
 from stratum_live.panel.edits import EDITS, Request
 from stratum_live.panel.network import qr_code
+from stratum_live.panel.recovery import Recovery
 from stratum_live.panel.saving import Saver
-from stratum_live.panel.view import describe_port
+from stratum_live.panel.view import describe_output, describe_port
 from stratum_live.panel.web_server import WebServer
 from stratum_live.settings import check_bool, check_choice
 
@@ -32,8 +33,16 @@ _CACHE_SECONDS = 0.3
 class SetUp:
     """Not thread-safe: it is used from the server's event loop alone."""
 
-    def __init__(self, show: ShowController, saver: Saver, server: WebServer, command: str) -> None:
+    def __init__(
+        self,
+        show: ShowController,
+        saver: Saver,
+        recovery: Recovery,
+        server: WebServer,
+        command: str,
+    ) -> None:
         self._show, self._saver, self._server, self._command = show, saver, server, command
+        self._recovery = recovery
         self._phones: list[dict[str, Any]] | None = None
         self._parts: dict[str, Any] = {}
         self._cached_at = self._phones_at = -math.inf
@@ -41,6 +50,8 @@ class SetUp:
         self._editing = asyncio.Lock()
         self.handlers: dict[str, Callable[[Request], Awaitable[Any]]] = {
             **{name: partial(self._edit, edit) for name, edit in EDITS.items()},
+            "restore_unsaved": partial(self._edit, lambda *_: recovery.restore()),
+            "discard_unsaved": partial(self._edit, lambda *_: recovery.discard()),
             "list_devices": self._list_devices,
             "learn": self._learn,
             "stop_learning": self._stop_learning,
@@ -69,13 +80,14 @@ class SetUp:
         learning = midi.learning
         return {
             "chosen": config.input and to_table(config.input),
+            "offset_ms": config.offset_ms,
+            "unsaved": self._recovery.offer,
             "outputs": [
                 {
                     "number": each.number,
                     "kind": each.config.kind,
                     "settings": to_table(each.config),
-                    "is_muted": each.is_muted,
-                    "status": describe_port(outputs.status_of(each)),
+                    "status": describe_output(outputs, each),
                 }
                 for each in outputs.configured
                 if each.config
@@ -113,6 +125,7 @@ class SetUp:
         if not may_replace and (why := await _in_thread(partial(self._saver.conflict, target))):
             return {"conflict": f"{target} {why}"}
         await _in_thread(partial(self._saver.save, target))
+        await _in_thread(self._recovery.update)
         return {"saved": target}
 
     async def _let_phones_in(self, request: Request) -> None:

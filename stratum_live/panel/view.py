@@ -7,6 +7,7 @@ from typing import Any
 from stratum_live.live import OutputStatus, wording
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import CONTROLS
+from stratum_live.live.output_manager import OutputManager, RunningOutput
 
 # Pages that ask within this many seconds of each other share one reading of the show.
 _CACHE_SECONDS, _TEMPOGRAM_CACHE_SECONDS = 0.075, 0.3
@@ -25,7 +26,13 @@ def describe_controls() -> list[dict[str, Any]]:
 
 
 def describe_port(port: OutputStatus) -> dict[str, Any]:
-    return asdict(port) | {"health": wording.port_health(port)}
+    return asdict(port) | {"health": wording.port_health(port), "detail": wording.port_detail(port)}
+
+
+def describe_output(outputs: OutputManager, running: RunningOutput) -> dict[str, Any]:
+    """With what its buttons need. `is_muted` is its own mute, apart from the whole show's."""
+    own = {"number": running.number, "is_muted": running.is_muted}
+    return describe_port(outputs.status_of(running)) | own
 
 
 class View:
@@ -66,6 +73,8 @@ class View:
             self._heard_at = now
         self._read_at = now
         warning = wording.input_warning(status, is_silent=now - self._heard_at > _SILENT_SECONDS)
+        outputs = self._show.outputs
+        speakers = [each for each in status.outputs if each.is_confirmed is None]
         return {
             "music": {
                 "state": status.state,
@@ -79,7 +88,7 @@ class View:
                 ),
                 "nudge_ms": round(1000 * status.nudge, 1),
                 "range": status.tempo_range,
-                "offset": self._show.outputs.offset,
+                "offset": outputs.offset,
             },
             "meters": {
                 "decibels": round(max(status.levels.input_db, -120)),
@@ -93,7 +102,10 @@ class View:
                 "overruns": wording.overrun_words(status) if status.overruns else None,
                 "is_chosen": is_chosen,
             },
-            "ports": list(map(describe_port, status.outputs + status.midi_in)),
+            "ports": [
+                *(describe_output(outputs, each) for each in outputs.configured),
+                *map(describe_port, (*speakers, *status.midi_in)),
+            ],
             "answer": status.answer and asdict(status.answer),
         }
 

@@ -16,6 +16,7 @@ from stratum_live.io.address import LOOPBACK, Address
 from stratum_live.panel import access
 from stratum_live.panel.access import Access, RefusedError, Route
 from stratum_live.panel.network import EVERY_INTERFACE, listen_at, reachable_hosts
+from stratum_live.panel.pairing import Pairing
 from stratum_live.system import SYSTEM
 
 _STATIC = Path(__file__).with_name("static")
@@ -56,18 +57,28 @@ class Connection(ServerConnection):
 
 
 class WebServer:
-    """It binds when it is made, so that a port in use is found early. Then use its event loop."""
+    """It binds when it is made, so that a port in use is found early. Then use its event loop.
+
+    With `may_reopen`, it lets phones in at once if they were still let in when it last ran.
+    """
 
     def __init__(
-        self, address: Address, on_connect: Callable[[Connection], Awaitable[None]]
+        self,
+        address: Address,
+        on_connect: Callable[[Connection], Awaitable[None]],
+        *,
+        may_reopen: bool,
     ) -> None:
         self._sockets = listen_at(address)
         self._host, self.port = self._sockets[0].getsockname()[:2]
         self._mdns_name = SYSTEM.mdns_name()
         self._access, self._on_connect = Access(address.host, self._mdns_name), on_connect
+        self._pairing = Pairing(self.port)
+        self._network_host = EVERY_INTERFACE if access.is_loopback(self._host) else self._host
+        if may_reopen and self._pairing.is_let_in and access.is_loopback(self._host):
+            self._reopen()
         if not access.is_loopback(self._host):
-            self._access.open_to_network()
-        self._network_host = self._host if self.has_network_access else EVERY_INTERFACE
+            self._access.secret = self._pairing.secret()
         self.urls = self._urls()
         self._servers: list[Server] = []
         self._connections: set[Connection] = set()
@@ -119,12 +130,15 @@ class WebServer:
                 except DeviceError:
                     await self._rebind(LOOPBACK)
                     raise
-                self._access.open_to_network()
+                is_everywhere = self._network_host == EVERY_INTERFACE
+                self._access.secret = self._pairing.secret(is_let_in=is_everywhere)
             else:
-                self._access.close_to_network()
+                self._access.secret = None
                 self._abort([each for each in self._connections if not each.route.is_local])
                 await self._rebind(LOOPBACK)
             self.urls = self._urls()
+            if not on:
+                self._pairing.forget()
 
     async def stop(self) -> None:
         await self._stop_listening()
@@ -135,6 +149,16 @@ class WebServer:
 
     def _urls(self) -> list[str]:
         return [f"http://{Address(LOOPBACK, self.port)}/", *(url for url, _ in self.phone_urls())]
+
+    def _reopen(self) -> None:
+        """Like `_rebind` to the network, before serving. If that fails, it stays on loopback."""
+        for each in self._sockets:
+            each.close()
+        try:
+            self._sockets = listen_at(Address(EVERY_INTERFACE, self.port))
+            self._host = EVERY_INTERFACE
+        except DeviceError:
+            self._sockets = listen_at(Address(self._host, self.port))
 
     async def _rebind(self, host: str) -> None:
         """One port cannot be bound for loopback and for every interface at once."""

@@ -1,5 +1,6 @@
 """The interface to the operating system, with the defaults that most systems share."""
 
+import errno
 import shlex
 import socket
 from collections.abc import Callable, Sequence
@@ -59,7 +60,15 @@ class System:
 
     def describe_network_error(self, error: Exception) -> str:
         """The cause of a failure to send or connect, for the operator."""
-        return getattr(error, "strerror", None) or str(error)
+        cause = getattr(error, "strerror", None) or str(error)
+        is_absent = getattr(error, "errno", None) in (errno.EHOSTUNREACH, errno.EHOSTDOWN)
+        return f"the host does not answer ({cause})" if is_absent else cause
+
+    def enable_icmp_errors(self, udp: socket.socket) -> None:
+        """Have a connected UDP socket report an unreachable host, if it does not by default."""
+
+    def discard_icmp_errors(self, udp: socket.socket) -> None:
+        """Call this regularly after `enable_icmp_errors`, to free what the system has queued."""
 
     def mdns_name(self) -> str:
         """The `.local` name under which the system announces this machine, if it runs mDNS."""

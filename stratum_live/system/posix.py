@@ -5,6 +5,7 @@ import errno
 import os
 import platform
 import select
+import socket
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,6 +14,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from stratum_live.system.base import KEY_POLL_SECONDS, System
 
 _QOS_CLASS_USER_INTERACTIVE = 0x21
+# Linux's socket options, which Python names only from 3.14.
+_IP_RECVERR, _IPV6_RECVERR = 11, 25
 # From this version, macOS fails sends with EHOSTUNREACH until a program has Local Network access.
 _LOCAL_NETWORK_PRIVACY_MACOS = 15
 
@@ -65,6 +68,18 @@ class Linux(Posix):
         if sys.platform == "linux":
             with suppress(OSError):
                 os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+
+    def enable_icmp_errors(self, udp: socket.socket) -> None:
+        if udp.family == socket.AF_INET:
+            udp.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
+        else:
+            udp.setsockopt(socket.IPPROTO_IPV6, _IPV6_RECVERR, 1)
+
+    def discard_icmp_errors(self, udp: socket.socket) -> None:
+        if sys.platform == "linux":
+            with suppress(BlockingIOError):
+                while True:
+                    udp.recv(1, socket.MSG_ERRQUEUE)
 
 
 class MacOS(Posix):

@@ -110,25 +110,10 @@ class Notices:
         while self._answers:
             write_notice(self._answers.popleft().words)
         status = self._show.status
-        warning = wording.input_warning(status)
-        if status.source_problem and self._show.loop.source.can_recover:
-            warning = f"{warning}; waiting for it"
-        lines = [warning or f"listening to {status.source}"]
-        if status.overruns:
-            lines.append(wording.overrun_words(status))
-        if status.off_beat:
-            lines.append("off beat: the beats miss the music")
+        lines = wording.status_lines(status, can_recover=self._show.loop.source.can_recover)
         self._has_had_overrides |= bool(status.overrides)
         if self._has_had_overrides:
             lines.append(f"overrides: {', '.join(wording.override_words(status)) or 'none'}")
-        for output in status.outputs + status.midi_in:
-            detail = f" ({output.detail})" if output.detail else ""
-            if output.problem:
-                lines.append(f"{output.name} is down: {output.problem}")
-            elif output.is_up:
-                lines.append(f"{output.name} is up{detail}")
-            elif detail:
-                lines.append(f"{output.name} is opening{detail}")
         write_notice(*(line for line in lines if line not in self._written))
         self._written = lines
         return _NOTICE_INTERVAL

@@ -15,7 +15,9 @@ from stratum_live.terminal.rows import (
 )
 from stratum_live.terminal.text import printable
 
-_STYLES = {"down": ALARM, "muted": CAUTION, "up": "bright_green"}
+_STYLES = {"down": ALARM, "muted": CAUTION, "up": "bright_green", "confirmed": "bright_green"}
+# A row's label has room for five letters.
+_LABELS = {"opening": "wait", "confirmed": "up", "unconfirmed": "out"}
 
 
 def input_rows(status: Status, width: int) -> list[Row]:
@@ -34,10 +36,11 @@ def port_rows(port: OutputStatus, width: int) -> list[Row]:
     name = port.name.replace(" ", "\N{NO-BREAK SPACE}")
     if port.problem:
         return wrapped("● DOWN", f"{name}: {port.problem}", ALARM, width)
-    # The label has room for five letters.
-    state = wording.port_health(port).replace("opening", "wait")
-    rows = wrapped("", f"{name}  {port.detail}", "", width)
-    rows[0][0] = label(f"● {state}", width, _style(port))
+    health, notes = wording.port_health(port), [wording.port_detail(port)]
+    if health in ("confirmed", "unconfirmed"):
+        notes = [health, f"{port.sent:,} sent", *notes]
+    rows = wrapped("", f"{name}  {', '.join(filter(None, notes))}", "", width)
+    rows[0][0] = label(f"● {_LABELS.get(health, health)}", width, _style(port))
     return rows
 
 

@@ -12,11 +12,10 @@ from rich.color import ColorSystem
 from rich.console import Console
 from rich.style import Style
 
-from stratum_live.live import Answer, wording
+from stratum_live.live import Answer
 from stratum_live.live.controller import ShowController
 from stratum_live.terminal.display import compose, level_rows
 from stratum_live.terminal.rows import Row
-from stratum_live.terminal.text import printable
 
 _ASCII = str.maketrans("■█▀▄·●←→", '=#"_.*<>')
 _CLEAR_SCREEN, _CLEAR_TO_END = "\x1b[2J", "\x1b[K"
@@ -52,16 +51,10 @@ class Screen:
         return self
 
     def __exit__(self, *_: object) -> None:
-        status = self._show.status
         # The terminal may have been closed.
         with contextlib.suppress(OSError):
             self._console.show_cursor(True)
             self._console.set_alt_screen(False)
-            # The display is wiped, so what went wrong is printed after it.
-            ports = status.outputs + status.midi_in
-            notes = [f"{port.name} was down: {port.problem}" for port in ports if port.problem]
-            for note in notes + ([wording.overrun_words(status)] if status.overruns else []):
-                self._console.out(printable(note))
 
     def draw(self) -> float:
         """Draw a frame, and return the seconds until the next.

@@ -16,8 +16,8 @@ def only_from(site):
 
 
 @contextmanager
-def serving(*arguments, command=COMMAND, env=None, cwd=None):
-    """Gives the process, with `url` and the `lines` that it has written. Ctrl-C must end it."""
+def serving(*arguments, command=COMMAND, env=None, cwd=None, ending=signal.SIGINT):
+    """Gives the process, with `url` and the `lines` that it has written. `ending` must end it."""
     with subprocess.Popen(
         [*command, *map(str, arguments)],
         env=env or with_package(),
@@ -38,8 +38,8 @@ def serving(*arguments, command=COMMAND, env=None, cwd=None):
         try:
             process.url = wait_until(announcement, "the panel's address", timeout=900)[1]
             yield process
-            process.send_signal(signal.SIGINT)
-            assert process.wait(20) == 0
+            process.send_signal(ending)
+            assert process.wait(20) == (-ending if ending.name == "SIGKILL" else 0)
         except BaseException:
             print(*process.lines, sep="")
             raise

@@ -129,7 +129,7 @@ def test_the_network_needs_the_secret(opened):
 def test_no_path_lets_the_network_in_without_the_secret(target, is_open):
     guard = Access("0.0.0.0")
     if is_open:
-        guard.open_to_network()
+        guard.secret = "a-secret"
     for route in (Route("192.168.1.9", "192.168.1.5"), Route("192.168.1.9", "127.0.0.1")):
         with pytest.raises(RefusedError, match="Scan the code"):
             guard.admit(route, target, [route.local], [])
@@ -141,7 +141,10 @@ def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened,
         "set_input": {"settings": {"file": "other.wav"}},
         "add_output": {"kind": "osc", "target": "127.0.0.1:9001"},
         "change_output": {"number": 1, "settings": {"multiple": 2}},
-        "mute_output": {"number": 1, "on": True},
+        "set_offset": {"offset_ms": 10},
+        "keep_nudge": {},
+        "restore_unsaved": {},
+        "discard_unsaved": {},
         "remove_output": {"number": 1},
         "set_midi_in": {"ports": ["Pad"]},
         "learn": {"control": "tap"},
@@ -153,7 +156,8 @@ def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened,
     with page_at(opened[0]) as laptop, page_at(opened[1]) as phone:
         laptop.frame()
         before = dict(laptop.show)
-        assert laptop.ask("nonsense")["error"].split("from: ")[1].count(",") + 1 == len(requests)
+        actions = laptop.ask("nonsense")["error"].split("from: ")[1].split(", ")
+        assert set(actions) == {*requests, "mute_output", "test_output"}
         for action, details in requests.items():
             assert "on the show's own computer" in phone.ask(action, **details)["error"]
         laptop.frame()

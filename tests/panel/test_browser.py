@@ -16,13 +16,15 @@ import pytest
 
 from stratum_live.live.controls.table import CONTROLS
 from tests.panel.browser import ENTER, MISSING, PHONE, RIGHT, TAB
-from tests.panel.client import NETWORK
+from tests.panel.client import NETWORK, page_at
+from tests.panel.firefox import FIREFOX_MISSING, firefox
 from tests.panel.program import only_from, serving
 from tests.panel.wifi import Wifi
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove, off_grid, write
-from tests.rig.network.namespace import run_session
+from tests.rig.network.namespace import private_network, run_session
 from tests.rig.osc import OscReceiver, free_port
+from tests.rig.program import with_package
 from tests.rig.servers import Server
 from tests.rig.waiting import ROOT, wait_until
 
@@ -70,6 +72,10 @@ def wait_for_beats(receiver, count):
 def test_a_newcomer_gets_beats_to_a_receiver_saves_and_the_file_runs(
     installed, browser, jack, tmp_path
 ):
+    newcomer(installed, browser, jack, tmp_path)
+
+
+def newcomer(installed, browser, jack, tmp_path):
     jack.play(groove(16))
     jack.plug_in_speakers()
     port = free_port(socket.SOCK_STREAM)
@@ -81,7 +87,7 @@ def test_a_newcomer_gets_beats_to_a_receiver_saves_and_the_file_runs(
             browser.type("#address", "127.0.0.1:99999" + ENTER)
             browser.wait_for("#outputs-card .error", "a port from 1 to 65535")
             browser.type("#address", receiver.address + ENTER)
-            browser.wait_for("#outputs .health", "up")
+            browser.wait_for("#outputs .health", "unconfirmed")
             wait_for_beats(receiver, 4)
             assert receiver.values("/stratum/bpm")[-1] == pytest.approx(120, abs=2)
 
@@ -327,14 +333,94 @@ def test_another_site_in_the_same_browser_can_do_nothing(panel, browser, tmp_pat
     assert "does not answer to this name" in browser.text("body")
 
 
-def test_a_phone_is_told_to_scan_again_after_a_restart(installed, browser, tmp_path):
+def test_a_phone_mutes_one_output_and_comes_back_until_it_is_locked_out(
+    installed, browser, tmp_path
+):
     write(tmp_path / "song.wav", groove(120))
-    flags = ("--file", "song.wav", "--panel", f"{NETWORK}:{free_port(socket.SOCK_STREAM)}")
-    with installed("listen", *flags) as show:
-        line = wait_until(lambda: [each for each in show.lines if "phones" in each], "its address")
-        browser.open_panel(line[0].split()[-1], PHONE)
-    with installed("listen", *flags):
-        browser.wait_for("#cut-off", "Scan the code again")
+    with OscReceiver() as wall:
+        flags = ("--file", "song.wav", "--panel", f"{NETWORK}:{free_port(socket.SOCK_STREAM)}")
+        flags += ("--osc", f"{wall.address},name=Wall", "--osc", f"reaper@{wall.address}")
+        with installed("listen", *flags) as show:
+            line = wait_until(lambda: [n for n in show.lines if "phones" in n], "its address")
+            browser.open_panel(line[0].split()[-1], PHONE)
+            browser.click("#ports")
+            browser.press("Mute", "#port-rows")
+            browser.wait_for("#port-rows .health", "muted\nunconfirmed")
+        wait_until(lambda: browser.connection != "up", "the phone to miss the show")
+        with installed("listen", *flags) as show, page_at(show.url) as desk:
+            browser.wait_for_connection("up")
+            desk.ask("let_phones_in", on=False)
+            wait_until(lambda: browser.connection != "up", "the phone to be locked out")
+        with installed("listen", *flags):
+            browser.wait_for("#cut-off", "Scan the code again")
+
+
+def test_a_soundcheck_and_the_set_up_that_it_left_unsaved(installed, browser, tmp_path):
+    soundcheck(installed, browser, tmp_path)
+
+
+def soundcheck(installed, browser, tmp_path):
+    flags = ("panel", "--no-browser", "--port", free_port(socket.SOCK_STREAM))
+    with OscReceiver() as desk:
+        with installed(*flags) as panel:
+            browser.open_panel(panel.url)
+            browser.choose("#kind", "grandMA3")
+            browser.wait_for("#kind-note", "Receive Command")
+            browser.type("#address", "127.0.0.1" + ENTER)
+            browser.wait_for("#outputs-card .error", "The address needs a port")
+            browser.type("#address", f"{free_port()}{ENTER}")
+            browser.wait_for("#outputs", "nothing is listening there")
+            browser.press("Edit", "#outputs")
+            browser.type("#outputs [name=name]", "Desk")
+            browser.type("#outputs [name=address]", desk.address + ENTER)
+            browser.wait_for("#outputs .health", "unconfirmed")
+            browser.press("Test", "#outputs")
+            wait_until(lambda: desk.values("/cmd") == ["Master 3.1 At BPM 120.0"], "the test")
+            browser.wait_for("#outputs .sent", "1 sent")
+            browser.click("#tab-run")
+            browser.keys(",,")
+            browser.click("#tab-set-up")
+            browser.wait_for("#keep-nudge", "-10 ms")
+            browser.click("#keep-nudge")
+            wait_until(lambda: browser.run("return offset.value") == "-10", "the offset")
+        with installed(*flags):
+            browser.wait_for("#unsaved-words", "Desk, an offset of -10 ms")
+            browser.click("#restore")
+            browser.wait_for("#outputs", "Desk")
+            browser.press("Save")
+            browser.wait_for("#saved", "Saved")
+    assert tomllib.loads((tmp_path / "show.toml").read_text()) == {
+        "version": 1,
+        "offset_ms": -10,
+        "osc": [{"name": "Desk", "address": desk.address, "preset": "grandma3"}],
+    }
+
+
+@pytest.mark.skipif(bool(FIREFOX_MISSING), reason=FIREFOX_MISSING)
+@private_network
+def test_firefox_takes_the_main_path_and_reconnects_promptly(jack, tmp_path):
+    """It runs in a private network, because Firefox looks up Mozilla's hosts."""
+
+    def installed(*arguments, env=None):
+        """The checkout, as no wheel can be built with no network."""
+        return serving(*arguments, env=with_package(env or jack.env), cwd=tmp_path)
+
+    with firefox(tmp_path / "profile") as browser:
+        newcomer(installed, browser, jack, tmp_path)
+        (tmp_path / "show.toml").unlink()
+        soundcheck(installed, browser, tmp_path)
+        # Firefox delays a WebSocket by half as much again for each that has failed before it.
+        browser.run(COUNT_WEBSOCKETS)
+        wait_until(lambda: browser.run("return tries.fetch") > 5, "the page to keep trying")
+        assert browser.run("return tries.webSocket") == 0
+
+
+COUNT_WEBSOCKETS = """
+    window.tries = { fetch: 0, webSocket: 0 };
+    const count = (name, trap) => ({ [trap]: (...all) => ++tries[name] && Reflect[trap](...all) });
+    window.fetch = new Proxy(fetch.bind(window), count("fetch", "apply"));
+    window.WebSocket = new Proxy(WebSocket, count("webSocket", "construct"));
+"""
 
 
 def test_the_qr_code_lets_a_phone_in_from_the_network(site, monkeypatch):

@@ -55,15 +55,15 @@ class UdpReceiver:
     There, `messages` holds all that has been sent, however far the listening thread lags.
     """
 
-    def __init__(self, port=0, clock=time.perf_counter):
+    def __init__(self, port=0, clock=time.perf_counter, host="127.0.0.1"):
         self._messages = []
         self._clock = clock
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
-        self._socket.bind(("127.0.0.1", port))
+        self._socket.bind((host, port))
         self._socket.setblocking(False)
         self.port = self._socket.getsockname()[1]
-        self.address = f"127.0.0.1:{self.port}"
+        self.address = f"{host}:{self.port}"
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._reading = threading.Lock()
         self._is_listening = False

@@ -5,18 +5,23 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 
 import psutil
 
+from stratum_live.io.user_folders import FOLDER_VARIABLE
 from tests.rig.waiting import ROOT, wait_until
 
 COMMAND = (sys.executable, "-m", "stratum_live")
+# Outside pytest, as in the benchmarks, shows must not write to the user's folders either.
+_STATE_FOLDER = tempfile.TemporaryDirectory(prefix="stratum-state-")
 
 
 def with_package(env=None):
     env = dict(env or os.environ)
     env["PYTHONPATH"] = os.pathsep.join(filter(None, (env.get("PYTHONPATH"), str(ROOT))))
+    env.setdefault(FOLDER_VARIABLE, os.environ.get(FOLDER_VARIABLE, _STATE_FOLDER.name))
     return env
 
 

@@ -30,7 +30,7 @@ def test_no_route_to_host_names_the_local_network_permission_where_there_is_one(
 
     monkeypatch.setattr("platform.mac_ver", lambda: (version, (), "arm64"))
     monkeypatch.setattr("stratum_live.live.output_thread.SYSTEM", system)
-    thread = OutputThread(Unreachable(print, ()))
+    thread = OutputThread(Unreachable(print, ()), {})
     thread.start()
     try:
         wait_until(lambda: os.strerror(code) in str(thread.status), "the failure", timeout=60)

@@ -11,7 +11,7 @@ import attrs
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.osc_templates import Template
 from stratum_live.io.outputs.output import MULTIPLES, Clock, Output
-from stratum_live.options import choice, number, option, options_of
+from stratum_live.options import TEXT, choice, number, option, options_of
 from stratum_live.settings import check_table
 
 OFFSET_MS = number(-500, 500, "ms")
@@ -34,6 +34,8 @@ class OutputConfig:
     title: ClassVar[str]
     # What it does, for `--help` and the panel.
     help: ClassVar[str]
+    # What to turn on in the receiver, for the panel's form.
+    setup: ClassVar[str] = ""
     # The option that says where it sends. It is required, and comes first in a flag's text.
     destination_key: ClassVar[str | None] = "address"
     # A destination, shown in the panel's empty field.
@@ -43,6 +45,7 @@ class OutputConfig:
     # Whether a show can have only one output of this kind.
     is_singleton: ClassVar[bool] = False
 
+    name: str | None = option(None, TEXT, "what to call it in the display, the panel and the log")
     offset_ms: float = option(0, OFFSET_MS, "send later, or earlier if negative")
     multiple: float = option(1, choice(MULTIPLES), "send this multiple of the tempo")
 
@@ -51,8 +54,8 @@ class OutputConfig:
         raise NotImplementedError
 
     def without_timing(self) -> Self:
-        """Two configs that are equal in this form can share one connection to the receiver."""
-        return attrs.evolve(self, offset_ms=0, multiple=1)
+        """Without its name too. Configs that are equal in this form can share one connection."""
+        return attrs.evolve(self, name=None, offset_ms=0, multiple=1)
 
     @classmethod
     def parse(cls, target: object, templates: Mapping[str, Template], key: str) -> Self:
@@ -61,13 +64,13 @@ class OutputConfig:
             target = {}
         elif isinstance(target, str | int) and not isinstance(target, bool):
             target = cls._split_text(str(target))
-        table = check_table(key, target, options_of(cls))
+        table, prefix = check_table(key or "the output", target, options_of(cls)), key and f"{key}."
         if cls.destination_key and table.get(cls.destination_key) is None:
-            raise SettingError(f"{key}.{cls.destination_key} is missing")
+            raise SettingError(f"{prefix}{cls.destination_key} is missing")
         try:
             return cls.from_table(table, templates)
         except SettingError as error:
-            raise SettingError(f"{key}.{error}") from None
+            raise SettingError(f"{prefix}{error}") from None
 
     @classmethod
     def from_table(cls, table: dict[str, Any], templates: Mapping[str, Template]) -> Self:
@@ -77,14 +80,15 @@ class OutputConfig:
     @classmethod
     def menu_entries(cls, templates: Mapping[str, Template]) -> list[dict[str, Any]]:
         """Its entries in the panel's menu of outputs. An entry may fix a `preset`."""
-        entry = {"title": cls.title, "example": cls.example}
+        entry = {"title": cls.title, "setup": cls.setup, "example": cls.example}
         return [entry | {"is_example_default": cls.is_example_default}]
 
     @classmethod
     def _split_text(cls, text: str) -> dict[str, object]:
         table = {}
         while match := _LAST_OPTION.search(text):
-            table[match[1].replace("-", "_")] = _parse_value(match[2].strip())
+            key, value = match[1].replace("-", "_"), match[2].strip()
+            table[key] = value.strip("\"'") if key == "name" else _parse_value(value)
             text = text[: match.start()]
         # With no destination to take it, left-over text is reported as an unknown key.
         return {cls.destination_key or text: text, **table} if text else table

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import socket
 import struct
 import threading
 import time
@@ -40,7 +41,7 @@ _SACN_GROUP = re.compile(r"239\.255\.(\d{1,3})\.(\d{1,3})")
 _SACN_PREAMBLE = b"\x00\x10\x00\x00ASC-E1.17\x00\x00\x00"
 _SACN_ROOT_DATA, _SACN_FRAMING_DATA, _SACN_SET_PROPERTY, _SACN_ADDRESS_TYPE = 4, 2, 2, 0xA1
 _SACN_PRIORITY, _SACN_TERMINATED = 100, 0x40
-_ARTNET_DMX, _ARTNET_VERSION = 0x5000, 14
+_ARTNET_POLL, _ARTNET_DMX, _ARTNET_VERSION = 0x2000, 0x5000, 14
 
 
 @attrs.frozen(kw_only=True)
@@ -53,6 +54,7 @@ class DmxConfig(OutputConfig):
 class SacnConfig(DmxConfig):
     kind, title = "sacn", "sACN"
     help = "send DMX by sACN to a node, or to `multicast`"
+    setup = "In the desk or node, turn on sACN input for the same universe."
     example = "192.168.1.50"
 
     address: str = option(None, address_type(_SACN_PORT), "the node's address", "HOST")
@@ -77,6 +79,7 @@ class SacnConfig(DmxConfig):
 class ArtNetConfig(DmxConfig):
     kind, title = "artnet", "Art-Net"
     help = "send DMX by Art-Net to a node, or to a broadcast address"
+    setup = "In the desk or node, turn on Art-Net input. Many show universe 0 as 1."
     example = "2.0.0.1"
 
     address: str = option(None, address_type(_ARTNET_PORT), "the node's address", "HOST")
@@ -112,10 +115,11 @@ class Universe(FrameStream):
     packet carries every output's channels. Where they overlap, the highest takes precedence.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, key: object = None) -> None:
         self.outputs: tuple[DmxOutput, ...] = ()
         self.sequence = itertools.count()
-        self.source_id = uuid.uuid4().bytes
+        # sACN's CID. It is the same after a restart, so that a desk does not see a second source.
+        self.source_id = uuid.uuid5(uuid.NAMESPACE_OID, ascii((socket.gethostname(), key))).bytes
 
     def slots(self) -> bytes:
         slots = bytearray(SLOTS)
@@ -147,8 +151,8 @@ class DmxOutput(FramedOutput):
     def open(self) -> None:
         super().open()
         with _universes_lock:
-            key = (type(self), self.sender.endpoints, self.universe)
-            self.stream = _universes.setdefault(key, Universe())
+            key = (type(self).__name__, self.sender.endpoints, self.universe)
+            self.stream = _universes.setdefault(key, Universe(key))
             self.stream.outputs += (self,)
 
     def close(self) -> None:
@@ -188,17 +192,27 @@ class SacnOutput(DmxOutput):
 
 
 class ArtNetOutput(DmxOutput):
+    def open(self) -> None:
+        super().open()
+        # Some nodes take only packets from the specified port. As that is not kept open, errors
+        # cannot come back to it, and an ArtPoll from the usual socket finds an absent node instead.
+        self.sender.source_port = _ARTNET_PORT
+        self.sender.probe = _artnet_header(_ARTNET_POLL) + bytes(2)
+
     def encode(self, *, on_beat: bool) -> bytes:
         # A sequence number of 0 would tell the node that packets are not numbered.
         sequence = next(self.stream.sequence) % 255 + 1
-        # The opcode and the universe go low byte first, and the rest high byte first.
         return (
-            struct.pack("<8sH", b"Art-Net", _ARTNET_DMX)
-            + struct.pack(">HBx", _ARTNET_VERSION, sequence)
-            + struct.pack("<H", self.universe)
+            _artnet_header(_ARTNET_DMX)
+            + struct.pack("<BxH", sequence, self.universe)
             + struct.pack(">H", SLOTS)
             + self.stream.slots()
         )
+
+
+def _artnet_header(opcode: int) -> bytes:
+    """In Art-Net the opcode and the universe go low byte first, and all else high byte first."""
+    return struct.pack("<8sH", b"Art-Net", opcode) + struct.pack(">H", _ARTNET_VERSION)
 
 
 def _layer(body: bytes) -> bytes:

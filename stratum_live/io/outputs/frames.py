@@ -7,8 +7,8 @@ from functools import partial
 
 from stratum_live.events import Event, Levels, Section, SectionChange, Spectrum
 from stratum_live.io.address import Address
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
-from stratum_live.io.outputs.udp import UdpSender
+from stratum_live.io.outputs.output import Clock, Pulse
+from stratum_live.io.outputs.udp import UdpOutput
 
 # As a host, this word stands for the protocol's own multicast group.
 MULTICAST = "multicast"
@@ -44,14 +44,11 @@ def with_multicast(address: Address, group: str) -> Address:
     return Address(group, address.port) if address.host.lower() == MULTICAST else address
 
 
-class FramedOutput(PulsedOutput):
+class FramedOutput(UdpOutput):
     """Sends a frame as each pulse starts and ends, and between them as levels arrive."""
 
-    never_blocks = True
-
     def __init__(self, title: str, address: Address, interface: str | None, clock: Clock) -> None:
-        super().__init__(f"{title} {address}", clock)
-        self.sender = UdpSender(address, clock, interface)
+        super().__init__(f"{title} {address}", address, clock, interface)
         self.stream = FrameStream()
         self.frame = Frame()
         # When this flash ends and the next starts. Frames of levels keep clear of those times.
@@ -64,14 +61,10 @@ class FramedOutput(PulsedOutput):
     def end_stream(self) -> None:
         """Called on closing, after the dark frames, to tell the receiver that no more will come."""
 
-    def open(self) -> None:
-        self.sender.open()
-
     def check(self) -> None:
-        self.sender.check()
-        self.problem = self.sender.problem
         if self.clock() - self.stream.sent_at >= _KEEP_ALIVE_SECONDS:
             self._send_when_clear(self.stream.sent_at)
+        super().check()
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

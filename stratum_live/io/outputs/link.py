@@ -34,6 +34,7 @@ _SLOWEST_BPM, _HYSTERESIS_BPM = 20.1, 22.0
 class LinkConfig(OutputConfig):
     kind, title = "link", "Ableton Link"
     help = "lead the tempo and phase of the Ableton Link session on this network"
+    setup = "Turn on Link in the other programs, on the same network."
     destination_key, is_singleton = None, True
 
     def build(self, clock: Clock = time.perf_counter) -> "LinkOutput":
@@ -64,6 +65,7 @@ class LinkOutput(PulsedOutput):
     def check(self) -> None:
         peers = self._link.numPeers()
         self.detail = "1 peer" if peers == 1 else f"{peers} peers"
+        self.is_confirmed = peers > 0
 
     def close(self) -> None:
         if self._link:
@@ -74,6 +76,7 @@ class LinkOutput(PulsedOutput):
         self._is_leading = False
 
     def send_pulse(self, pulse: Pulse) -> None:
+        self.sent += 1
         session = self._link.captureSessionState()
         micros = self._link_micros(pulse.at)
         self._fit_tempo(60 / pulse.period)

@@ -25,6 +25,7 @@ _NOTE = integer(0, 127)
 class MidiConfig(OutputConfig):
     kind, title = "midi", "MIDI"
     help = "send MIDI clock to the port with this in its name, or else to a new virtual port"
+    setup = "In the receiver, set the clock or sync source to this MIDI port."
     destination_key, example = "port", "Sequencer"
 
     port: str = option(None, TEXT, "a part of the port's name", "PORT")
@@ -138,6 +139,7 @@ class MidiOutput(PulsedOutput):
         batch, self._batch = self._batch, []
         if batch:
             self._port.send_all(batch)
+            self.sent += len(batch)
 
     def _set_energy(self, energy: int) -> None:
         if energy != self._energy and self._config.energy_cc is not None:
@@ -164,3 +166,4 @@ class MidiOutput(PulsedOutput):
 
     def _send(self, at: float, status: int, number: int, value: int) -> None:
         self._port.send(at, bytes((status + self._config.channel - 1, number, value)))
+        self.sent += 1

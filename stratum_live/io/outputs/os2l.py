@@ -1,5 +1,6 @@
 """OS2L: beats as JSON objects over TCP, to a lighting program that is the server."""
 
+import contextlib
 import json
 import select
 import socket
@@ -14,14 +15,25 @@ from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
 from stratum_live.options import option
 
 _PORT = 9996
-_TIMEOUT = 1.0
+# Connecting may take longer than ARP's three seconds, so that an absent host is reported as such.
+_CONNECT_TIMEOUT, _SEND_TIMEOUT = 4.0, 1.0
 _BEATS_PER_OS2L_BAR = 4
+# With these, TCP notices a pulled cable in about five seconds, with or without beats to send. Each
+# system has some of them.
+_KEEP_ALIVE_OPTIONS = {
+    "TCP_KEEPIDLE": 2,
+    "TCP_KEEPALIVE": 2,
+    "TCP_KEEPINTVL": 1,
+    "TCP_KEEPCNT": 3,
+    "TCP_USER_TIMEOUT": 5000,
+}
 
 
 @attrs.frozen(kw_only=True)
 class Os2lConfig(OutputConfig):
     kind, title = "os2l", "OS2L"
     help = "send OS2L beats to a lighting program"
+    setup = "In the lighting program, turn on OS2L input, and note its port."
     example, is_example_default = f"127.0.0.1:{_PORT}", True
 
     address: str = option(None, address_type(_PORT), "the program's address", "HOST[:PORT]")
@@ -43,9 +55,14 @@ class Os2lOutput(PulsedOutput):
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         # A small buffer, because beats that queue for a frozen receiver are of no use to it later.
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2048)
-        self._socket.settimeout(_TIMEOUT)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEP_ALIVE_OPTIONS.items():
+            with contextlib.suppress(AttributeError, OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+        self._socket.settimeout(_CONNECT_TIMEOUT)
         self._socket.connect(address)
-        self._position = None
+        self._socket.settimeout(_SEND_TIMEOUT)
+        self._position, self.is_confirmed = None, True
 
     def check(self) -> None:
         assert self._socket
@@ -72,3 +89,4 @@ class Os2lOutput(PulsedOutput):
         }
         self._position = position
         self._socket.sendall(json.dumps(message, separators=(",", ":")).encode())
+        self.sent += 1

@@ -31,8 +31,8 @@ from stratum_live.io.outputs.osc_templates import (
     Value,
     presets,
 )
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, fold_tempo
-from stratum_live.io.outputs.udp import UdpSender
+from stratum_live.io.outputs.output import Clock, Pulse, fold_tempo
+from stratum_live.io.outputs.udp import UdpOutput
 from stratum_live.options import TEXT, ValueType, integer, option
 from stratum_live.settings import check_choice
 
@@ -48,6 +48,8 @@ _METERS = ("level", "low", "mid", "high", "energy")
 _METER_RANGE_DB = 60.0
 # The largest phase that is still below 1 as a 32-bit float.
 _LAST_PHASE = 1 - 2**-24
+# Sent when nothing else is, to learn whether anything is listening. Receivers ignore it.
+_PROBE_ADDRESS = "/stratum/ping"
 _FLOAT = struct.Struct(">f")
 
 
@@ -55,6 +57,7 @@ _FLOAT = struct.Struct(">f")
 class OscConfig(OutputConfig):
     kind, title = "osc", "OSC"
     help = f"send OSC to HOST:PORT, or to a PORT here; the presets are {', '.join(presets())}"
+    setup = "In the receiver, turn on OSC input over UDP, and note its port."
 
     # It is checked once the preset is known, because a preset may supply the port.
     address: str = option(
@@ -72,7 +75,8 @@ class OscConfig(OutputConfig):
         try:
             parse_address("address", self.address, self.template.port)
         except SettingError as error:
-            raise SettingError("; ".join(filter(None, (str(error), self.question)))) from None
+            words = "; ".join(filter(None, (str(error), self.question)))
+            raise SettingError(". ".join(filter(None, (words, self.template.setup)))) from None
 
     def build(self, clock: Clock = time.perf_counter) -> "OscOutput":
         return OscOutput(self, clock)
@@ -100,6 +104,7 @@ class OscConfig(OutputConfig):
                 "title": cls.title if name == "plain" else template.title or name,
                 "preset": None if name == "plain" else name,
                 "help": "the receiver's address and port; a port alone means this computer",
+                "setup": template.setup or cls.setup,
                 "example": f"{LOOPBACK}:{template.port or 9000}",
                 "is_example_default": template.port is not None,
             }
@@ -114,18 +119,16 @@ def _normalize_preset(name: object, templates: Mapping[str, Template]) -> object
     return name
 
 
-class OscOutput(PulsedOutput):
-    never_blocks = True
-
+class OscOutput(UdpOutput):
     def __init__(self, config: OscConfig, clock: Clock) -> None:
         template, prefix = config.template, config.prefix.strip("/")
         address = parse_address("address", config.address, template.port)
         preset = "" if config.preset == "plain" else f"{config.preset}@"
-        super().__init__(f"OSC {preset}{address}", clock)
+        super().__init__(f"OSC {preset}{address}", address, clock)
         self.detail = config.question
         self.event_types = _event_types_for(template)
-        self._sender = UdpSender(address, clock)
         self._template, self._prefix = template, prefix and f"/{prefix}"
+        self.sender.probe = _encode(self._prefix + _PROBE_ADDRESS, None)
         self._values = {**PLACEHOLDERS, "number": config.number}
         # For each trigger, a function for each of its messages, which gives the datagram.
         self._encoders = {
@@ -142,22 +145,22 @@ class OscOutput(PulsedOutput):
 
     def open(self) -> None:
         try:
-            self._sender.open()
+            super().open()
         except DeviceError as error:
             raise DeviceError(self._with_question(str(error))) from error
         self._reset_receiver_state()
 
     def check(self) -> None:
-        self._sender.check()
         was_down = self.problem
-        self.problem = self._sender.problem and self._with_question(self._sender.problem)
+        super().check()
+        self.problem = self.problem and self._with_question(self.problem)
         if was_down and not self.problem:
             self.resend_latched()
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self.silence()
-        self._sender.close()
+        self.sender.close()
 
     def silence(self) -> None:
         self.on_beats_stopped()
@@ -169,7 +172,7 @@ class OscOutput(PulsedOutput):
             self._trigger("levels")
 
     def send_pulse(self, pulse: Pulse) -> None:
-        if self._sender.refusals != self._refusals:
+        if self.sender.refusals != self._refusals:
             self._reset_receiver_state()
         self._pulse = pulse
         bpm = fold_tempo(pulse.bpm, self._template.min_bpm, self._template.max_bpm)
@@ -257,7 +260,7 @@ class OscOutput(PulsedOutput):
     def _trigger(self, *triggers: str) -> None:
         """The datagrams leave back to back, so that the receiver is woken only once for them."""
         datagrams = [encode() for trigger in triggers for encode in self._encoders[trigger]]
-        self._sender.send(*filter(None, datagrams))
+        self.sender.send(*filter(None, datagrams))
 
     def _compile(self, message: Message) -> Callable[[], bytes | None]:
         """Meters and onsets are most of the traffic, so a plain float skips the general path."""
@@ -283,11 +286,11 @@ class OscOutput(PulsedOutput):
 
     def _release(self, address: str) -> None:
         if address in self._pressed:
-            self._sender.send(_encode(self._prefix + address, self._pressed.pop(address)))
+            self.sender.send(_encode(self._prefix + address, self._pressed.pop(address)))
 
     def _reset_receiver_state(self) -> None:
         """Have the tempo and the downbeat sent again, as the receiver may have been restarted."""
-        self._refusals, self._next_sync_bar = self._sender.refusals, 0
+        self._refusals, self._next_sync_bar = self.sender.refusals, 0
         self._reset_tempo_state()
 
     def _reset_tempo_state(self) -> None:

@@ -100,6 +100,8 @@ class Template:
     min_bpm: float = 0.0
     # Its name in the panel's menu.
     title: str | None = None
+    # What to turn on in the receiver, for the panel's form.
+    setup: str | None = None
 
 
 @cache
@@ -115,7 +117,7 @@ def parse_templates(tables: object) -> dict[str, Template]:
 
 
 def _parse_template(key: str, value: object) -> Template:
-    table = check_table(key, value, ("send", "port", "min_bpm", "max_bpm", "title"))
+    table = check_table(key, value, ("send", "port", "min_bpm", "max_bpm", "title", "setup"))
     entries = as_list(table.get("send"))
     if not entries:
         raise SettingError(f"{key}.send must list at least one message")
@@ -125,7 +127,7 @@ def _parse_template(key: str, value: object) -> Template:
         None if port is None else check_int(f"{key}.port", port, 1, 65535),
         math.inf if max_bpm is None else check_number(f"{key}.max_bpm", max_bpm, 40, 1000, "BPM"),
         check_number(f"{key}.min_bpm", table.get("min_bpm", 0), 0, 240, "BPM"),
-        check_text(f"{key}.title", table["title"]) if "title" in table else None,
+        **{n: check_text(f"{key}.{n}", table[n]) for n in ("title", "setup") if n in table},
     )
     if template.max_bpm < 2 * template.min_bpm:
         raise SettingError(

@@ -150,6 +150,10 @@ class Output:
         self.detail = ""
         # Why the receiver is not getting its messages, although the output is open.
         self.problem: str | None = None
+        # Whether the receiver has answered. None for an output with no receiver, like the speakers.
+        self.is_confirmed: bool | None = None
+        # How many messages it has sent.
+        self.sent = 0
 
     def open(self) -> None:
         """Connect. This may block."""
@@ -182,6 +186,7 @@ class PulsedOutput(Output):
 
     def __init__(self, name: str, clock: Clock = time.perf_counter) -> None:
         super().__init__(name, clock)
+        self.is_confirmed = False
         self._count = -1
         self._steady_beats = 0.0
         self._jumped = False

@@ -1,19 +1,38 @@
-"""A UDP socket that notices ICMP refusals, and so can tell when nobody is listening."""
+"""Outputs over UDP, and what can be known of their receivers.
+
+UDP has no acknowledgements. A receiver is down while ICMP errors come back, confirmed while it
+sends anything back itself, and otherwise unconfirmed.
+"""
 
 import contextlib
+import errno
 import math
 import socket
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
-from stratum_live.io.outputs.output import Clock
+from stratum_live.io.outputs.output import Clock, PulsedOutput
+from stratum_live.system import SYSTEM
 
-# Hosts rate-limit ICMP, so a receiver counts as back only after this many seconds with no refusal.
-_QUIET_SECONDS = 2.5
+# Seconds of sending with no error after which a receiver counts as back. Hosts rate-limit their
+# refusals, and an absent host is reported only after ARP has tried for three seconds.
+_QUIET_AFTER_REFUSAL, _QUIET_AFTER_UNREACHABLE = 2.5, 5.0
+# Linux sends one refusal a second to each machine. So while a host refuses another of our outputs,
+# this one may only be missing its share of them.
+_QUIET_IF_RATE_LIMITED = 30.0
+# Seconds with nothing sent after which a probe is sent, and the same while the receiver is down.
+_PROBE_SECONDS, _PROBE_SECONDS_IF_DOWN = 4.0, 0.8
+# Seconds for which a reply confirms the receiver.
+_CONFIRMED_SECONDS = 15.0
 # The most datagrams read in one check, however much a receiver sends back.
 _MAX_REPLIES = 256
 # Lets multicast cross a venue's routers.
 _MULTICAST_TTL = 8
+_REFUSED = "nothing is listening there"
+_UNREACHABLE = (errno.EHOSTUNREACH, errno.EHOSTDOWN)
+
+# When each host last refused a datagram of any output.
+_refused_at: dict[str, float] = {}
 
 
 class UdpSender:
@@ -21,28 +40,28 @@ class UdpSender:
 
     def __init__(self, address: Address, clock: Clock, interface: str | None = None) -> None:
         self.problem: str | None = None
-        self.refusals = 0
+        self.is_confirmed = False
+        self.refusals = self.sent = 0
+        # A harmless datagram that is sent when nothing else is, so that errors still come back.
+        self.probe: bytes | None = None
+        # The port to send from, whenever no other program on this machine is using it.
+        self.source_port: int | None = None
         self._address, self._clock, self._interface = address, clock, interface
         self._socket: socket.socket | None = None
         self._accepted_since = math.inf
+        self._quiet_seconds = 0.0
+        self._sent_at = self._replied_at = -math.inf
 
     def open(self) -> None:
         family, address = self._address.resolve(socket.SOCK_DGRAM)
-        self._socket = socket.socket(family, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-        if family == socket.AF_INET:
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, _MULTICAST_TTL)
+        self._socket = _new_socket(family)
+        SYSTEM.enable_icmp_errors(self._socket)
         if self._interface:
             _bind_to_interface(self._socket, self._interface)
         # Only a connected socket is told that nobody is listening.
         self._socket.connect(address)
-
-    @property
-    def endpoints(self) -> tuple[object, object]:
-        """The adapter and the resolved destination, while it is open."""
-        assert self._socket
-        return self._socket.getsockname()[0], self._socket.getpeername()
+        # The adapter's address, and the resolved destination.
+        self.endpoints = self._socket.getsockname()[0], address
 
     def close(self) -> None:
         if self._socket:
@@ -54,35 +73,106 @@ class UdpSender:
         if self._socket is None:
             return
         for datagram in datagrams:
-            try:
-                self._socket.send(datagram)
-            except ConnectionError:
-                # That refusal was of an earlier datagram, and this one has not gone out yet.
-                self._note_refusal("nothing is listening there")
-                with contextlib.suppress(ConnectionError):
-                    self._socket.send(datagram)
-            except BlockingIOError:
-                self._note_refusal("the host does not answer")
-            else:
-                if self._accepted_since == math.inf:
-                    self._accepted_since = self._clock()
+            self.sent += self._send_from_source_port(datagram) or self._send(datagram)
 
-    def check(self) -> None:
-        """Update `problem`. Windows reports a refusal only to `recv`, once for each datagram."""
-        for _ in range(_MAX_REPLIES if self._socket else 0):
-            assert self._socket
+    def check(self, *, may_probe: bool = True) -> None:
+        """Update `problem` and `is_confirmed`."""
+        if self._socket is None:
+            return
+        now, interval = self._clock(), _PROBE_SECONDS_IF_DOWN if self.problem else _PROBE_SECONDS
+        if self.probe and may_probe and now - self._sent_at >= interval:
+            self._send(self.probe)
+        # Windows reports a refusal only to `recv`, once for each datagram.
+        for _ in range(_MAX_REPLIES):
             try:
                 self._socket.recv(65536)
-            except ConnectionError:
-                self._note_refusal("nothing is listening there")
+                self._replied_at = now
             except BlockingIOError:
                 break
-        if self._clock() - self._accepted_since > _QUIET_SECONDS:
+            except OSError as error:
+                self._note_error(error)
+        SYSTEM.discard_icmp_errors(self._socket)
+        self.is_confirmed = now - self._replied_at < _CONFIRMED_SECONDS
+        is_rate_limited = _refused_at.get(self.endpoints[1][0], -math.inf) > self._accepted_since
+        quiet_seconds = _QUIET_IF_RATE_LIMITED if is_rate_limited else self._quiet_seconds
+        if self.is_confirmed or now - self._accepted_since > quiet_seconds:
             self.problem = None
 
-    def _note_refusal(self, problem: str) -> None:
-        self.problem, self._accepted_since = problem, math.inf
+    def _send(self, datagram: bytes) -> bool:
+        """An error is usually about an earlier datagram, so this one gets a second try."""
+        assert self._socket
+        self._sent_at = self._clock()
+        for _ in range(2):
+            try:
+                self._socket.send(datagram)
+            except OSError as error:
+                self._note_error(error)
+            else:
+                self._accepted_since = min(self._accepted_since, self._sent_at)
+                return True
+        return False
+
+    def _send_from_source_port(self, datagram: bytes) -> bool:
+        """The port is bound for this one datagram, so that a desk can take it at any other time.
+
+        Refusals of such a datagram are never seen, so a receiver that refuses is not sent any.
+        """
+        local, destination = self.endpoints
+        if self.source_port is None or local == destination[0] or self.problem == _REFUSED:
+            return False
+        with contextlib.suppress(OSError), _new_socket(socket.AF_INET) as borrowed:
+            borrowed.bind((local, self.source_port))
+            borrowed.sendto(datagram, destination)
+            return True
+        return False
+
+    def _note_error(self, error: OSError) -> None:
+        """Any error that is not about the receiver is raised, so that the socket is reopened."""
+        if isinstance(error, ConnectionError):
+            self.problem, self._quiet_seconds = _REFUSED, _QUIET_AFTER_REFUSAL
+            local, (host, *_) = self.endpoints
+            if host != local and not host.startswith("127."):  # Loopback has no rate limit.
+                _refused_at[host] = self._clock()
+        elif error.errno in _UNREACHABLE:
+            self.problem = SYSTEM.describe_network_error(error)
+            self._quiet_seconds = _QUIET_AFTER_UNREACHABLE
+        elif isinstance(error, BlockingIOError) or error.errno == errno.ENOBUFS:
+            self.problem = self.problem or "the host does not answer"
+            self._quiet_seconds = _QUIET_AFTER_UNREACHABLE
+        else:
+            raise error
+        self._accepted_since, self._replied_at = math.inf, -math.inf
         self.refusals += 1
+
+
+class UdpOutput(PulsedOutput):
+    """The base of outputs that send through `sender`."""
+
+    never_blocks = True
+
+    def __init__(
+        self, name: str, address: Address, clock: Clock, interface: str | None = None
+    ) -> None:
+        super().__init__(name, clock)
+        self.sender = UdpSender(address, clock, interface)
+
+    def open(self) -> None:
+        self.sender.open()
+
+    def check(self) -> None:
+        sender = self.sender
+        sender.check(may_probe=not self.is_muted)
+        self.problem, self.is_confirmed = sender.problem, sender.is_confirmed
+        self.sent = sender.sent
+
+
+def _new_socket(family: socket.AddressFamily) -> socket.socket:
+    sender = socket.socket(family, socket.SOCK_DGRAM)
+    sender.setblocking(False)
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    if family == socket.AF_INET:
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, _MULTICAST_TTL)
+    return sender
 
 
 def _bind_to_interface(sender: socket.socket, interface: str) -> None:

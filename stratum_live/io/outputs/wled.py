@@ -28,6 +28,7 @@ _LOWEST_HZ, _HIGHEST_HZ = 1.0, 11025.0
 class WledConfig(OutputConfig):
     kind, title = "wled", "WLED"
     help = "send WLED audio sync to a lamp, or to `multicast` for every lamp"
+    setup = "In the lamp's AudioReactive settings, set the sync mode to Receive, and restart it."
     example = "192.168.1.50"
 
     address: str = option(None, address_type(_PORT), "the lamp's address", "HOST[:PORT]")

@@ -2,7 +2,7 @@
 
 import { byId, write } from "./dom.js";
 import { ignoreStrayClicks } from "./double-click.js";
-import { showPorts } from "./ports.js";
+import { PortList, showPortTags } from "./ports.js";
 import { Controls } from "./run/controls.js";
 import { flash, showAnswer, updateReadout } from "./run/readout.js";
 import { Scope } from "./run/scope.js";
@@ -37,14 +37,15 @@ const socket = new Socket({
     scope.addPeaks(sound);
     const canSetUp = !byId("tabs").hidden;
     if (!hasView) {
-      const wanted = location.hash.slice(1) || (show.input.is_chosen ? "run" : "set-up");
+      const isReady = show.input.is_chosen && !show.unsaved;
+      const wanted = location.hash.slice(1) || (isReady ? "run" : "set-up");
       showView(canSetUp && wanted === "set-up" ? wanted : "run");
     }
     updateReadout(changed, show);
     if (canSetUp) setUp.update(changed, show);
     if (changed.music) controls.show(show.music);
     if (changed.strengths || changed.music) refreshTempogram();
-    if (changed.ports || changed.input) showPorts(show);
+    if (changed.ports || changed.input) portList.update(show);
   },
 
   refusal: (words) => showAnswer({ words, is_refusal: true }),
@@ -59,6 +60,7 @@ const socket = new Socket({
   },
 });
 const controls = new Controls(socket);
+const portList = new PortList(socket);
 const setUp = new SetUp(socket);
 
 function showView(view) {
@@ -73,7 +75,7 @@ function showView(view) {
 
 function redraw() {
   refreshTempogram();
-  if (show.ports) showPorts(show);
+  if (show.ports) showPortTags(show);
 }
 
 function refreshTempogram() {

@@ -70,11 +70,19 @@ export class Socket {
     this.#requests.clear();
     if (hasEnded) this.#setState("ended");
     else if (["up", "connecting"].includes(this.state)) this.#setState("cut-off");
-    // A WebSocket does not tell a page why it was refused.
-    fetch("icon.svg", { signal: AbortSignal.timeout?.(1000 * GIVE_UP_AFTER) }).then(
-      (response) => response.status === 403 && this.#setState("refused"),
-      () => {},
-    );
+  }
+
+  /**
+   * A WebSocket is tried only once a plain request has succeeded. After failed WebSockets, Firefox
+   * delays the next by up to a minute. Nor does a WebSocket tell a page why it was refused.
+   */
+  async #reconnect() {
+    this.#retryAt = pageTime() + RETRY_SECONDS;
+    const options = { cache: "no-store", signal: AbortSignal.timeout?.(1000 * GIVE_UP_AFTER) };
+    const response = await fetch("icon.svg", options).catch(() => null);
+    if (this.#webSocket) return;
+    if (response?.ok) this.#connect();
+    else if (response?.status === 403) this.#setState("refused");
   }
 
   #tick() {
@@ -83,7 +91,7 @@ export class Socket {
     this.#silence += Math.min(now - this.#tickedAt, MAX_TICK);
     this.#tickedAt = now;
     if (!this.#webSocket) {
-      if (now > this.#retryAt) this.#connect();
+      if (now > this.#retryAt) this.#reconnect();
     } else if (this.#silence > GIVE_UP_AFTER) {
       this.#drop(false);
     } else {

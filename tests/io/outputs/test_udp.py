@@ -5,7 +5,9 @@ import pytest
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
+from stratum_live.io.outputs import udp
 from stratum_live.io.outputs.udp import UdpSender
+from stratum_live.system.base import System
 from tests.rig.osc import OscReceiver, decode, free_port
 from tests.rig.simulation import Clock, build_output, play_events, timed_beats
 from tests.rig.waiting import wait_until
@@ -34,6 +36,9 @@ class Winsock:
 
     def setblocking(self, *_):
         pass
+
+    def getsockname(self):
+        return "127.0.0.1", 50000
 
     setsockopt = connect = close = setblocking
 
@@ -71,13 +76,14 @@ def test_an_absent_receiver_shows_as_down_and_is_told_the_tempo_when_it_comes():
 def test_on_windows_it_is_down_without_a_flicker_until_the_receiver_comes(monkeypatch, multiple):
     winsock = Winsock()
     monkeypatch.setattr(socket, "socket", lambda *_: winsock)
+    monkeypatch.setattr(udp, "SYSTEM", System())
     events = timed_beats(32, bpm=60)
     with closing(reaper(9, multiple=multiple)) as output:
         output.open()
         assert set(play_and_check(output, events[:24])) == {"nothing is listening there"}
         winsock.is_listening = True
         play_and_check(output, events[24:25])
-        assert winsock.delivered == [("/tempo/raw", 60 * multiple)]
+        assert set(winsock.delivered) - {("/stratum/ping", None)} == {("/tempo/raw", 60 * multiple)}
         assert play_and_check(output, events[25:])[-1] is None
 
 

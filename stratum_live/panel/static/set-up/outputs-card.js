@@ -1,15 +1,15 @@
-// Adding, timing, muting and removing outputs. The forms are built from the server's description.
+// Adding, editing and removing outputs. The forms are built from the server's description.
 
 import { byId, capitalize, make, write } from "../dom.js";
-import { portRow } from "../ports.js";
+import { outputButtons, portRow } from "../ports.js";
 import { button, Card, onSubmit, option } from "./card.js";
 
-const SHOWN_ELSEWHERE = ["address", "port", "preset", "offset_ms", "multiple"];
+const SHOWN_ELSEWHERE = ["name", "address", "port", "preset", "offset_ms", "multiple"];
 const FRACTIONS = { 0.25: "¼", 0.5: "½" };
 
 export class OutputsCard extends Card {
   #choices = [];
-  #timing = null;
+  #shared = null;
   #rows = new Map();
 
   constructor(socket) {
@@ -18,13 +18,13 @@ export class OutputsCard extends Card {
     onSubmit("add-output", () => this.#add());
   }
 
-  begin({ outputs, timing }) {
+  begin({ outputs, shared }) {
     this.#rows.clear();
     byId("removed").hidden = true;
     byId("outputs").replaceChildren();
     // After a brief disconnection the form is kept, with whatever was being typed in it.
     if (JSON.stringify(outputs) === JSON.stringify(this.#choices)) return;
-    [this.#choices, this.#timing] = [outputs, timing];
+    [this.#choices, this.#shared] = [outputs, shared];
     const group = (label, isPreset) => {
       const options = outputs.map((each, index) => option(index, each.title));
       const mine = options.filter((_, index) => Boolean(outputs[index].preset) === isPreset);
@@ -40,6 +40,7 @@ export class OutputsCard extends Card {
 
   update({ outputs }) {
     if (!outputs) return;
+    byId("unconfirmed-note").hidden = !outputs.some((each) => each.status.health === "unconfirmed");
     for (const [number, row] of this.#rows) {
       if (outputs.some((each) => each.number === number)) continue;
       row.element.remove();
@@ -47,7 +48,7 @@ export class OutputsCard extends Card {
     }
     for (const output of outputs) {
       if (!this.#rows.has(output.number)) {
-        this.#rows.set(output.number, this.#row(output.number));
+        this.#rows.set(output.number, this.#row(output));
         byId("outputs").append(this.#rows.get(output.number).element);
       }
       this.#rows.get(output.number).show(output);
@@ -63,7 +64,7 @@ export class OutputsCard extends Card {
   }
 
   #showKind() {
-    const { kind, destination_key, example, help, options } = this.#choice;
+    const { kind, destination_key, example, help, setup, options } = this.#choice;
     const address = byId("address");
     const hint = destination_key ? `Like ${example}` : "It needs no address";
     Object.assign(address, {
@@ -74,7 +75,8 @@ export class OutputsCard extends Card {
     });
     // The browser offers the entries of this datalist, if the page has one for the kind.
     address.setAttribute("list", `${kind}-outputs`);
-    write(byId("kind-note"), `${capitalize(help.replaceAll("`", ""))}.`);
+    write(byId("kind-note"), `${capitalize(help.replaceAll("`", ""))}. ${setup}`);
+    byId("name").value = "";
     byId("more").hidden = !Object.keys(options).length;
     byId("options").replaceChildren(...Object.entries(options).map(optionField));
   }
@@ -83,6 +85,7 @@ export class OutputsCard extends Card {
     const { kind, destination_key, preset, options } = this.#choice;
     const target = {};
     if (preset) target.preset = preset;
+    if (byId("name").value.trim()) target.name = byId("name").value.trim();
     if (destination_key) {
       target[destination_key] = byId("address").value.trim() || this.#defaultAddress;
     }
@@ -104,7 +107,7 @@ export class OutputsCard extends Card {
     };
   }
 
-  #row(number) {
+  #row({ number, kind }) {
     let latest = null;
     const showTiming = () => {
       offset.value = latest.settings.offset_ms ?? 0;
@@ -113,29 +116,62 @@ export class OutputsCard extends Card {
     const change = async (settings) => {
       if (!(await this.request("change_output", { number, settings }))) showTiming();
     };
-    const { min, max, help } = this.#timing.offset_ms;
+    const { min, max, help } = this.#shared.offset_ms;
     const title = capitalize(help);
     const offset = make("input", { type: "number", className: "offset", min, max, title });
     offset.onchange = () => change({ offset_ms: Number(offset.value) });
-    const { choices } = this.#timing.multiple;
+    const { choices } = this.#shared.multiple;
     const options = choices.map((each) => option(each, `× ${FRACTIONS[each] ?? each}`));
     const multiple = make("select", { title: "Multiple of the tempo" }, ...options);
     multiple.onchange = () => change({ multiple: Number(multiple.value) });
-    const mute = button("Mute", () =>
-      this.request("mute_output", { number, on: !latest.is_muted }),
-    );
+    const controls = outputButtons(this, number);
+    const editor = this.#editor(number, kind);
+    const edit = button("Edit", () => editor.toggle(latest.settings));
     const remove = button("Remove", () => this.#remove(latest));
-    const row = portRow(make("label", {}, "Offset", offset, "ms"), multiple, mute, remove);
+    const row = portRow(
+      make("label", {}, "Offset", offset, "ms"),
+      multiple,
+      ...controls.buttons,
+      edit,
+      remove,
+    );
+    row.element.append(editor.form);
     return {
       element: row.element,
       show(output) {
         const isRetimed = JSON.stringify(output.settings) !== JSON.stringify(latest?.settings);
         latest = output;
         row.show({ ...output.status, detail: detailOf(output) });
-        mute.setAttribute("aria-pressed", output.is_muted);
+        controls.show(output.status);
         if (isRetimed && document.activeElement !== offset) showTiming();
       },
     };
+  }
+
+  /** The form that opens in an output's row, to change its address and its name. */
+  #editor(number, kind) {
+    const entries = this.#choices.filter((each) => each.kind === kind);
+    const key = entries[0].destination_key;
+    const text = { className: "wide", spellcheck: false, autocomplete: "off" };
+    const address = make("input", { ...text, name: "address", ariaLabel: "Address", hidden: !key });
+    address.setAttribute("list", `${kind}-outputs`);
+    const name = make("input", { ...text, name: "name", ariaLabel: "Name", placeholder: "Name" });
+    const apply = make("button", { className: "primary" }, "Apply");
+    const note = make("p", { className: "note" });
+    const form = make("form", { className: "row", hidden: true }, address, name, apply, note);
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      const settings = { name: name.value.trim() || null };
+      if (key) settings[key] = address.value.trim();
+      if (await this.request("change_output", { number, settings })) form.hidden = true;
+    };
+    const toggle = (settings) => {
+      form.hidden = !form.hidden;
+      [address.value, name.value] = [settings[key] ?? "", settings.name ?? ""];
+      write(note, (entries.find((each) => each.preset === settings.preset) ?? entries[0]).setup);
+      (key ? address : name).focus();
+    };
+    return { form, toggle };
   }
 }
 

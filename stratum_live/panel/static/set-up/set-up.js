@@ -6,6 +6,8 @@ import { InputCard } from "./input-card.js";
 import { MidiCard } from "./midi-card.js";
 import { OutputsCard } from "./outputs-card.js";
 import { PhonesCard } from "./phones-card.js";
+import { TimingCard } from "./timing-card.js";
+import { UnsavedCard } from "./unsaved-card.js";
 
 export class SetUp {
   #socket;
@@ -14,7 +16,7 @@ export class SetUp {
 
   constructor(socket) {
     this.#socket = socket;
-    const kinds = [InputCard, OutputsCard, MidiCard, FileCard, PhonesCard];
+    const kinds = [InputCard, OutputsCard, MidiCard, TimingCard, FileCard, PhonesCard, UnsavedCard];
     this.#cards = kinds.map((Kind) => new Kind(socket));
     byId("rescan").onclick = async () => {
       await this.#listDevices();

@@ -1,0 +1,107 @@
+"""The effect of the log on a show's MIDI timing and CPU time.
+
+One show runs through JACK. Its log is attached and detached in turn, so that changes in the
+machine's load affect both equally. A control is pressed every second throughout, so that the log
+has more to write than in any real show.
+"""
+
+import argparse
+import json
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks import stamped_midi
+from benchmarks.panel import BACKEND, measure_interval, print_lateness
+from tests.panel.program import serving
+from tests.rig.music import groove
+from tests.rig.osc import encode, free_port
+from tests.rig.servers import Jack
+from tests.rig.waiting import ROOT, wait_until
+
+
+def run_command_line():
+    """The command line, in which SIGUSR1 detaches the log, and SIGUSR2 attaches it again."""
+    from stratum_live.live.log.recorder import Recorder
+
+    recorders, construct = [], Recorder.__init__
+
+    def remember(recorder, *arguments):
+        recorders.append(recorder)
+        construct(recorder, *arguments)
+
+    def detach(*_):
+        recorder, show = recorders[0], recorders[0]._show
+        show.commands.listeners.remove(recorder._record_answer)
+        show.outputs.detach(next(n for n in show.outputs.all if n.thread.output is recorder))
+
+    def attach(*_):
+        recorder, show = recorders[0], recorders[0]._show
+        show.commands.listeners.append(recorder._record_answer)
+        show.outputs.attach(recorder)
+
+    Recorder.__init__ = remember
+    signal.signal(signal.SIGUSR1, detach)
+    signal.signal(signal.SIGUSR2, attach)
+    return stamped_midi.main()
+
+
+def press_controls(port, per_second, done):
+    with socket.socket(type=socket.SOCK_DGRAM) as desk:
+        while not done.wait(1 / per_second):
+            desk.sendto(encode("/stratum/hold", 0), ("127.0.0.1", port))
+
+
+def run_show(folder, arguments):
+    intervals, done, control = {"no log": [], "log": []}, threading.Event(), free_port()
+    with Jack(folder) as jack:
+        jack.play(groove(16))
+        env = jack.env | {"MIDO_BACKEND": f"{BACKEND}/UNIX_JACK"}
+        env[stamped_midi.FOLDER_VARIABLE] = str(folder)
+        flags = ("listen", "--device", "mixer", "--midi", "clock_in", "--control", control)
+        flags += ("--panel", free_port(socket.SOCK_STREAM))
+        command = (sys.executable, "-m", "benchmarks.log")
+        with serving(*flags, command=command, env=env, cwd=ROOT) as show:
+            wait_until(lambda: sum(" beat " in each for each in show.lines) > 8, "beats")
+            pressing = (control, arguments.presses, done)
+            threading.Thread(target=press_controls, args=pressing, daemon=True).start()
+            for _ in range(arguments.rounds):
+                for title, number in zip(intervals, (signal.SIGUSR1, signal.SIGUSR2), strict=True):
+                    show.send_signal(number)
+                    interval = measure_interval(psutil.Process(show.pid), arguments.seconds)
+                    intervals[title].append(interval)
+            done.set()
+    return intervals
+
+
+def main():
+    if stamped_midi.FOLDER_VARIABLE in os.environ:
+        sys.exit(run_command_line())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=40)
+    parser.add_argument("--seconds", type=float, default=2, help="of each interval")
+    parser.add_argument("--presses", type=float, default=1, help="a second")
+    arguments = parser.parse_args()
+    if Jack.MISSING:
+        sys.exit(Jack.MISSING)
+    with tempfile.TemporaryDirectory() as name:
+        intervals = run_show(Path(name), arguments)
+        due, sent = (
+            np.array(json.loads(Path(name, f"{each}.json").read_text())) for each in ("due", "sent")
+        )
+    print_lateness(intervals, due, sent)
+    off, on = (np.array([share for *_, share in spans]) for spans in intervals.values())
+    draws = np.random.default_rng(0).choice(len(on), (1000, len(on)))
+    low, high = np.percentile(on[draws].sum(1) / off[draws].sum(1), (5, 95))
+    print(f"CPU ratio {on.sum() / off.sum():.2f}; 90 % confidence from {low:.2f} to {high:.2f}")
+
+
+if __name__ == "__main__":
+    main()

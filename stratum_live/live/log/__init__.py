@@ -1,0 +1,1 @@
+"""The log of a show: what is recorded, and the file that it goes to."""

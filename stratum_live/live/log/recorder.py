@@ -1,0 +1,139 @@
+"""Watches a show, writes what happens to its log, and sums it up at the end."""
+
+import json
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from stratum_live.events import Beat, KeyChange, StateChange
+from stratum_live.io.outputs.output import BEATING_STATES, Clock, Output, TimedEvent
+from stratum_live.live import wording
+from stratum_live.live.log.songs import SongCounter
+from stratum_live.live.status import Answer, OutputStatus
+
+if TYPE_CHECKING:
+    from stratum_live.live.controller import ShowController
+
+# `check` is called at least every 0.7 s, so a gap of more seconds than this is a pause.
+_PAUSE_SECONDS = 2.0
+# Overruns come in floods, so their count is logged at most once in this many seconds.
+_OVERRUN_SECONDS = 10.0
+
+
+class Recorder(Output):
+    """As an output it is given the show's events, and a thread on which to poll its status.
+
+    `write` takes a topic and the words of an entry, and must not block.
+    """
+
+    event_types = (Beat, StateChange, KeyChange)
+    never_blocks = True
+
+    def __init__(
+        self,
+        show: "ShowController",
+        write: Callable[[str, str], None],
+        clock: Clock = time.perf_counter,
+        wall_clock: Clock = time.time,
+    ) -> None:
+        super().__init__("log", clock)
+        self._show, self._write, self._wall_clock = show, write, wall_clock
+        self._started = self._checked = clock(), wall_clock()
+        self._songs = SongCounter()
+        self._lines: list[str] = []
+        self._overrides: tuple[str, ...] = ()
+        self._overruns, self._overruns_at = 0, -math.inf
+        self._pauses: list[float] = []
+        # By the name of a port, or None for the input: which are down, and how often each has been.
+        self._down: set[str | None] = set()
+        self._outages: Counter[str | None] = Counter()
+        self._record_config()
+        show.commands.listeners.append(self._record_answer)
+        show.config_listeners.append(self._record_config)
+        show.outputs.attach(self)
+
+    def receive(self, timed: TimedEvent[Any]) -> None:
+        match event := timed.event:
+            case Beat() if bpm := self._songs.add_beat(event.bpm):
+                self._write("song", f"{self._songs.count}, at {bpm:.1f} BPM")
+            case StateChange():
+                self._write("state", event.state.replace("_", " "))
+                if event.state not in BEATING_STATES:
+                    self._songs.end_song()
+            case KeyChange():
+                self._write("key", str(event.key or "none"))
+
+    def check(self) -> None:
+        self._record_pause()
+        status, now = self._show.status, self.clock()
+        if status.overruns != self._overruns and now - self._overruns_at >= _OVERRUN_SECONDS:
+            self._overruns, self._overruns_at = status.overruns, now
+        status = replace(status, overruns=self._overruns)
+        lines = wording.status_lines(status, can_recover=self._show.loop.source.can_recover)
+        for line in lines:
+            if line not in self._lines:
+                self._write("status", line)
+        if status.overrides != self._overrides:
+            self._write(
+                "status", f"overrides: {', '.join(wording.override_words(status)) or 'none'}"
+            )
+        down: set[str | None] = {
+            port.name for port in status.outputs + status.midi_in if port.problem
+        }
+        if status.source_problem and self._show.config.input:
+            down.add(None)
+        self._outages.update(down - self._down)
+        self._lines, self._overrides, self._down = lines, status.overrides, down
+
+    def summary(self) -> list[str]:
+        status, seconds = self._show.status, self.clock() - self._started[0]
+        began, ended = map(datetime.fromtimestamp, (self._started[1], self._wall_clock()))
+        facts = [_count(self._songs.count, "song"), wording.overrun_words(status)]
+        if self._outages[None]:
+            facts.append(f"the input was lost {_count(self._outages[None], 'time')}")
+        if self._pauses:
+            facts.append(
+                f"{_count(len(self._pauses), 'pause')} of {sum(self._pauses):.0f} s in all"
+            )
+        span = f"{began:%H:%M} to {ended:%H:%M} ({timedelta(seconds=round(seconds))})"
+        lines = [f"The show ran from {span}: {', '.join(facts)}."]
+        ports = [port for port in status.outputs if port.is_confirmed is not None or port.problem]
+        lines += map(self._sum_up_port, ports + [port for port in status.midi_in if port.problem])
+        if round(1000 * status.nudge):
+            offset = self._show.config.offset_ms + 1000 * status.nudge
+            lines.append(f"To keep the nudge, set offset_ms to {offset:.0f}.")
+        return lines
+
+    def _sum_up_port(self, port: OutputStatus) -> str:
+        if port.problem:
+            return f"{port.name} was down: {port.problem}"
+        words = f"{port.name} was {wording.port_health(port)}: {port.sent:,} sent"
+        outages = self._outages[port.name]
+        return words + (f", down {_count(outages, 'time')}" if outages else "")
+
+    def _record_pause(self) -> None:
+        """On most systems only the wall clock runs while the computer sleeps."""
+        before, self._checked = self._checked, (self.clock(), self._wall_clock())
+        gap, wall_gap = self._checked[0] - before[0], self._checked[1] - before[1]
+        if gap > _PAUSE_SECONDS:
+            self._pauses.append(gap)
+            self._write("pause", f"the program was paused for {gap:.0f} s")
+        if abs(jump := wall_gap - gap) > _PAUSE_SECONDS:
+            self._write(
+                "pause", f"the clock jumped by {jump:+.0f} s: the computer slept, or it was set"
+            )
+
+    def _record_answer(self, answer: Answer) -> None:
+        self._write("control", answer.words + " (refused)" * answer.is_refusal)
+
+    def _record_config(self) -> None:
+        settings = self._show.config.to_settings()
+        self._write("set-up", json.dumps(settings, ensure_ascii=False, default=str))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,35 @@
+// The whole show's offset, and the button that moves the nudge into it.
+
+import { byId, write } from "../dom.js";
+import { Card } from "./card.js";
+
+export class TimingCard extends Card {
+  #offset = 0;
+
+  constructor(socket) {
+    super(socket, "timing-card");
+    const field = byId("offset");
+    field.onchange = async () => {
+      const isSet = await this.request("set_offset", { offset_ms: Number(field.value) });
+      if (!isSet) field.value = this.#offset;
+    };
+    byId("keep-nudge").onclick = () => this.request("keep_nudge");
+  }
+
+  begin({ offset_ms: { min, max } }) {
+    Object.assign(byId("offset"), { min, max });
+  }
+
+  update({ offset_ms, music }) {
+    if (offset_ms !== undefined) byId("offset").value = this.#offset = offset_ms;
+    if (!music) return;
+    const nudge = music.nudge_ms;
+    byId("keep-nudge").hidden = !nudge;
+    write(byId("keep-nudge"), `Keep the nudge of ${nudge > 0 ? "+" : ""}${nudge} ms`);
+    const words = nudge
+      ? "A nudge is not saved. Keep it to add it to the offset, and then save."
+      : "Below 0, every output is earlier. To find it by eye, nudge under Run.";
+    write(byId("timing-note"), words);
+    byId("timing-note").classList.toggle("asking", Boolean(nudge));
+  }
+}

@@ -1,0 +1,141 @@
+import logging
+import os
+import re
+import signal
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from stratum_live.live.log import file as log_file
+from stratum_live.live.log.file import LogFile
+from stratum_live.live.log.recorder import Recorder
+from stratum_live.live.log.songs import SongCounter
+from stratum_live.terminal.text import printable
+from tests.rig.idle_show import idle_show
+from tests.rig.kernels import compiled_kernels  # noqa: F401
+from tests.rig.music import groove, write
+from tests.rig.osc import OscReceiver, free_port
+from tests.rig.program import Listening, run
+from tests.rig.simulation import Clock
+from tests.rig.waiting import wait_until
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+@pytest.mark.parametrize(
+    ("tempi", "songs"),
+    [
+        ([124] * 40 + [128] * 40, [124, 128]),
+        ([124] * 40 + [None] + [124] * 40, [124, 124]),
+        ([90, 140, 100] + [124] * 40 + [131] * 3 + [124] * 40, [124]),
+        ([87] * 40 + [174] * 40, [87]),
+        ([120] * 8 + list(np.linspace(120, 130, 300)), [120]),
+    ],
+    ids=["a cut", "a gap", "stumbles", "doubled", "the pitch fader"],
+)
+def test_songs_are_told_apart(tempi, songs):
+    counter = SongCounter()
+    found = [counter.add_beat(bpm) if bpm else counter.end_song() for bpm in tempi]
+    assert list(filter(None, found)) == songs
+
+
+def test_a_pause_is_told_from_a_change_of_the_clock():
+    clock, wall, entries = Clock(), Clock(), []
+    recorder = Recorder(idle_show()._controller, lambda *entry: entries.append(entry), clock, wall)
+    for passed, on_the_wall in [(0.7, 0.7), (20, 20), (0.5, 3600.5)]:
+        clock.now += passed
+        wall.now += on_the_wall
+        recorder.check()
+    paused, jumped = (words for topic, words in entries if topic == "pause")
+    assert ("paused for 20 s" in paused, "+3600 s" in jumped) == (True, True)
+    assert "1 pause of 20 s" in recorder.summary()[0]
+
+
+def test_the_file_and_the_folder_are_bounded(monkeypatch, state_folder):
+    monkeypatch.setattr(log_file, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(log_file, "MAX_FOLDER_BYTES", 200_000)
+    (folder := state_folder / "log").mkdir(parents=True)
+    for name in ("notes.txt", *(f"show-2001-01-0{day}.log" for day in range(1, 10))):
+        (folder / name).touch()
+    with LogFile(None, printable, pytest.fail) as log:
+        for number in range(200):
+            log.write("state", f"entry {number}")
+        wait_until(lambda: log._waiting.empty(), "the writer")
+    wait_until(lambda: "entry 199" in log.path.read_text(), "the last entry")
+    kept = ["notes.txt", *(f"show-2001-01-0{day}.log" for day in (7, 8, 9))]
+    assert sorted(each.name for each in folder.iterdir()) == [
+        *kept,
+        log.path.name,
+        f"{log.path.name}.1",
+    ]
+    assert max(each.stat().st_size for each in folder.iterdir()) <= 1000
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_tracebacks_are_logged_and_names_cannot_forge_entries(tmp_path):
+    with LogFile(path := tmp_path / "log", printable, pytest.fail) as log:
+        log.write("status", "a\nb\x1b[2J\udc80")
+        logging.getLogger("stratum_live").error("it failed", exc_info=KeyError("logged"))
+        (thread := threading.Thread(target=lambda: 1 / 0)).start()
+        thread.join()
+    wait_until(lambda: path.exists() and "ZeroDivisionError" in path.read_text(), "the traceback")
+    assert "KeyError: 'logged'" in path.read_text()
+    assert path.read_text().splitlines()[0].endswith(r"status   a\nb\x1b[2J\udc80")
+
+
+@on_linux
+@pytest.mark.slow
+def test_a_night_is_logged_and_summed_up(jack, state_folder):
+    def wait_for(words, count=1):
+        show.wait_until(lambda: path.read_text().count(words) >= count, repr(words))
+
+    jack.play(groove(16))
+    port, control = free_port(), free_port()
+    flags = ("--device", "mixer", "--osc", f"{port},name=Wall", "--control", control)
+    with Listening(*flags, env=jack.env) as show:
+        (path,) = wait_until(lambda: list(state_folder.glob("log/*.log")), "the log")
+        wait_for("Wall is down: nothing is listening there")
+        with OscReceiver(port) as wall:
+            wait_for("song     1, at 1")
+            wall._socket.sendto(b"/stratum/later\0\0,\0\0\0", ("127.0.0.1", control))
+            wait_for("control  nudged 5 ms later")
+            wait_for(f"Wall is up (OSC 127.0.0.1:{port}), but unconfirmed")
+            show.process.send_signal(signal.SIGSTOP)
+            time.sleep(3)
+            show.process.send_signal(signal.SIGCONT)
+            wait_for("pause    the program was paused for")
+            jack.kill()
+            wait_for("waiting for it")
+            assert show.end() == 0
+    entries = [line for line in path.read_text().splitlines() if not line.startswith(" ")]
+    topics = [re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}  (\S+)", n)[1] for n in entries]
+    assert (topics[:2], topics[-1], "state" in topics) == (["start", "set-up"], "end", True)
+    ran, wall, nudge, where = show.notices[-4:]
+    assert re.match(r"The show ran from \d\d:\d\d to .* song.*input was lost.* pause", ran)
+    assert re.match(r"Wall was unconfirmed: [\d,]+ sent, down 1 time", wall)
+    assert (nudge, where) == ("To keep the nudge, set offset_ms to 5.", f"The log is {path}")
+
+
+@on_linux
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["/dev/full", "song.wav/log", "a pipe that nobody reads"])
+def test_a_log_that_cannot_be_written_does_not_stop_the_show(tmp_path, fault):
+    song = write(tmp_path / "song.wav", groove(5))
+    os.mkfifo(tmp_path / "a pipe that nobody reads")
+    done = run("listen", "--file", song, "--log", tmp_path / fault)
+    assert (done.returncode, " beat " in done.stdout) == (0, True)
+    assert done.stderr.count("cannot be written") == ("pipe" not in fault)
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.slow
+def test_a_given_log_is_added_to_and_is_never_the_show_file(tmp_path):
+    (config := tmp_path / "show.toml").write_text('file = "absent.wav"\n')
+    (log := tmp_path / "night.log").write_text("earlier\n")
+    assert run("listen", "--config", config, "--log", config).returncode == 2
+    assert config.read_text() == 'file = "absent.wav"\n'
+    assert run("listen", "--config", config, "--log", log).returncode == 1
+    assert re.fullmatch(r"earlier\n.* start .*\n.* error .*absent.wav.*\n", log.read_text())

@@ -1,0 +1,178 @@
+"""The Test button, the offset, and what the panel remembers from one run to the next."""
+
+import signal
+import socket
+import sys
+import tomllib
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from stratum_live import Show
+from stratum_live.panel.pairing import Pairing
+from tests.panel.client import NETWORK, get, page_at, panel_of
+from tests.panel.program import serving
+from tests.rig.kernels import compiled_kernels  # noqa: F401
+from tests.rig.music import write
+from tests.rig.network.namespace import OtherHost, private_network
+from tests.rig.osc import OscReceiver, free_port
+from tests.rig.program import run
+from tests.rig.waiting import wait_until
+
+pytestmark = pytest.mark.slow
+on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
+
+
+@pytest.fixture
+def silence(tmp_path):
+    return write(tmp_path / "silence.wav", np.zeros(48000 * 120, "f4"))
+
+
+@contextmanager
+def opened(path):
+    with (
+        Show.from_file(path) as show,
+        panel_of(show, path=str(path)) as panel,
+        page_at(panel.urls[0]) as page,
+    ):
+        page.frame()
+        yield show, page
+
+
+def show_file(silence, text="", name="show.toml"):
+    (path := silence.with_name(name)).write_text(f'file = "silence.wav"\n{text}')
+    return path
+
+
+def test_a_phone_tests_and_mutes_one_output_but_changes_none(silence):
+    with (
+        OscReceiver() as wall,
+        OscReceiver() as other,
+        Show(file=silence, osc=[wall.address, other.address]) as show,
+        panel_of(show, NETWORK) as panel,
+        page_at(panel.urls[1]) as phone,
+    ):
+        phone.wait_until(lambda seen: seen["ports"][0]["is_up"], "the output")
+        number = phone.show["ports"][0]["number"]
+        assert "error" not in phone.ask("test_output", number=number)
+        wait_until(lambda: wall.values("/stratum/beat"), "a test beat")
+        assert "error" not in phone.ask("mute_output", number=number, on=True)
+        assert [each.muted for each in show.status.outputs] == [True, False]
+        assert "muted" in phone.ask("test_output", number=number)["error"]
+        assert not other.values("/stratum/beat")
+        show.set_tempo(100)
+        wait_until(lambda: other.values("/stratum/beat"), "a real beat")
+        assert "would disturb" in phone.ask("test_output", number=number + 1)["error"]
+        for action in ("remove_output", "keep_nudge", "restore_unsaved"):
+            assert "own computer" in phone.ask(action, number=number)["error"]
+
+
+def test_one_press_keeps_the_nudge_as_the_offset(silence):
+    path = show_file(silence, "offset_ms = -20\n")
+    with opened(path) as (show, page):
+        show.nudge(-0.03)
+        for _ in ("a press", "one too many"):
+            assert "error" not in page.ask("keep_nudge")
+        assert (show.status.nudge, show._controller.outputs.offset) == (0, -0.05)
+        page.ask("save", path=str(path))
+        show.nudge(-0.9)
+        assert "-500 to 500" in page.ask("keep_nudge")["error"]
+        assert show.status.nudge == pytest.approx(-0.9)
+    assert tomllib.loads(path.read_text())["offset_ms"] == -50
+
+
+def test_an_address_is_edited_in_its_place_in_the_file(silence):
+    first, second, third = free_port(), free_port(), free_port()
+    text = '[[osc]]\naddress = "{}"  # the wall\n\n[[osc]]\naddress = "{}"\n'
+    path = show_file(silence, text.format(first, second))
+    with opened(path) as (_, page):
+        number = page.show["outputs"][0]["number"]
+        error = page.ask("add_output", kind="osc", target="eos@127.0.0.1")["error"]
+        assert error.startswith("The address needs a port") and "turn on OSC" in error
+        page.ask("change_output", number=number, settings={"address": str(third)})
+        page.ask("save", path=str(path))
+    assert path.read_text().endswith(text.format(third, second))
+
+
+def test_an_unsaved_set_up_is_offered_to_its_own_show_until_it_is_answered(silence, state_folder):
+    path, other = show_file(silence), show_file(silence, name="other.toml")
+    with opened(path) as (_, page):
+        page.ask("add_output", kind="osc", target=f"{free_port()},name=Wall")
+    (state_folder / "unsaved" / "9.json").write_text('{"version": 1, "settings": {"osc"')
+    with opened(other) as (_, page):
+        assert page.show["unsaved"] is None
+    with opened(path) as (_, page):
+        page.ask("set_offset", offset_ms=12)
+    with opened(path) as (show, page):
+        assert "an offset of 12 ms" in page.show["unsaved"]
+        page.ask("discard_unsaved")
+        page.wait_until(lambda seen: "Wall" in seen["unsaved"], "the older one")
+        page.ask("restore_unsaved")
+        assert [each.name for each in show.status.outputs] == ["Wall"]
+        page.ask("save", path=str(path))
+    assert [each.name for each in (state_folder / "unsaved").iterdir()] == ["9.json"]
+
+
+@on_posix
+@pytest.mark.parametrize("ending", ["SIGHUP", "SIGKILL"])
+def test_a_set_up_survives_a_closed_terminal_or_a_crash_even_if_its_input_has_gone(silence, ending):
+    flags = ("panel", "--no-browser", "--port", free_port(socket.SOCK_STREAM))
+    with serving(*flags, ending=getattr(signal, ending)) as panel, page_at(panel.url) as page:
+        page.ask("set_input", settings={"file": str(silence)})
+        page.ask("set_offset", offset_ms=-30)
+    away = silence.rename(silence.with_name("away"))
+    with serving(*flags) as panel, page_at(panel.url) as page:
+        assert "all but the input is restored" in page.ask("restore_unsaved")["error"]
+        away.rename(silence)
+        assert "error" not in page.ask("restore_unsaved")
+        page.frame()
+        assert (page.show["chosen"], page.show["offset_ms"]) == ({"file": str(silence)}, -30)
+    assert "A set-up was left unsaved" in "".join(panel.lines)
+
+
+@private_network
+def test_phones_stay_let_in_through_a_restart_until_they_are_locked_out(state_folder, silence):
+    def is_refused(url):
+        with pytest.raises(ConnectionRefusedError):
+            get(url)
+        return True
+
+    with OtherHost():
+        with serving("panel", "--no-browser") as panel, page_at(panel.url) as page:
+            page.ask("let_phones_in", on=True)
+            page.frame()
+            url = page.show["phones"][0]["url"]
+        (stored,) = state_folder.glob("phones-*")
+        assert stored.stat().st_mode & 0o777 == 0o600
+        with serving("listen", "--file", silence, "--panel", "127.0.0.1:8128"):
+            assert is_refused(url)
+        with serving("panel", "--no-browser") as panel, page_at(panel.url) as page:
+            assert get(url).status == 200
+            page.ask("let_phones_in", on=False)
+        with serving("listen", "--file", silence, "--panel", "0.0.0.0:8128"):
+            assert get(url).status == 403
+        with serving("panel", "--no-browser"):
+            assert is_refused(url)
+    assert not any(url.split("/")[-2] in n.read_text() for n in state_folder.glob("log/*"))
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"version": 1, "secret": "", "is_let_in": true}'])
+def test_a_damaged_secret_is_replaced(state_folder, text):
+    state_folder.mkdir(parents=True)
+    (state_folder / "phones-1.json").write_text(text)
+    assert not Pairing(1).is_let_in
+    assert len(Pairing(1).secret()) >= 22
+    assert Pairing(1).secret() == Pairing(1).secret() != Pairing(2).secret()
+
+
+def test_the_demo_plays_to_a_saved_rig_and_reports_on_it(tmp_path):
+    with OscReceiver() as wall:
+        (path := tmp_path / "show.toml").write_text(
+            'device = "absent"\nchannels = [3, 4]\nmin_bpm = 170\n'
+            f'osc = ["{wall.address},name=Wall", "eos@{free_port()},name=Desk"]\n'
+        )
+        done = run("demo", "--silent", "--config", path, "--duration", 6)
+    assert (done.returncode, 55 < wall.values("/stratum/bpm")[-1] < 170) == (0, True)
+    assert "Wall was unconfirmed" in done.stderr
+    assert "Desk was down: nothing is listening there" in done.stderr
