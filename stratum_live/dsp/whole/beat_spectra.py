@@ -9,6 +9,7 @@ from stratum_live.dsp.timebase import FPS, frame_time
 
 # A step starts this many seconds early, so that it holds the whole of an attack on its start.
 _LEAD_SECONDS = 0.02
+_BATCH = 2048  # steps at a time, to save memory on a long mix
 
 
 def subdivide(times: Doubles, parts: int) -> Doubles:
@@ -25,13 +26,18 @@ def bands_between(features: Features, edges: Doubles) -> Floats:
 
 def notes_between(features: Features, edges: Doubles) -> Floats:
     """The mean magnitude of each semitone between each two times: `(len(edges) - 1, NOTES)`."""
-    frames = np.ceil((edges - PITCH_START) * PITCH_FPS)
-    return _means(features.pitch, frames.astype(np.int64)).reshape(-1, NOTES, 3).sum(axis=2)
+    frames = np.ceil((edges - PITCH_START) * PITCH_FPS).astype(np.int64)
+    notes = np.empty((len(edges) - 1, NOTES), np.float32)
+    for first in range(0, len(notes), _BATCH):
+        thirds = _means(features.pitch, frames[first : first + _BATCH + 1])
+        notes[first : first + _BATCH] = thirds.reshape(-1, NOTES, 3).sum(axis=2)
+    return notes
 
 
 def log_compressed(magnitudes: Floats, gain: float) -> Floats:
-    """`log(1 + gain * x)`, with x relative to the mean magnitude, so that level does not matter."""
-    return np.log1p(magnitudes * np.float32(gain / (magnitudes.mean() + 1e-20)))
+    """`log(1 + gain * x)` in place, with x relative to the mean, so that level does not matter."""
+    magnitudes *= np.float32(gain / (magnitudes.mean() + 1e-20))
+    return np.log1p(magnitudes, out=magnitudes)
 
 
 def _means(rows: Floats, edges: Ints) -> Floats:

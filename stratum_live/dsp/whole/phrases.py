@@ -47,7 +47,8 @@ def _describe_bars(features: Features, edges: Doubles) -> list[Floats]:
     rhythm = np.add.reduceat(steps, _RHYTHM_BAND_EDGES[:-1], axis=2)
     rhythm /= np.diff(_RHYTHM_BAND_EDGES)
     notes = log_compressed(notes_between(features, edges), 1.0)
-    return [timbre, steps.std(axis=1), rhythm.reshape(bars, -1), notes]
+    variation = np.sqrt(np.einsum("bsf,bsf->bf", steps, steps) / _STEPS_PER_BAR)
+    return [timbre, variation, rhythm.reshape(bars, -1), notes]
 
 
 def _scatter(descriptions: list[Floats]) -> Doubles:

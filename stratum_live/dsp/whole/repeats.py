@@ -27,9 +27,9 @@ _BLOCK_BEATS = 512
 
 def find_repeats(features: Features, beats: Doubles) -> csr_array:
     """A symmetric matrix: `[a, b]` is how clearly beats `a` and `b` repeat each other, 0 to 1."""
-    rows, found = _describe_beats(features, beats), []
+    parts, found = _describe_beats(features, beats), []
     for first in range(0, len(beats), _BLOCK_BEATS):
-        leads = _leads(rows, first, min(first + _BLOCK_BEATS, len(beats)))
+        leads = _leads(parts, first, min(first + _BLOCK_BEATS, len(beats)))
         for _ in range(_REPEATS_PER_BEAT):
             later = np.flatnonzero(leads.max(axis=1) > _MIN_LEAD)
             lags = leads[later].argmax(axis=1)
@@ -40,8 +40,8 @@ def find_repeats(features: Features, beats: Doubles) -> csr_array:
     return csr_array((np.tile(weights, 2), pairs), shape=(len(beats), len(beats)))
 
 
-def _describe_beats(features: Features, beats: Doubles) -> Floats:
-    """A vector of about unit length for each beat: how its spectrum and notes stand out."""
+def _describe_beats(features: Features, beats: Doubles) -> list[Floats]:
+    """How each beat's spectrum and its notes stand out. Together, a row of both is about 1 long."""
     edges = np.append(beats, 2 * beats[-1] - beats[-2])
     spectrum = log_compressed(bands_between(features, subdivide(edges, 4)), 4.0)
     spectrum -= uniform_filter1d(spectrum, 7, axis=1)  # so that a filter sweep changes little
@@ -49,18 +49,19 @@ def _describe_beats(features: Features, beats: Doubles) -> Floats:
     parts = [part.reshape(len(beats), -1) for part in (spectrum, notes)]
     for part in parts:
         part -= uniform_filter1d(part, _PASSAGE_BEATS, axis=0)
-        norms = np.linalg.norm(part, axis=1, keepdims=True)
+        norms = np.sqrt(np.einsum("bf,bf->b", part, part))[:, None]
+        # Faint beats stay short, so that their noise matches nothing.
         part *= 0.85 / (norms + 0.2 * norms.mean() + 1e-9)
-    return np.hstack(parts)
+    return parts
 
 
-def _leads(rows: Floats, first: int, stop: int) -> Floats:
+def _leads(parts: list[Floats], first: int, stop: int) -> Floats:
     """`[beat - first, lag]`: how much better a beat's passage matches at `lag` than near it."""
-    low, high = max(first - _PASSAGE_BEATS, 0), min(stop + _PASSAGE_BEATS, len(rows))
+    low, high = max(first - _PASSAGE_BEATS, 0), min(stop + _PASSAGE_BEATS, len(parts[0]))
     lags = min(_MAX_LAG, high)
     oldest = max(low - lags + 1, 0)
     with one_blas_thread():
-        products = rows[low:high] @ rows[oldest:high].T
+        products = np.sum([part[low:high] @ part[oldest:high].T for part in parts], axis=0)
     # Each row of `products` is shifted by one, so that a column is a lag and no longer a beat.
     products = np.pad(products, ((0, 0), (oldest - (low - lags + 1), 0)))
     own = np.arange(high - low)

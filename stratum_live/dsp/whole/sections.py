@@ -15,9 +15,9 @@ _EARLY_SECONDS = 0.03  # a beat's sound is measured from this long before it
 _USUAL_BARS, _USUAL_PERCENTILE = 161, 80
 # Decibels below its usual level at which the bass is out, and at which its fall is clipped.
 _OUT_DB, _FLOOR_DB = 9.0, 16.0
-# The bass must fall this much more than the other bands, or the passage is only quieter, unless
-# the bass has fallen by the second figure.
-_SHARE_DB, _NEAR_SILENT_DB = 3.0, 20.0
+# A passage is only quieter, as under a fader, unless the bass falls this many times as far as the
+# other bands and this many decibels more, or until it is nearly silent.
+_FALL_RATIO, _SHARE_DB, _NEAR_SILENT_DB = 1.4, 3.0, 22.0
 # Music whose bass is usually this far below the other bands has no breaks.
 _BASSLESS_DB = 20.0
 # The cost of a change, in decibel-bars. Higher misses short breaks; lower finds some in verses.
@@ -59,7 +59,7 @@ def _bass_shortfall(bands: Floats, beats: Doubles, bars: Ints) -> Doubles:
     floor = np.interp(np.arange(len(bass)), bars[:-1], _usual(bass_db)) - _FLOOR_DB
     even_db = by_bar(np.maximum(_decibels(bass), floor))
     fall = np.maximum(_usual(bass_db) - bass_db, _usual(even_db) - even_db)
-    rest_fall = _usual(rest_db) - rest_db
+    rest_fall = _FALL_RATIO * (_usual(rest_db) - rest_db)
     shortfall = np.minimum(
         fall - _OUT_DB, np.maximum(fall - rest_fall - _SHARE_DB, fall - _NEAR_SILENT_DB)
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from stratum_live import analyze
 from tests import signals
@@ -50,6 +51,14 @@ def test_sections_fall_on_their_bar_lines(plan, bpm, expected):
     times = [change.time for change in result.sections]
     assert times == pytest.approx(bar_lines[list(expected)], abs=0.005)
     assert set(times) <= set(result.downbeats)
+
+
+def test_a_verse_with_less_bass_is_no_break_under_a_lowered_fader():
+    samples, bar_lines = arranged("XXXXXXXXxxxxxxXXXX")
+    verse = slice(*(round(time * RATE) for time in bar_lines[[8, 14]]))
+    bass = signal.sosfiltfilt(signal.butter(4, 140, fs=RATE, output="sos"), samples[verse])
+    samples[verse] -= 0.45 * bass  # 5 dB less
+    assert [change.section for change in analyze(samples, RATE).sections] == ["groove"]
 
 
 def test_the_gain_does_not_matter():

@@ -19,7 +19,9 @@ NEW_LINE_COST, LEAVE_LINE_COST = 10.0, 7.0
 # tempo. Of two lines that explain each other's beats so, the one with more beats of its own wins.
 _MISHEARD_COST = 0.04
 # Off-beats mislead the decoder where the kick is out. With the bass in, they cost this much more.
-_FULL_BASS_COST = 0.3
+_FULL_BASS_COST = 0.45
+# The onset pattern must match this much better (as a cosine) when moved, to speak for an edit.
+_PATTERN_MARGIN = 0.1
 # Music is taken for sequenced where this share of so many beats is within these seconds of a line.
 _SEQUENCED_SHARE, _SEQUENCED_BEATS, _SEQUENCED_ERROR = 0.65, 32, 0.005
 # Sequenced music does not drift, so a weak beat that is off its line was probably misplaced. The
@@ -82,7 +84,9 @@ class LineCosts:
                 here = steps == step
                 moved = np.tensordot(patterns[here], usual - np.roll(usual, -step, axis=0))
                 has_bass = np.interp(bass[here] / np.median(bass[on_line]), (0.5, 0.8), (0, 1))
-                costs[here] = np.maximum(moved - 0.1 + _FULL_BASS_COST * has_bass, _MISHEARD_COST)
+                costs[here] = np.maximum(
+                    moved - _PATTERN_MARGIN + _FULL_BASS_COST * has_bass, _MISHEARD_COST
+                )
         return costs
 
 
