@@ -42,13 +42,13 @@ class TimedEvent(Generic[EventType]):
     """An event, with the time `at` which it sounds on the output's clock.
 
     `stretch` is the clock's seconds per second of audio: 1, unless the soundcard runs off speed.
-    `is_confirmed` marks the first beat after the operator has set the downbeat.
+    `is_marked` is true for the first beat after the operator has marked the downbeat.
     """
 
     event: EventType
     at: float
     stretch: float = 1.0
-    is_confirmed: bool = False
+    is_marked: bool = False
 
 
 def next_beat(timed: TimedEvent[Beat], phrase_bars: int = PHRASE_BARS) -> TimedEvent[Beat]:
@@ -308,9 +308,9 @@ class PulsedOutput(Output):
         self._count += 1 + skipped
         is_on_grid = previous and abs((timed.at - previous.at) * beat.bpm / 60 - 1) < 0.2
         self._steady_beats += 1
-        if timed.is_confirmed or skipped or not is_on_grid:
+        if timed.is_marked or skipped or not is_on_grid:
             self._jumped = True
-            self._steady_beats = math.inf if timed.is_confirmed else 0
+            self._steady_beats = math.inf if timed.is_marked else 0
         self._previous = timed
 
     def _advance_phrase(self, beat: Beat) -> None:

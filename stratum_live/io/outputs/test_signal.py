@@ -56,7 +56,7 @@ def _events(start: float) -> list[TimedEvent[Any]]:
     for count in range(BEATS):
         at = start + count * _PERIOD
         beat = Beat(0.0, BPM, count % 4 + 1, 4, 1.0, count // 4 + 1)
-        events.append(TimedEvent(beat, at, is_confirmed=count == 0))
+        events.append(TimedEvent(beat, at, is_marked=count == 0))
         for step in range(_LEVELS_PER_BEAT):
             since = step * _PERIOD / _LEVELS_PER_BEAT
             level = math.exp(-since / _DECAY_SECONDS)

@@ -61,7 +61,7 @@ class EventTimestamper:
         self._last_beat: Beat | None = None
         self._next_beat: Beat | None = None
         self._extrapolated_until, self._extrapolate_at = -math.inf, math.inf
-        self._is_confirmed = False
+        self._is_marked = False
 
     @property
     def levels(self) -> Levels:
@@ -76,7 +76,7 @@ class EventTimestamper:
 
     def mark_downbeat(self, time: float) -> bool:
         is_taken = self.analyzer.mark_downbeat(time)
-        self._is_confirmed |= is_taken
+        self._is_marked |= is_taken
         return is_taken
 
     def set_max_advance(self, seconds: float) -> None:
@@ -193,13 +193,13 @@ class EventTimestamper:
         self._last_beat = beat
         self._next_beat = next_beat(self._stamp(beat), self.phrase_bars).event
 
-    def _stamp(self, event: Event | Spectrum, *, confirmed: bool = False) -> TimedEvent[Any]:
+    def _stamp(self, event: Event | Spectrum, *, is_marked: bool = False) -> TimedEvent[Any]:
         assert self._clock
         time = event.time
         if isinstance(event, StateChange) and self._last_beat:
             # A beat is never taken back, so a state that stops the beats must come after it.
             time = max(time, self._last_beat.time + _ORDERING_MARGIN)
-        return TimedEvent(event, self._clock.clock_time(time), self._clock.stretch, confirmed)
+        return TimedEvent(event, self._clock.clock_time(time), self._clock.stretch, is_marked)
 
     def _stamp_all(self, events: list[Event]) -> list[TimedEvent[Any]]:
         now = self.time
@@ -213,9 +213,9 @@ class EventTimestamper:
             if not isinstance(event, Beat):
                 stamped.append(self._stamp(event))
             elif event.time >= self._extrapolated_until:
-                stamped.append(self._stamp(event, confirmed=self._is_confirmed))
+                stamped.append(self._stamp(event, is_marked=self._is_marked))
                 self._set_last_beat(event)
-                self._is_confirmed = False
+                self._is_marked = False
             elif self._extrapolated_until - event.time < 60 / event.bpm:
                 # This beat was extrapolated and sent already. The next is extrapolated from it.
                 self._set_last_beat(event)

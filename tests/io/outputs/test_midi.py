@@ -87,7 +87,7 @@ def test_a_passing_doubt_about_the_bar_leaves_the_transport_alone():
 @pytest.mark.parametrize(("confirmed", "downbeat"), [(True, 1), (False, 17)])
 def test_a_new_bar_line_is_sent_as_a_song_position(confirmed, downbeat):
     moved = timed_beats(24, start=1007, first_beat=4)
-    moved[0] = replace(moved[0], is_confirmed=confirmed)
+    moved[0] = replace(moved[0], is_marked=confirmed)
     port = played(timed_beats(12) + moved)
     _, stop, position, go_on, _ = transport(port)
     assert (stop.type, position.type, go_on.type) == ("stop", "songpos", "continue")

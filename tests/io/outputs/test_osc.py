@@ -111,7 +111,7 @@ def test_resync_waits_for_a_trusted_downbeat():
 
 def test_resync_follows_the_operator_at_the_next_downbeat():
     moved = timed_beats(4, start=1006, first_beat=2)
-    moved[0] = replace(moved[0], is_confirmed=True)
+    moved[0] = replace(moved[0], is_marked=True)
     assert heard("resolume", timed_beats(10) + moved).times(RESYNC)[::2] == [1005, 1007.5]
 
 
