@@ -18,7 +18,7 @@ from stratum_live.dsp.whole.calibration import Predictors, confidence_limit
 from stratum_live.dsp.whole.rhythm import find_rhythm
 from stratum_live.io.files.decode import open_audio
 from stratum_live.library.annotations import find_truth
-from stratum_live.library.scoring import Answer, score
+from stratum_live.library.scoring import Estimate, score
 from stratum_live.offline import measure
 from stratum_live.settings import MAX_BPM, METHODS, MIN_BPM
 from training.logistic import cross_validated, fit_logistic, print_reliability
@@ -41,7 +41,7 @@ def gather(folder: Path) -> dict[str, Doubles]:
                 tempo_method=TEMPO_METHODS[0],
             )
             if found and truth.beats:
-                scores = score(path, truth, Answer(found.beats, (), found.bpm, None)).scores
+                scores = score(path, truth, Estimate(found.beats, (), found.bpm, None)).scores
                 rows[f"{method}.tempo"].append([*found.predictors, scores["tempo_acc1"] > 0])
                 rows[f"{method}.grid"].append([*found.predictors, scores["beat_f"] >= _RIGHT_GRID])
     return {model: np.array(table) for model, table in rows.items()}

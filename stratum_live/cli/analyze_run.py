@@ -40,10 +40,10 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
     outputs = OutputOptions(**{f.name: getattr(arguments, f.name) for f in fields(OutputOptions)})
     writer = BatchWriter(outputs, tracks, partial_exports, report=print_message)
     journal = _open_journal(arguments, options, len(tracks))
-    show = _print_json if arguments.json else TrackTable(writer.paths).print_row
+    print_outcome = _print_json if arguments.json else TrackTable(writer.paths).print_row
 
     done = failed = 0
-    kept = " The results so far are kept: run the same command to carry on." if journal else ""
+    advice = " The results so far are kept: run the same command to carry on." if journal else ""
     try:
         with ExitStack() as stack:
             executor = None
@@ -55,20 +55,20 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
             outcomes = run_batch(tracks, options, jobs, executor, journal, advance)
             for outcome in stack.enter_context(closing(outcomes)):
                 if outcome.analysis is None:
-                    show(outcome)
+                    print_outcome(outcome)
                     failed += 1
                     continue
                 analysis = writer.compare_grids(outcome.path, outcome.analysis)
-                show(replace(outcome, analysis=analysis))
+                print_outcome(replace(outcome, analysis=analysis))
                 if writer.add(outcome.path, analysis) and journal:  # new tags, but the same audio
                     journal.add(outcome.path, file_stamp(outcome.path), outcome.analysis)
                 done += 1
         writer.finish()
     except KeyboardInterrupt:
-        print_message(f"Interrupted.{kept}")
+        print_message(f"Interrupted.{advice}")
         raise
     except ExecutorLostError as error:
-        print_message(f"stratum-live: {error}.{kept}")
+        print_message(f"stratum-live: {error}.{advice}")
         writer.finish()
         return 1
     finally:

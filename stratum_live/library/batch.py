@@ -47,8 +47,9 @@ def analyze_files(
 ) -> Iterator[Outcome]:
     """Analyse files, and all the audio under folders, and yield the outcomes in order.
 
-    The work runs on `executor`, or else in `jobs` processes (one a core). Results are kept in
-    the file `resume` as they come, and tracks that it already holds are not analysed again.
+    The work runs on `executor`, or else in `jobs` processes (by default, one for each core).
+    Results are kept in the file `resume` as they come, and tracks that it already holds are not
+    analysed again.
     """
     chosen = Options(**options)
     tracks = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)

@@ -48,7 +48,7 @@ class OutputOptions:
 
 
 class BatchWriter:
-    """Making one checks the options and targets, so that a mistake costs no analysis.
+    """The constructor checks the options and targets, so that a mistake shows before analysis.
 
     A file that cannot be written is counted in `failures` and passed to `report`, as are the
     closing messages, and the batch goes on.

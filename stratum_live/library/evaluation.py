@@ -16,7 +16,7 @@ from stratum_live.events import Beat
 from stratum_live.extras import require_extra
 from stratum_live.library.annotations import Truth
 from stratum_live.library.batch import error_message, open_track
-from stratum_live.library.scoring import Answer, Scored, score
+from stratum_live.library.scoring import Estimate, Scored, score
 from stratum_live.library.workers import run_each, worker_pool
 from stratum_live.precompile import precompile
 from stratum_live.settings import JUMP_BACKS, LEAD, MAX_BPM, METHODS, MIN_BPM, NOVELTIES, TEMPOGRAMS
@@ -52,45 +52,45 @@ def evaluate(
         if not analyzer.kernels_ready() and not precompile(analyzer.warm_up):
             analyzer.warm_up()
     tracks = list(truths)
-    task = partial(answer_all, trials=trials)
+    task = partial(run_trials, trials=trials)
     with (
         worker_pool(jobs) as pool,
         closing(run_each(task, [track.absolute() for track in tracks], pool)) as results,
     ):
-        for index, answers in results:
+        for index, estimates in results:
             track = tracks[index]
-            if isinstance(answers, StratumError):
-                yield track, error_message(answers, track)
+            if isinstance(estimates, StratumError):
+                yield track, error_message(estimates, track)
                 continue
             whole = truths[track]
             rhythm = replace(whole, key=None)  # the live key is a running one, and is not scored
             yield (
                 track,
                 [
-                    score(track, rhythm if isinstance(trial, LiveOptions) else whole, answer)
-                    for trial, answer in zip(trials, answers, strict=True)
+                    score(track, rhythm if isinstance(trial, LiveOptions) else whole, estimate)
+                    for trial, estimate in zip(trials, estimates, strict=True)
                 ],
             )
 
 
-def answer_all(path: Path, trials: Sequence[Trial]) -> list[Answer]:
+def run_trials(path: Path, trials: Sequence[Trial]) -> list[Estimate]:
     """Run every trial on one track. Whole-file trials share their decoding where they can."""
     recordings: dict[str, offline.Recording] = {}
-    answers = []
+    estimates = []
     for trial in trials:
         if isinstance(trial, LiveOptions):
-            answers.append(_answer_live(path, trial))
+            estimates.append(_estimate_live(path, trial))
             continue
         if trial.channel_mode not in recordings:
             with open_track(path) as audio:
                 recording = offline.measure(audio.blocks(), audio.sample_rate, trial)
             recordings[trial.channel_mode] = recording
         found = offline.interpret(recordings[trial.channel_mode], trial)
-        answers.append(Answer(found.beats, found.downbeats, found.bpm, found.key))
-    return answers
+        estimates.append(Estimate(found.beats, found.downbeats, found.bpm, found.key))
+    return estimates
 
 
-def _answer_live(path: Path, options: LiveOptions) -> Answer:
+def _estimate_live(path: Path, options: LiveOptions) -> Estimate:
     """Track a file as if live. A beat announced with less than `lead` of notice counts as late."""
     beats = []
     with open_track(path) as audio:
@@ -104,7 +104,7 @@ def _answer_live(path: Path, options: LiveOptions) -> Answer:
         beats += _beats_in(left_over, analyzer)
     downbeats = tuple(beat.time for beat in beats if beat.beat_in_bar == 1)
     bpm = beats[-1].bpm if beats else None
-    return Answer(tuple(beat.time for beat in beats), downbeats, bpm, None)
+    return Estimate(tuple(beat.time for beat in beats), downbeats, bpm, None)
 
 
 def _beats_in(block: Floats, analyzer: stream.StreamAnalyzer) -> list[Beat]:

@@ -1,4 +1,4 @@
-"""Comparing an answer with its annotation, by mir_eval's measures. Needs the `evaluate` extra."""
+"""Comparing an estimate with its annotation, by mir_eval's measures. Needs the `evaluate` extra."""
 
 import warnings
 from collections import Counter
@@ -15,16 +15,18 @@ from stratum_live.library.annotations import Truth
 
 # As is usual, the first five seconds do not count, and a beat may be 70 ms out.
 _SKIPPED_SECONDS, _WINDOW_SECONDS = 5.0, 0.07
+# A stumble is a beat interval that differs from the one before by more than this factor.
 _STUMBLE_RATIO = 1.15
 _TEMPO_TOLERANCE = 0.04
 _TEMPO_RATIOS = {"right": 1, "2": 2, "1/2": 1 / 2, "3": 3, "1/3": 1 / 3, "3/2": 3 / 2, "2/3": 2 / 3}
-_SAME_PULSE = ("right", "2", "1/2", "3", "1/3")
+_ACCURACY_2_RATIOS = ("right", "2", "1/2", "3", "1/3")
+# The relation between two keys, by the credit that mir_eval's weighted score gives it.
 _KEY_KINDS = {1.0: "right", 0.5: "fifth", 0.3: "relative", 0.2: "parallel", 0.0: "other"}
 _RANKED_BY = ("beat_f", "tempo_acc1", "key_weighted")
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class Estimate:
     """What an analyzer estimated for one track."""
 
     beats: tuple[float, ...]
@@ -47,19 +49,19 @@ class Scored:
     scores: dict[str, float]
 
 
-def score(path: Path, truth: Truth, answer: Answer) -> Scored:
+def score(path: Path, truth: Truth, estimate: Estimate) -> Scored:
     import mir_eval
 
-    scores, ratio, relation = _beat_scores(truth, answer), None, None
+    scores, ratio, relation = _beat_scores(truth, estimate), None, None
     if truth.bpm:
-        ratio = _tempo_ratio(truth.bpm, answer.bpm)
+        ratio = _tempo_ratio(truth.bpm, estimate.bpm)
         scores["tempo_acc1"] = 100.0 * (ratio == "right")
-        scores["tempo_acc2"] = 100.0 * (ratio in _SAME_PULSE)
+        scores["tempo_acc2"] = 100.0 * (ratio in _ACCURACY_2_RATIOS)
     if truth.key:
-        credit = mir_eval.key.weighted_score(str(truth.key), str(answer.key or "X"))
-        relation = _KEY_KINDS[credit] if answer.key else "none"
+        credit = mir_eval.key.weighted_score(str(truth.key), str(estimate.key or "X"))
+        relation = _KEY_KINDS[credit] if estimate.key else "none"
         scores |= {"key_exact": 100.0 * (relation == "right"), "key_weighted": 100 * credit}
-    return Scored(path, truth.bpm, answer.bpm, truth.key, answer.key, ratio, relation, scores)
+    return Scored(path, truth.bpm, estimate.bpm, truth.key, estimate.key, ratio, relation, scores)
 
 
 def summarize(tracks: Sequence[Scored], worst: int) -> dict[str, Any]:
@@ -76,7 +78,7 @@ def summarize(tracks: Sequence[Scored], worst: int) -> dict[str, Any]:
     }
 
 
-def _beat_scores(truth: Truth, answer: Answer) -> dict[str, float]:
+def _beat_scores(truth: Truth, estimate: Estimate) -> dict[str, float]:
     import mir_eval
 
     if not truth.beats or truth.beats[-1] <= _SKIPPED_SECONDS:
@@ -86,13 +88,13 @@ def _beat_scores(truth: Truth, answer: Answer) -> dict[str, float]:
     def counted(times: Sequence[float]) -> NDArray[np.float64]:
         return np.array(sorted(time for time in times if _SKIPPED_SECONDS <= time <= end))
 
-    wanted, given = counted(truth.beats), counted(answer.beats)
+    wanted, given = counted(truth.beats), counted(estimate.beats)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # mir_eval warns of no beats, and scores 0
         _, same_level, _, any_level = mir_eval.beat.continuity(wanted, given)
         shares = {"beat_f": mir_eval.beat.f_measure(wanted, given)}
         if truth.downbeats:
-            bars = counted(truth.downbeats), counted(answer.downbeats)
+            bars = counted(truth.downbeats), counted(estimate.downbeats)
             shares["downbeat_f"] = mir_eval.beat.f_measure(*bars)
     shares |= {"cmlt": same_level, "amlt": any_level}
     scores = {name: 100 * float(share) for name, share in shares.items()}

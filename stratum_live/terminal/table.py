@@ -14,12 +14,12 @@ _INDENT = " " * 9
 
 
 class TrackTable:
-    def __init__(self, destination: OutputPaths) -> None:
-        self._destination = destination
+    def __init__(self, paths: OutputPaths) -> None:
+        self._paths = paths
         self._has_header = False
 
     def print_row(self, outcome: Outcome) -> None:
-        name, analysis = printable(str(self._destination.name(outcome.path))), outcome.analysis
+        name, analysis = printable(str(self._paths.name(outcome.path))), outcome.analysis
         if not self._has_header:
             self._has_header = True
             _print(Text(_HEADER, "bold"))

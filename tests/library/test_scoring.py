@@ -5,14 +5,14 @@ import pytest
 
 from stratum_live.keys import Key
 from stratum_live.library.annotations import Truth
-from stratum_live.library.scoring import Answer, score, summarize
+from stratum_live.library.scoring import Estimate, score, summarize
 
 BEATS = np.arange(0.25, 25, 0.5)
 TRUTH = Truth(tuple(BEATS), tuple(BEATS[::4]), 120.0, Key.parse("C"))
 
 
 def scored(beats=BEATS, bpm=120.0, key="C", name="a"):
-    return score(Path(name), TRUTH, Answer(beats, beats[::4], bpm, key and Key.parse(key)))
+    return score(Path(name), TRUTH, Estimate(beats, beats[::4], bpm, key and Key.parse(key)))
 
 
 @pytest.mark.parametrize(
@@ -43,5 +43,5 @@ def test_errors_are_counted_by_kind_and_the_worst_tracks_come_first():
 
 
 def test_only_what_is_annotated_is_scored():
-    found = score(Path("a"), Truth(bpm=120.0), Answer((), (), 120.0, None))
+    found = score(Path("a"), Truth(bpm=120.0), Estimate((), (), 120.0, None))
     assert found.scores == {"tempo_acc1": 100, "tempo_acc2": 100}

@@ -23,17 +23,17 @@ from stratum_live.settings import check_choice
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PAPER, _PANEL, _INK, _DIM = "#10131a", "#171c27", "#eef1f6", "#8e99ad"
+_BACKGROUND, _AXES, _TEXT, _DIM = "#10131a", "#171c27", "#eef1f6", "#8e99ad"
 _WAVE, _ACCENT = "#4aa8d8", "#ffb347"
 _SECTION_COLOURS = {"groove": _WAVE, "break": "#9d8cf0", "drop": "#ff6b81"}
 _STYLE: dict[Any, Any] = {
-    "figure.facecolor": _PAPER,
-    "axes.facecolor": _PANEL,
-    "axes.edgecolor": _PAPER,
+    "figure.facecolor": _BACKGROUND,
+    "axes.facecolor": _AXES,
+    "axes.edgecolor": _BACKGROUND,
     "axes.labelcolor": _DIM,
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
-    "text.color": _INK,
+    "text.color": _TEXT,
     "text.parse_math": False,  # a title may hold dollar signs
     "xtick.color": _DIM,
     "ytick.color": _DIM,
@@ -70,7 +70,7 @@ def save_plot(
         _draw_waveform(top, analysis, analysis.curves)
         _draw_tempo(middle, analysis, analysis.curves)
         _draw_key(bottom, analysis, analysis.curves)
-        _draw_clock(bottom, analysis.duration)
+        _draw_time_axis(bottom, analysis.duration)
         with replacing(Path(target), overwrite=overwrite) as draft:
             figure.savefig(draft, format=suffix[1:])
 
@@ -104,7 +104,7 @@ def _draw_waveform(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     bars, legend = analysis.downbeats, "Beats and bars"
     every = _stride(len(bars), _MOST_LINES // 2)
     if len(analysis.beats) <= _MOST_LINES:
-        axes.vlines(analysis.beats, -1.3, -1.1, color=_INK, linewidth=0.9)
+        axes.vlines(analysis.beats, -1.3, -1.1, color=_TEXT, linewidth=0.9)
     else:
         legend = "Bars" if every == 1 else f"Bars, a line to every {every}"
     axes.vlines(bars[::every], -1.3, 1.1, color=_ACCENT, linewidth=0.9, alpha=0.85)
@@ -122,7 +122,7 @@ def _draw_waveform(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
 def _draw_phrases(axes: "Axes", analysis: Analysis) -> None:
     bars = analysis.downbeats
     width = 1.4 if len(analysis.phrases) <= _MOST_LINES // 2 else 0.3
-    axes.vlines(analysis.phrases, -1.3, 1.72, color=_INK, linewidth=width)
+    axes.vlines(analysis.phrases, -1.3, 1.72, color=_TEXT, linewidth=width)
     for start, end in pairwise([*analysis.phrases, analysis.duration]):
         if end - start > analysis.duration / 60:
             length = sum(start <= bar < end for bar in bars)
@@ -131,7 +131,7 @@ def _draw_phrases(axes: "Axes", analysis: Analysis) -> None:
 
 def _draw_meter_changes(axes: "Axes", analysis: Analysis) -> None:
     usual = analysis.beats_per_bar or 4
-    meters, box = meters_of(analysis.beat_in_bar, usual), {"facecolor": _PANEL, "pad": 1, "lw": 0}
+    meters, box = meters_of(analysis.beat_in_bar, usual), {"facecolor": _AXES, "pad": 1, "lw": 0}
     changes = [i for i, meter in enumerate(meters) if meter != (meters[i - 1] if i else usual)]
     for beat in changes[:: _stride(len(changes), _MOST_LABELS)]:
         axes.text(analysis.beats[beat], 0.85, f"in {meters[beat]}", size=8, bbox=box, clip_on=True)
@@ -142,12 +142,12 @@ def _draw_tempo(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     if not curves.tempogram.size:
         return
     tempi = curves.tempogram_bpm
-    _draw_heat(axes, curves.tempogram, tempi, analysis.duration)
+    _draw_heatmap(axes, curves.tempogram, tempi, analysis.duration)
     times, bpms = [], []
     for segment in analysis.segments:
         times += [segment.start, segment.start + segment.beats * 60 / segment.bpm]
         bpms += [segment.bpm] * 2
-    axes.plot(times, bpms, color=_PAPER, linewidth=4)
+    axes.plot(times, bpms, color=_BACKGROUND, linewidth=4)
     axes.plot(times, bpms, color=_ACCENT, linewidth=2)
     axes.set_yscale("log")
     ticks = [40, 50, 60, 70, 80, 100, 120, 140, 170, 200, 240]
@@ -158,7 +158,7 @@ def _draw_tempo(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
 
 def _draw_key(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     if curves.chroma.size:
-        _draw_heat(axes, curves.chroma, np.arange(12), analysis.duration)
+        _draw_heatmap(axes, curves.chroma, np.arange(12), analysis.duration)
     for held, end in key_spans(analysis):
         if held.time > 0:
             axes.axvline(held.time, color=_ACCENT, linewidth=1.2)
@@ -171,7 +171,7 @@ def _draw_key(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     axes.set_yticks(range(12), note_names([key for key in keys if key]), size=8)
 
 
-def _draw_heat(axes: "Axes", values: NDArray[Any], rows: NDArray[Any], duration: float) -> None:
+def _draw_heatmap(axes: "Axes", values: NDArray[Any], rows: NDArray[Any], duration: float) -> None:
     from matplotlib.colors import LinearSegmentedColormap
 
     starts = _column_starts(len(values))
@@ -179,12 +179,12 @@ def _draw_heat(axes: "Axes", values: NDArray[Any], rows: NDArray[Any], duration:
     # Each column against its own peak, unless it is next to silent.
     peaks = columns.max(axis=1, keepdims=True)
     columns /= np.maximum(peaks, 0.2 * np.median(peaks) + 1e-12)
-    colours = LinearSegmentedColormap.from_list("heat", [_PANEL, "#1b3554", "#2a6f9e", "#8fd8f5"])
+    colours = LinearSegmentedColormap.from_list("heat", [_AXES, "#1b3554", "#2a6f9e", "#8fd8f5"])
     times = (np.arange(len(starts)) + 0.5) / len(starts) * duration
     axes.pcolormesh(times, rows, columns.T, cmap=colours, vmin=0, vmax=1, rasterized=True)
 
 
-def _draw_clock(axes: "Axes", duration: float) -> None:
+def _draw_time_axis(axes: "Axes", duration: float) -> None:
     steps = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
     ticks = range(0, math.ceil(duration), next((s for s in steps if duration / s <= 14), 3600))
     axes.set_xticks(ticks, [f"{tick // 60}:{tick % 60:02}" for tick in ticks])
