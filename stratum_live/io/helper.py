@@ -186,7 +186,8 @@ class Helper:
             raise message
         return message
 
-    def first_answer(self) -> Any:
+    def wait_for_message(self) -> Any:
+        """The next message. It allows time for the child to start, and then raises DeviceError."""
         if (message := self.receive(START_TIMEOUT)) is None:
             raise DeviceError("the driver does not answer: restart the audio server")
         return message
@@ -216,7 +217,7 @@ class Helper:
 def ask(function: Callable[..., None], *arguments: object) -> Any:
     """The one message that `function` sends from a process of its own."""
     with contextlib.closing(Helper(function, *arguments)) as helper:
-        answer = helper.first_answer()
+        answer = helper.wait_for_message()
         # It has done its work, and its own watchdog will end it if it hangs.
         helper._is_exiting = True
         return answer

@@ -55,7 +55,7 @@ class WorkQueue:
     def _feed_worker(self, worker: Helper) -> None:
         call = None
         try:
-            worker.first_answer()
+            worker.wait_for_message()
             while call := self._take(lambda: False):
                 worker.send(call)
                 while (units := worker.receive(60)) is None:

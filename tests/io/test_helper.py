@@ -38,7 +38,7 @@ def send_all(channel, messages):
 def test_messages_of_any_size_come_whole_and_in_order(streams):
     messages = [bytes([size % 256]) * size for size in (1, 4096, 65532, 300_000, 2)]
     with closing(Helper(send_all, messages, streams=streams)) as helper:
-        assert [helper.first_answer() for _ in messages] == messages
+        assert [helper.wait_for_message() for _ in messages] == messages
         assert helper.receive(0.01) is None
 
 
@@ -57,9 +57,9 @@ def test_a_full_pipe_refuses_a_message_at_once_and_garbles_none():
 
 def test_a_driver_that_uses_stdin_and_stdout_meets_no_messages():
     with closing(Helper(behave_like_a_driver)) as helper:
-        assert helper.first_answer() == b""
+        assert helper.wait_for_message() == b""
         helper.send("\r\n\x1a")
-        assert helper.first_answer() == "\r\n\x1a"
+        assert helper.wait_for_message() == "\r\n\x1a"
 
 
 @pytest.mark.parametrize(
@@ -73,11 +73,11 @@ def test_a_driver_that_uses_stdin_and_stdout_meets_no_messages():
 @pytest.mark.parametrize("streams", [False, True])
 def test_a_failure_is_raised_in_the_show(call, kind, words, streams):
     with closing(Helper(*call, streams=streams)) as helper, pytest.raises(kind, match=words):
-        helper.first_answer()
+        helper.wait_for_message()
 
 
 def test_the_traceback_of_an_unexpected_error_is_logged(caplog):
     with closing(Helper(fail, KeyError("lost"))) as helper, pytest.raises(DeviceError):
-        helper.first_answer()
+        helper.wait_for_message()
     (record,) = caplog.records
     assert re.search(r"Traceback.*in fail\n.*KeyError: 'lost'", record.getMessage(), re.DOTALL)

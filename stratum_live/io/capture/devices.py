@@ -13,7 +13,7 @@ Direction = Literal["input", "output"]
 ALSA, WASAPI, DIRECTSOUND, MME = "ALSA", "Windows WASAPI", "Windows DirectSound", "MME"
 # Windows lists a device under each of these, best first. MME and DirectSound add delay and give no
 # capture time. WDM-KS has names of its own, and takes the device from every other program.
-_WINDOWS_SYSTEMS = (WASAPI, DIRECTSOUND, MME, "Windows WDM-KS", "ASIO")
+_WINDOWS_HOST_APIS = (WASAPI, DIRECTSOUND, MME, "Windows WDM-KS", "ASIO")
 _MME_NAME_LENGTH = 31
 # ALSA's card number, and Windows' count of like devices, change when a cable is plugged in again.
 _PLUG_NUMBER = re.compile(r" \(hw:\d+,|(?:^|(?<=\())\d+- ")
@@ -27,7 +27,7 @@ class AbsentDeviceError(DeviceError):
 class AudioDevice:
     index: int
     name: str
-    system: str
+    host_api: str  # PortAudio's term for a driver interface, such as ALSA or WASAPI
     channels: int
     sample_rate: int
     latency: float = 0.0
@@ -35,11 +35,11 @@ class AudioDevice:
 
     @property
     def full_name(self) -> str:
-        return f"{self.name}, {self.system}"
+        return f"{self.name}, {self.host_api}"
 
     @property
     def is_jack(self) -> bool:
-        return self.system.startswith("JACK")
+        return self.host_api.startswith("JACK")
 
 
 def choose_device(
@@ -52,14 +52,14 @@ def choose_device(
         others = ", or use --system-audio, --file or --stdin" if direction == "input" else ""
         raise AbsentDeviceError(f"there is no audio {direction}: plug one in{others}")
     if wanted is None:
-        return _on_best_system([each for each in devices if each.is_default] or devices)[0]
+        return _on_best_host_api([each for each in devices if each.is_default] or devices)[0]
     matches = _matches(devices, fold_name(wanted))
     if not matches:
-        there = _listed(_on_best_system(devices))
+        there = _listed(_on_best_host_api(devices))
         raise AbsentDeviceError(f"no audio {direction} is called {wanted!r}; there are: {there}")
-    # On Linux too, one card can be listed under several sound systems.
+    # On Linux too, one card can be listed under several host APIs.
     longest = max((each.name for each in matches), key=len)
-    is_one_device = len({each.system for each in matches}) == len(matches) and all(
+    is_one_device = len({each.host_api for each in matches}) == len(matches) and all(
         longest.startswith(each.name) for each in matches
     )
     if not is_one_device:
@@ -71,7 +71,7 @@ def choose_device(
 def _matches(devices: Sequence[AudioDevice], text: str) -> Sequence[AudioDevice]:
     if numbered := [each for each in devices if text == str(each.index)]:
         return numbered
-    found = _on_best_system(
+    found = _on_best_host_api(
         [each for each in devices if text in fold_name(each.name)]
         or [each for each in devices if text in fold_name(each.full_name)]
         or [each for each in devices if _stable_name(text) in _stable_name(each.full_name)]
@@ -79,15 +79,15 @@ def _matches(devices: Sequence[AudioDevice], text: str) -> Sequence[AudioDevice]
     return [each for each in found if text == fold_name(each.name)] or found
 
 
-def _on_best_system(devices: Sequence[AudioDevice]) -> Sequence[AudioDevice]:
-    for system in _WINDOWS_SYSTEMS:
-        if found := [each for each in devices if each.system == system]:
+def _on_best_host_api(devices: Sequence[AudioDevice]) -> Sequence[AudioDevice]:
+    for host_api in _WINDOWS_HOST_APIS:
+        if found := [each for each in devices if each.host_api == host_api]:
             return found
     return devices
 
 
 def _find_again(devices: Sequence[AudioDevice], lost: AudioDevice) -> AudioDevice:
-    alike = [each for each in devices if each.system == lost.system and _is_alike(lost, each)]
+    alike = [each for each in devices if each.host_api == lost.host_api and _is_alike(lost, each)]
     if not alike:
         raise AbsentDeviceError("the device is gone")
     return next((each for each in alike if each.name == lost.name), alike[0])
@@ -97,7 +97,7 @@ def _is_alike(one: AudioDevice, other: AudioDevice) -> bool:
     """Whether the names are the same, allowing for MME's cutting them short."""
     return any(
         _stable_name(whole.name).startswith(_stable_name(cut.name))
-        if cut.system == MME and len(cut.name) >= _MME_NAME_LENGTH
+        if cut.host_api == MME and len(cut.name) >= _MME_NAME_LENGTH
         else _stable_name(whole.name) == _stable_name(cut.name)
         for cut, whole in ((one, other), (other, one))
     )

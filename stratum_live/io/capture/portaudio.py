@@ -35,15 +35,17 @@ def send_devices(channel: Channel) -> None:
 
 def find_devices(direction: Direction) -> list[AudioDevice]:
     portaudio = _load()
-    systems = portaudio.query_hostapis()
+    host_apis = portaudio.query_hostapis()
     # On Windows, PortAudio's own default is MME's.
     defaults = [portaudio.default.device[direction == "output"]]
-    defaults += [each[f"default_{direction}_device"] for each in systems if each["name"] == WASAPI]
+    defaults += [
+        each[f"default_{direction}_device"] for each in host_apis if each["name"] == WASAPI
+    ]
     return [
         AudioDevice(
             index=index,
             name=device["name"],
-            system=systems[device["hostapi"]]["name"],
+            host_api=host_apis[device["hostapi"]]["name"],
             channels=device[f"max_{direction}_channels"],
             sample_rate=round(device["default_samplerate"]),
             latency=device[f"default_low_{direction}_latency"],
@@ -71,7 +73,7 @@ def open_stream(
     portaudio = _load()
     make = portaudio.RawInputStream if direction == "input" else portaudio.RawOutputStream
     options = {"device": device.index, "dtype": "float32", "callback": callback}
-    if device.system == WASAPI and sample_rate not in (None, device.sample_rate):
+    if device.host_api == WASAPI and sample_rate not in (None, device.sample_rate):
         # Unless it is asked to convert, WASAPI takes only the rate that Windows mixes at.
         options["extra_settings"] = portaudio.WasapiSettings(auto_convert=True)
     rates = (sample_rate,) if sample_rate else (device.sample_rate, *_USUAL_RATES)
@@ -80,8 +82,8 @@ def open_stream(
         size = int(longest_block * rate) // _BLOCK_STEP * _BLOCK_STEP or _BLOCK_STEP // 2
         open_with = partial(make, samplerate=rate, channels=count, blocksize=size, **options)
         try:
-            if direction == "input" and device.system in _INPUT_BUFFER_BLOCKS:
-                stream = _open_with_deep_buffer(open_with, device.system, size, rate)
+            if direction == "input" and device.host_api in _INPUT_BUFFER_BLOCKS:
+                stream = _open_with_deep_buffer(open_with, device.host_api, size, rate)
             else:
                 stream = open_with(latency=buffer_seconds)
         except portaudio.PortAudioError as error:
@@ -97,19 +99,21 @@ def open_stream(
     raise DeviceError(f"cannot open {device.name} ({refusals[0]}): is another program using it?")
 
 
-def _open_with_deep_buffer(open_with: Callable[..., Any], system: str, size: int, rate: int) -> Any:
+def _open_with_deep_buffer(
+    open_with: Callable[..., Any], host_api: str, size: int, rate: int
+) -> Any:
     """Open an input whose buffer holds many blocks of `size` frames, and delivers each at once.
 
     An ALSA card that allows fewer periods than are asked for makes them longer, which would delay
     the audio. It then reports less latency than was asked for, and is asked for half as many.
     """
-    blocks = _INPUT_BUFFER_BLOCKS[system]
+    blocks = _INPUT_BUFFER_BLOCKS[host_api]
     while True:
-        if system == ALSA:
+        if host_api == ALSA:
             _set_alsa_periods(blocks)
         # The half frame keeps PortAudio from rounding the buffer down.
         stream = open_with(latency=((blocks - 1) * size + 0.5) / rate)
-        if system != ALSA or blocks == 2 or stream.latency * rate > (blocks - 1.5) * size:
+        if host_api != ALSA or blocks == 2 or stream.latency * rate > (blocks - 1.5) * size:
             return stream
         stream.close()
         blocks //= 2

@@ -29,7 +29,7 @@ class Port:
     def open(self) -> str:
         """Returns a few words on what was opened."""
         self._helper = Helper(self._serve, self._wanted, self._virtual)
-        while not isinstance(opened := self._helper.first_answer(), Opened):
+        while not isinstance(opened := self._helper.wait_for_message(), Opened):
             pass  # An input's first message can arrive before `Opened`.
         self._heard_at = time.perf_counter()
         if not opened.is_virtual:

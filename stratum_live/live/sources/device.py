@@ -43,7 +43,7 @@ class DeviceSource(Source):
 
     def open(self) -> int:
         try:
-            opened: Opened = self._start_recorder().first_answer()
+            opened: Opened = self._start_recorder().wait_for_message()
         except AbsentDeviceError as error:
             if not self._waits:
                 raise DeviceError(f"{error}; {_HOW_TO_WAIT}") from error

@@ -43,9 +43,9 @@ class Speakers(Output):
     def open(self) -> None:
         try:
             self._player = Helper(play, self._device)
-            playing: Playing = self._player.first_answer()
+            playing: Playing = self._player.wait_for_message()
             self.detail, self._rate = playing.device.name, playing.sample_rate
-            first: Progress = self._player.first_answer()[-1]
+            first: Progress = self._player.wait_for_message()[-1]
             self._sample_clock = SampleClock(first.frames / self._rate, first.at, math.inf)
             self._delay, self._reported_at = first.delay, self.clock()
             # Where the file begins on the player's own time, in seconds.

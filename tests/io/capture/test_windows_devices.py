@@ -65,11 +65,11 @@ def listing(*endpoints):
 )
 def test_a_device_is_taken_through_wasapi_unless_another_way_is_named(wanted, name, system):
     chosen = choose_device(listing(ARRAY, CABLE, MIX), wanted)
-    assert (chosen.name, chosen.system) == (name, system)
+    assert (chosen.name, chosen.host_api) == (name, system)
 
 
 def test_stereo_mix_is_found_even_where_it_is_switched_off():
-    assert choose_device(listing(ARRAY), "stereo mix").system == KS
+    assert choose_device(listing(ARRAY), "stereo mix").host_api == KS
 
 
 @pytest.mark.parametrize(("wanted", "words"), [("audio", "several"), ("DJM", "no audio input")])
@@ -90,7 +90,7 @@ def test_a_device_is_found_again_when_replugging_numbers_it(system, order):
     before, after = (CABLE, CABLE.replace("(", "(2- "))[::order]
 
     def cable_in(devices):
-        return next(each for each in devices if each.system == system and "CABLE" in each.name)
+        return next(each for each in devices if each.host_api == system and "CABLE" in each.name)
 
     lost, back = cable_in(listing(before)), listing(ARRAY, MIX, after)
     assert choose_device(back, lost) == cable_in(back)

@@ -118,7 +118,9 @@ def test_a_port_is_reopened_at_another_address_unless_that_is_its_twins(monkeypa
     backend = Driver(f"{UM_ONE} 24:0", *[f"{UM_ONE} 28:0"] * has_twin)
 
     def start_helper(_, *arguments):
-        return SimpleNamespace(first_answer=lambda: driver.OpenPort("output", *arguments)._opened)
+        return SimpleNamespace(
+            wait_for_message=lambda: driver.OpenPort("output", *arguments)._opened
+        )
 
     monkeypatch.setattr(driver, "_load_backend", lambda: (backend, None))
     monkeypatch.setattr("stratum_live.io.midi.port.Helper", start_helper)

@@ -29,7 +29,7 @@ class Player:
         self.answers = [Playing(device, RATE), [Progress(0, 100.0, delay)]]
         self.track = np.zeros(10 * RATE)
 
-    def first_answer(self):
+    def wait_for_message(self):
         return self.answers.pop(0)
 
     def receive(self, _):
