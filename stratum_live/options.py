@@ -67,7 +67,7 @@ class Option(NamedTuple):
     def check(self, value: object) -> Any:
         if value is None and self.default is None:
             return None
-        with blaming(self.name):
+        with errors_about(self.name):
             return self.type.check(self.name, value)
 
 
@@ -101,7 +101,7 @@ def to_table(config: object) -> dict[str, Any]:
 
 
 @contextmanager
-def blaming(key: str) -> Iterator[None]:
+def errors_about(key: str) -> Iterator[None]:
     """Set `error.key` on any SettingError raised inside, to tell a flag's error from a file's."""
     try:
         yield

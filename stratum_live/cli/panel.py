@@ -80,7 +80,7 @@ def make_panel(
     from stratum_live.panel.server import Panel
 
     options: dict[str, Any] = {"path": path, "flags": flags, "command": own_command()}
-    options["may_reopen"] = not has_host
+    options["restore_phone_access"] = not has_host
     if address is None:
         with suppress(DeviceError):
             return Panel(show, Address(LOOPBACK, DEFAULT_PORT), **options)

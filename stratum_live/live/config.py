@@ -24,8 +24,8 @@ from stratum_live.live.controls.midi_map import Binding, Button, format_map, par
 from stratum_live.options import (
     BOOLEAN,
     ValueType,
-    blaming,
     choice,
+    errors_about,
     integer,
     number,
     option,
@@ -90,10 +90,10 @@ class InputConfig:
     def __attrs_post_init__(self) -> None:
         if len(to_table(self).keys() & SOURCE_KEYS) > 1:
             raise SettingError(f"a show has one source: give only one of {', '.join(SOURCE_KEYS)}")
-        with blaming("play"):
+        with errors_about("play"):
             if self.play and self.file is None:
                 raise SettingError("play needs a file to play")
-        with blaming("click"):
+        with errors_about("click"):
             if self.click and self.system_audio and self.output_device is None:
                 raise SettingError(
                     "click would be heard as system audio, and the show would follow itself: "
@@ -120,7 +120,7 @@ class TrackingConfig:
     method: str = option(limits.METHODS[0], choice(limits.METHODS), "how to find the beat")
 
     def __attrs_post_init__(self) -> None:
-        with blaming("min_bpm"):
+        with errors_about("min_bpm"):
             limits.check_tempo_range(self.min_bpm, self.max_bpm)
 
 
@@ -181,7 +181,7 @@ class ShowConfig:
     def parse_output(self, kind: Any, target: object, key: str | None = None) -> OutputConfig:
         """One output from a flag's text or a table. Errors begin with `key`, or else `kind`."""
         config_class = OUTPUT_KINDS[limits.check_choice("kind", kind, OUTPUT_KINDS)]
-        with blaming(kind):
+        with errors_about(kind):
             return config_class.parse(target, self.osc_templates, kind if key is None else key)
 
     def _parse_outputs(self, kind: str, value: object) -> list[OutputConfig]:

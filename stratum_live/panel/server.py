@@ -22,8 +22,8 @@ class Panel:
     """It binds its port when it is made, and serves inside `with`.
 
     `path` is the show's file, and `flags` are the keys that flags overrode. `command` is how
-    this program is started from a shell. With `may_reopen`, phones that were let in last time
-    still are, even if `address` is loopback.
+    this program is started from a shell. With `restore_phone_access`, phones that were let in
+    last time still are, even if `address` is loopback.
     """
 
     def __init__(
@@ -34,9 +34,11 @@ class Panel:
         path: str | None = None,
         flags: Collection[str] = (),
         command: str = "stratum-live",
-        may_reopen: bool = False,
+        restore_phone_access: bool = False,
     ) -> None:
-        self._server = WebServer(address, self._on_connect, may_reopen=may_reopen)
+        self._server = WebServer(
+            address, self._on_connect, restore_phone_access=restore_phone_access
+        )
         self._view, self._commands = View(show), show.commands
         self.saver = Saver(show, path, flags)
         self.recovery = Recovery(show, self.saver)

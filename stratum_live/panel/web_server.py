@@ -59,7 +59,7 @@ class Connection(ServerConnection):
 class WebServer:
     """It binds when it is made, so that a port in use is found early. Then use its event loop.
 
-    With `may_reopen`, it lets phones in at once if they were still let in when it last ran.
+    With `restore_phone_access`, phones are let in at once if they were when it last stopped.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class WebServer:
         address: Address,
         on_connect: Callable[[Connection], Awaitable[None]],
         *,
-        may_reopen: bool,
+        restore_phone_access: bool,
     ) -> None:
         self._sockets = listen_at(address)
         self._host, self.port = self._sockets[0].getsockname()[:2]
@@ -75,8 +75,8 @@ class WebServer:
         self._access, self._on_connect = Access(address.host, self._mdns_name), on_connect
         self._pairing = Pairing(self.port)
         self._network_host = EVERY_INTERFACE if access.is_loopback(self._host) else self._host
-        if may_reopen and self._pairing.is_let_in and access.is_loopback(self._host):
-            self._reopen()
+        if restore_phone_access and self._pairing.is_let_in and access.is_loopback(self._host):
+            self._rebind_before_serving()
         if not access.is_loopback(self._host):
             self._access.secret = self._pairing.secret()
         self.urls = self._urls()
@@ -150,8 +150,8 @@ class WebServer:
     def _urls(self) -> list[str]:
         return [f"http://{Address(LOOPBACK, self.port)}/", *(url for url, _ in self.phone_urls())]
 
-    def _reopen(self) -> None:
-        """Like `_rebind` to the network, before serving. If that fails, it stays on loopback."""
+    def _rebind_before_serving(self) -> None:
+        """Move to every interface, with no event loop yet. If that fails, it stays on loopback."""
         for each in self._sockets:
             each.close()
         try:

@@ -47,7 +47,7 @@ _BARS_BETWEEN_TEMPI = 3
 _METERS = ("level", "low", "mid", "high", "energy")
 _METER_RANGE_DB = 60.0
 # The largest phase that is still below 1 as a 32-bit float.
-_LAST_PHASE = 1 - 2**-24
+_MAX_PHASE = 1 - 2**-24
 # Sent when nothing else is, to learn whether anything is listening. Receivers ignore it.
 _PROBE_ADDRESS = "/stratum/ping"
 _FLOAT = struct.Struct(">f")
@@ -69,13 +69,13 @@ class OscConfig(OutputConfig):
     # What `preset` names: one of the presets, or one of the show's own templates.
     template: Template = presets()["plain"]
     # Like "did you mean resolume@7000?", if the host has the name of a preset.
-    question: str = attrs.field(default="", eq=False)
+    preset_hint: str = attrs.field(default="", eq=False)
 
     def __attrs_post_init__(self) -> None:
         try:
             parse_address("address", self.address, self.template.port)
         except SettingError as error:
-            words = "; ".join(filter(None, (str(error), self.question)))
+            words = "; ".join(filter(None, (str(error), self.preset_hint)))
             raise SettingError(". ".join(filter(None, (words, self.template.setup)))) from None
 
     def build(self, clock: Clock = time.perf_counter) -> "OscOutput":
@@ -86,16 +86,16 @@ class OscConfig(OutputConfig):
         if "@" in str(table["address"]):
             table["preset"], _, address = str(table["address"]).partition("@")
             table["address"] = address or LOOPBACK
-        question = ""
+        preset_hint = ""
         if table.get("preset") is None:
-            # A machine may well be called `resolume`, so this is only asked about.
+            # A machine may well be called `resolume`, so this is a hint and not an error.
             host, _, port = str(table["address"]).strip().partition(":")
             if (meant := _normalize_preset(host, templates)) in templates:
-                question = f"did you mean {meant}@{port or 'HOST:PORT'}?"
+                preset_hint = f"did you mean {meant}@{port or 'HOST:PORT'}?"
             table["preset"] = "plain"
         preset = check_choice("preset", _normalize_preset(table["preset"], templates), templates)
         table["preset"] = preset
-        return cls(**table, template=templates[preset], question=question)
+        return cls(**table, template=templates[preset], preset_hint=preset_hint)
 
     @classmethod
     def menu_entries(cls, templates: Mapping[str, Template]) -> list[dict[str, Any]]:
@@ -125,7 +125,7 @@ class OscOutput(UdpOutput):
         address = parse_address("address", config.address, template.port)
         preset = "" if config.preset == "plain" else f"{config.preset}@"
         super().__init__(f"OSC {preset}{address}", address, clock)
-        self.detail = config.question
+        self.detail = config.preset_hint
         self.event_types = _event_types_for(template)
         self._template, self._prefix = template, prefix and f"/{prefix}"
         self.sender.probe = _encode(self._prefix + _PROBE_ADDRESS, None)
@@ -147,13 +147,13 @@ class OscOutput(UdpOutput):
         try:
             super().open()
         except DeviceError as error:
-            raise DeviceError(self._with_question(str(error))) from error
+            raise DeviceError(self._with_preset_hint(str(error))) from error
         self._reset_receiver_state()
 
     def check(self) -> None:
         was_down = self.problem
         super().check()
-        self.problem = self.problem and self._with_question(self.problem)
+        self.problem = self.problem and self._with_preset_hint(self.problem)
         if was_down and not self.problem:
             self.resend_latched()
 
@@ -232,13 +232,13 @@ class OscOutput(UdpOutput):
         values["low"], values["mid"], values["high"] = levels.low, levels.mid, levels.high
         values["energy"] = levels.energy
         if pulse:
-            values["phase"] = min(max((self.clock() - pulse.at) / pulse.period, 0.0), _LAST_PHASE)
+            values["phase"] = min(max((self.clock() - pulse.at) / pulse.period, 0.0), _MAX_PHASE)
             self._trigger("phase", "levels")
         else:
             self._trigger("levels")
 
-    def _with_question(self, problem: str) -> str:
-        # The question comes first, as a narrow screen cuts the end off.
+    def _with_preset_hint(self, problem: str) -> str:
+        # The hint comes first, as a narrow screen cuts the end off.
         return f"{self.detail} ({problem})" if self.detail else problem
 
     def _tempo_if_due(self, bpm: float, pulse: Pulse) -> None:

@@ -95,14 +95,14 @@ class FileSource(Source):
         self._next: Block | None = None
 
     def open(self) -> int:
-        self._next = self._take()
+        self._next = self._next_block()
         if self._next is None:
             raise AudioError(f"{self.name} holds no audio")
         self.origin = time.perf_counter()
         return self._next.sample_rate
 
     def read(self, timeout: float) -> Block | None:
-        block = self._take()
+        block = self._next_block()
         if block is None:
             raise EOFError
         if self._sleep_until(block.stamp, timeout):
@@ -113,7 +113,7 @@ class FileSource(Source):
     def close(self) -> None:
         self._blocks.close()
 
-    def _take(self) -> Block | None:
+    def _next_block(self) -> Block | None:
         """The next block, stamped in the file's own time."""
         block, self._next = self._next or next(self._blocks, None), None
         return block

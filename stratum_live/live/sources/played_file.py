@@ -47,7 +47,7 @@ class PlayedFile(FileSource):
 
     def read(self, timeout: float) -> Block | None:
         horizon = time.perf_counter() - self.origin + self.delay + _QUEUED_SECONDS
-        while (self._end < horizon or not self._unanalyzed) and (block := self._take()):
+        while (self._end < horizon or not self._unanalyzed) and (block := self._next_block()):
             self._unanalyzed.append(block)
             self.upcoming.append(block)
             self._end = block.stamp

@@ -10,7 +10,7 @@ from stratum_live.events import Beat, Section, SectionChange
 from stratum_live.io.outputs.output import Clock, TimedEvent, next_beat
 
 # The highest phase. Added to even a year's count of beats, it does not round up to the next.
-_LAST_PHASE = 1 - 1e-6
+_MAX_PHASE = 1 - 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +58,7 @@ class Playhead:
             start, beat = self._current.at, self._current.event
             end = (self._coming[0] if self._coming else next_beat(self._current)).at
             # A next beat that turns out later than expected must not pull the phase back.
-            self._phase = min(max(self._phase, (now - start) / (end - start)), _LAST_PHASE)
+            self._phase = min(max(self._phase, (now - start) / (end - start)), _MAX_PHASE)
             return Position(
                 self._count + self._phase,
                 self._phase,

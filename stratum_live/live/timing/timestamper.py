@@ -102,7 +102,7 @@ class EventTimestamper:
         events = []
         if block:
             self._heard_at = max(block.stamp, now)
-            events = self._stamp_all(self._take(block))
+            events = self._stamp_all(self._analyze_or_hold(block))
         if self._clock is None:
             self._has_waited = True
             if self.analyzer.state in BEATING_STATES:
@@ -115,7 +115,7 @@ class EventTimestamper:
             events = self._stamp_all(heard + self._skip(behind))
         return events + self._extrapolate_beat(now)
 
-    def _take(self, block: Block) -> list[Event]:
+    def _analyze_or_hold(self, block: Block) -> list[Event]:
         """Analyze the block, or hold it until it is known how much audio was lost before it."""
         is_resuming = self.is_starved or block.is_first
         after_gap = is_resuming or (block.after_overrun and block.overrun_loses_audio)

@@ -139,11 +139,11 @@ export class OutputsCard extends Card {
     return {
       element: row.element,
       show(output) {
-        const isRetimed = JSON.stringify(output.settings) !== JSON.stringify(latest?.settings);
+        const isEdited = JSON.stringify(output.settings) !== JSON.stringify(latest?.settings);
         latest = output;
         row.show({ ...output.status, detail: detailOf(output) });
         controls.show(output.status);
-        if (isRetimed && document.activeElement !== offset) showTiming();
+        if (isEdited && document.activeElement !== offset) showTiming();
       },
     };
   }
