@@ -12,10 +12,13 @@ from stratum_live.terminal.text import printable
 
 def add_analysis_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     parser.add_argument("--json", action="store_true", help="write one JSON object a line")
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes to use (one a core)")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="processes to use (one for each core)"
+    )
     group = parser.add_argument_group("analysis")
-    for flag, default in (("--min-bpm", MIN_BPM), ("--max-bpm", MAX_BPM)):
-        group.add_argument(flag, type=float, default=default, metavar="BPM", help=f"({default:g})")
+    for flag, end, default in (("--min-bpm", "slow", MIN_BPM), ("--max-bpm", "fast", MAX_BPM)):
+        purpose = f"the {end}est tempo to report ({default:g})"
+        group.add_argument(flag, type=float, default=default, metavar="BPM", help=purpose)
     for flag, choices, purpose in (
         ("--method", METHODS, "what detects the beats"),
         ("--tempo-method", TEMPO_METHODS, "what finds a file's tempo"),

@@ -52,7 +52,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         "--mp3-offset-ms",
         type=float,
         metavar="MS",
-        help="delay every MP3's grid and cues by this (by what its header and the program need)",
+        help="delay every MP3's grid and cues by this (default: chosen from its header)",
     )
     keep = "a rekordbox XML or Traktor NML whose cues, loops and locked grids are to stay"
     files.add_argument("--keep", type=Path, metavar="COLLECTION", help=keep)

@@ -42,7 +42,12 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     )
     parser.set_defaults(run=run)
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="audio and its annotations")
-    parser.add_argument("--csv", type=Path, metavar="FILE", help="(any CSV at the top of FOLDER)")
+    parser.add_argument(
+        "--csv",
+        type=Path,
+        metavar="FILE",
+        help="a table of BPM and key (any CSV at the top of FOLDER)",
+    )
     parser.add_argument("--mode", choices=tuple(_MODES), help="score only this one")
     parser.add_argument(
         "--lead",

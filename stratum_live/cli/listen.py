@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     if "panel" in arguments:
         given = arguments.panel
         address = None if given is True else parse_address("panel", given, DEFAULT_PORT)
-        # A host that is spelled out holds, even if phones were let in last time.
+        # If a host is given, only that is bound, even if phones were let in last time.
         has_host = given is not True and not given.lstrip(":").isdecimal()
         panel = partial(make_panel, address=address, path=path, flags=flags, has_host=has_host)
     with open_log(arguments.log, config, path) as log:

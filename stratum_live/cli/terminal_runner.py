@@ -87,7 +87,7 @@ class TerminalRunner:
         self._quit_at = self._quit_at or time.perf_counter()
 
     def _shut_down(self, worker: threading.Thread, deadline: float) -> None:
-        # The worker may be compiling, or writing to a terminal that takes nothing.
+        # The worker may be compiling, or writing to a terminal that has stopped reading.
         if self._show:
             self._show.stop()
             worker.join(max(0.0, deadline - time.perf_counter()))

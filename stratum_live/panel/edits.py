@@ -1,6 +1,6 @@
 """The changes that a page can make to the show's config.
 
-Each function takes the show and the page's request, and ends in `ShowController.edit`. It may
+Each function takes the show and the page's request, and most call `ShowController.edit`. It may
 block, so it is run on a thread of its own. To add an edit, write a function and list it in `EDITS`.
 """
 

@@ -19,12 +19,12 @@ class Pairing:
         secret = stored.get("secret")
         is_valid = isinstance(secret, str) and re.fullmatch(r"[\w-]{22,}", secret, re.ASCII)
         self._secret = secret if is_valid else None
-        # Whether "Let phones in" was pressed, as opposed to a flag that held for one run.
+        # Whether "Let phones in" was pressed. Access given by `--panel HOST` lasts for one run.
         self.is_let_in = bool(is_valid) and stored.get("is_let_in") is True
 
     def secret(self, *, is_let_in: bool = False) -> str:
         """The stored secret, or else a new one, which is stored."""
-        if self._secret is None or is_let_in > self.is_let_in:
+        if self._secret is None or (is_let_in and not self.is_let_in):
             self._secret = self._secret or secrets.token_urlsafe(_SECRET_BYTES)
             self.is_let_in = is_let_in
             values = {"secret": self._secret, "is_let_in": is_let_in}

@@ -196,5 +196,5 @@ def _column_starts(steps: int) -> NDArray[np.int64]:
 
 
 def _stride(count: int, most: int) -> int:
-    """The power of two that thins `count` things to at most `most`, as phrases do."""
+    """The power of two that thins `count` things to at most `most`, in step with phrases."""
     return 1 << max(0, math.ceil(math.log2(max(count, 1) / most)))

@@ -194,8 +194,8 @@ class SacnOutput(DmxOutput):
 class ArtNetOutput(DmxOutput):
     def open(self) -> None:
         super().open()
-        # Some nodes take only packets from the specified port. As that is not kept open, errors
-        # cannot come back to it, and an ArtPoll from the usual socket finds an absent node instead.
+        # Some nodes accept packets only from Art-Net's own port. That is bound for one packet at
+        # a time, so it gets no ICMP errors. An ArtPoll from the main socket detects an absent node.
         self.sender.source_port = _ARTNET_PORT
         self.sender.probe = _artnet_header(_ARTNET_POLL) + bytes(2)
 

@@ -17,7 +17,7 @@ _GAIN = 0.3
 # To do that, the tempo may leave the range of the last few pulses' tempi by only this share. So the
 # peers' tempo is as steady as ours: it moves with a band, and stands still with sequenced music.
 _MAX_TRIM, _RECENT_PULSES = 0.0003, 8
-# What that leaves is corrected by a jump, once errors in one direction add up to this many beats.
+# The remaining error is corrected by a jump, once it adds up to this many beats in one direction.
 # A large error therefore jumps at once, and a small one only if it lasts.
 _JUMP_BEATS = 0.15
 # A phase error of fewer beats than this is ignored, so that the peers' tempo stays constant.
@@ -25,8 +25,8 @@ _DEADBAND_BEATS = 0.004
 _TEMPO_STEP_BPM = 0.01
 # The peers' downbeat is moved only after the tracker's count has been steady for this many beats.
 _TRUSTED_BEATS = 8
-# Link's lowest tempo is 20 BPM, so a slower pulse is doubled. It is halved again only above the
-# second figure, because each change is a jump for the peers.
+# Link's lowest tempo is 20 BPM, so a slower pulse is doubled. It is halved again only above
+# `_HYSTERESIS_BPM`, because each change is a jump for the peers.
 _SLOWEST_BPM, _HYSTERESIS_BPM = 20.1, 22.0
 
 

@@ -18,8 +18,8 @@ _FAST_CORRECTION_TICKS = math.ceil(0.5 / _MAX_BEND)
 _SETTLING_BEND = 0.012
 # Beats for which the count must be steady before a sequencer is relocated, which can be heard.
 _TRUSTED_BEATS = 16
-# Changes of tempo between pulses, as shares. Below the first the tempo is steady. Up to the second
-# it may be a band's wavering, which is followed by bending. Above that it is always a cut.
+# Relative changes of tempo between pulses. Below `_STEADY_STEP` the tempo is steady. Up to
+# `_WAVERING_STEP` it may be a band's drift, which bending follows. More is a cut to another song.
 _STEADY_STEP, _WAVERING_STEP = 0.012, 0.15
 # Beats for which the tracker may try other tempi between one steady tempo and the next.
 _SEARCH_BEATS = 8

@@ -31,7 +31,7 @@ MULTIPLES = (0.25, 0.5, 1, 2, 3, 4)
 STALE_SECONDS = 0.25
 # Events that stay true until the next of their type. They are replayed to an output that connects.
 LATCHED_EVENTS = (StateChange, KeyChange, SectionChange)
-# Meters lag the sound by about this many seconds anyway, so one due sooner is sent at once.
+# Meters lag the sound by about this many seconds, so a reading due within it is sent at once.
 _METER_LAG = 0.024
 _METER_EVENTS = (Levels, Spectrum)
 

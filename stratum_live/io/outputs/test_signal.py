@@ -12,12 +12,12 @@ _PERIOD = 60 / BPM
 _LEVELS_PER_BEAT = 15
 # How fast the levels fall after each beat.
 _DECAY_SECONDS = 0.15
-# How long before an output needs an event it is given it.
+# Each event reaches the output this many seconds before the output needs it.
 _NOTICE_SECONDS = 0.05
 
 
 class TestSignal:
-    """It runs on the output's timers, so it is made and used only by whoever holds the output."""
+    """It runs on the output's timers, so make and use it only with `OutputThread`'s lock held."""
 
     def __init__(self, output: Output, state: State) -> None:
         """`state` is the tracker's, which the output is given at the end, to stop its beats."""

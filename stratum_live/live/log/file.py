@@ -15,7 +15,7 @@ from stratum_live.io.user_folders import log_folder
 # A file that would pass this size is renamed to NAME.1, in place of the last one, and begun anew.
 MAX_FILE_BYTES = 2_000_000
 # The oldest logs in the user's log folder are deleted to keep it under this size. A small file
-# counts as the second figure, which bounds their number too.
+# counts as `_MIN_COUNTED_BYTES`, which bounds their number too.
 MAX_FOLDER_BYTES, _MIN_COUNTED_BYTES = 50_000_000, 50_000
 _PREFIX = "show-"
 # Entries that may wait for a disk that hangs. Later ones are dropped.

@@ -17,12 +17,13 @@ _POLL_SECONDS = 0.05
 # A driver that stalls for more seconds than this is reopened, because the show will not wait.
 _MAX_STALL = 0.8
 _REPORT_TIMEOUT = 3.0
-# Seconds by which a click is sent early. With more latency than this, the next beat's is sent.
+# Seconds by which a click is sent early. If the speakers' latency is longer, each beat schedules
+# the click of the beat after it.
 _CLICK_LOOKAHEAD = 0.03
 # The time that a sound takes to reach the helper process and be mixed.
 _SENDING_SECONDS = 0.005
 _CLICK_SECONDS, _DOWNBEAT_HZ, _BEAT_HZ = 0.04, 1760, 1175
-# The music is turned down by as much, so that the sum cannot clip.
+# The click's peak amplitude. The music is scaled by 1 minus this, so that the sum cannot clip.
 _CLICK_LEVEL = 0.4
 
 

@@ -15,10 +15,10 @@ from stratum_live.live.status import SILENT_START
 from stratum_live.live.timing.sample_clock import SampleClock
 from stratum_live.stream import StreamAnalyzer
 
-# Seconds before an output needs it that a beat is asked of the analyzer. It has to cover one block
-# and the driver's delay. More costs accuracy.
+# The analyzer announces each beat this many seconds before the earliest output needs it. That has
+# to cover one block and the driver's delay. More costs accuracy.
 _LEAD, _MAX_LEAD = 0.06, 1.0
-# Seconds before an output needs it that a beat is extrapolated, if its audio has not arrived.
+# If the audio is late, a beat is extrapolated this many seconds before an output needs it.
 _MIN_LEAD = 0.02
 # Limits on one wait for audio. The upper is longer than a block, so the loop wakes once for each.
 _MIN_WAIT, _MAX_WAIT = 0.001, 0.05
