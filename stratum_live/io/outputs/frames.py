@@ -71,7 +71,7 @@ class FramedOutput(UdpOutput):
             for _ in range(FINAL_REPEATS):
                 self.silence()
             self.end_stream()
-        self.sender.close()
+        super().close()
 
     def silence(self) -> None:
         self.frame, self._coming_edges = Frame(), ()

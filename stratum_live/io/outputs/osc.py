@@ -160,7 +160,7 @@ class OscOutput(UdpOutput):
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self.silence()
-        self.sender.close()
+        super().close()
 
     def silence(self) -> None:
         self.on_beats_stopped()

@@ -165,6 +165,9 @@ class UdpOutput(PulsedOutput):
         self.problem, self.is_confirmed = sender.problem, sender.is_confirmed
         self.sent = sender.sent
 
+    def close(self) -> None:
+        self.sender.close()
+
 
 def _new_socket(family: socket.AddressFamily) -> socket.socket:
     sender = socket.socket(family, socket.SOCK_DGRAM)

@@ -91,3 +91,14 @@ def test_an_adapter_that_is_not_there_is_named():
     sender = UdpSender(Address("127.0.0.1", free_port()), Clock(), "192.0.2.1")
     with closing(sender), pytest.raises(DeviceError, match="no network adapter here has the"):
         sender.open()
+
+
+def test_an_output_with_no_close_of_its_own_sends_nothing_once_closed():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        output = udp.UdpOutput("new kind", Address(*receiver.getsockname()), Clock())
+        output.open()
+        output.sender.send(b"open")
+        output.close()
+        output.sender.send(b"closed")
+    assert output.sender.sent == 1
