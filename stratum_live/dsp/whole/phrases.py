@@ -33,8 +33,12 @@ def find_phrases(features: Features, downbeats: Doubles) -> tuple[float, ...]:
     if len(downbeats) < 2 * _MIN_BARS:
         return tuple(downbeats[:1].tolist())
     edges = np.append(downbeats, 2 * downbeats[-1] - downbeats[-2])
+    # An odd bar, which is shorter than both its neighbours, belongs to the bar before it.
+    lengths = np.diff(edges)
+    is_odd = lengths[1:-1] < 0.8 * np.minimum(lengths[:-2], lengths[2:])
+    edges = np.delete(edges, 1 + np.flatnonzero(is_odd))
     starts = _cheapest_division(_scatter(_describe_bars(features, edges)))
-    return tuple(downbeats[starts].tolist())
+    return tuple(edges[starts].tolist())
 
 
 def _describe_bars(features: Features, edges: Doubles) -> list[Floats]:

@@ -29,6 +29,7 @@ def test_only_a_real_odd_bar_is_made_and_it_is_named(seed, accent, cut):
     song = misleading_song(seed, accent, cut)
     result = analyze(song.samples, RATE)
     assert result.downbeats[: len(song.downbeats)] == pytest.approx(song.downbeats, abs=0.02)
+    assert result.phrases == pytest.approx(song.phrases, abs=0.02)
     time = "{}:{:02}".format(*divmod(round(song.downbeats[15]), 60))
     named = [warning for warning in result.warnings if "bar" in warning]
     assert named == [f"an odd bar of {4 - cut} beats at {time}"] * (cut > 0)
