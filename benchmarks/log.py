@@ -1,8 +1,8 @@
 """The effect of the log on a show's MIDI timing and CPU time.
 
 One show runs through JACK. Its log is attached and detached in turn, so that changes in the
-machine's load affect both equally. A control is pressed every second throughout, so that the log
-has more to write than in any real show.
+machine's load affect both equally. A control is pressed every five seconds, to give it work.
+CPU time includes the helper processes.
 """
 
 import argparse
@@ -13,13 +13,14 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks import stamped_midi
-from benchmarks.panel import BACKEND, measure_interval, print_lateness
+from benchmarks.panel import BACKEND, print_lateness
 from tests.panel.program import serving
 from tests.rig.music import groove
 from tests.rig.osc import encode, free_port
@@ -59,6 +60,22 @@ def press_controls(port, per_second, done):
             desk.sendto(encode("/stratum/hold", 0), ("127.0.0.1", port))
 
 
+def cpu_seconds(program):
+    """From the scheduler, as `cpu_times` counts in steps of 10 ms: a third of an interval's use."""
+    processes = (program, *program.children(recursive=True))
+    # Linux's clock ID for a process's CPU time, as `clock_getcpuclockid` gives it.
+    return sum(time.clock_gettime(~each.pid << 3 | 2) for each in processes)
+
+
+def measure_interval(program, seconds):
+    """Wait for `seconds`. Returns the start, the end, and the show's share of a core."""
+    time.sleep(0.3)
+    used, start = cpu_seconds(program), time.perf_counter()
+    time.sleep(seconds)
+    used, end = cpu_seconds(program) - used, time.perf_counter()
+    return start, end, used / (end - start)
+
+
 def run_show(folder, arguments):
     intervals, done, control = {"no log": [], "log": []}, threading.Event(), free_port()
     with Jack(folder) as jack:
@@ -87,7 +104,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=40)
     parser.add_argument("--seconds", type=float, default=2, help="of each interval")
-    parser.add_argument("--presses", type=float, default=1, help="a second")
+    parser.add_argument("--presses", type=float, default=0.2, help="a second")
     arguments = parser.parse_args()
     if Jack.MISSING:
         sys.exit(Jack.MISSING)

@@ -72,7 +72,8 @@ class Recorder(Output):
         status, now = self._show.status, self.clock()
         if status.overruns != self._overruns and now - self._overruns_at >= _OVERRUN_SECONDS:
             self._overruns, self._overruns_at = status.overruns, now
-        status = replace(status, overruns=self._overruns)
+        elif status.overruns != self._overruns:
+            status = replace(status, overruns=self._overruns)
         lines = wording.status_lines(status, can_recover=self._show.loop.source.can_recover)
         for line in lines:
             if line not in self._lines:
