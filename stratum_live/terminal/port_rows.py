@@ -17,7 +17,7 @@ from stratum_live.terminal.text import printable
 
 _STYLES = {"down": ALARM, "muted": CAUTION, "up": "bright_green", "confirmed": "bright_green"}
 # A row's label has room for five letters.
-_LABELS = {"opening": "wait", "confirmed": "up", "unconfirmed": "out"}
+_LABELS = {"opening": "wait", "confirmed": "up", "unconfirmed": "open"}
 
 
 def input_rows(status: Status, width: int) -> list[Row]:
