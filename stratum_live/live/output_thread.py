@@ -13,7 +13,7 @@ from typing import Any
 from stratum_live.errors import MissingExtraError, StratumError
 from stratum_live.events import State
 from stratum_live.io.outputs.output import Output, TimedEvent
-from stratum_live.io.outputs.test_signal import TestSignal
+from stratum_live.io.outputs.soundcheck_signal import SoundcheckSignal
 from stratum_live.live.status import OutputStatus
 from stratum_live.system import SYSTEM
 
@@ -51,7 +51,7 @@ class OutputThread:
         self._stopping = threading.Event()
         self._failure: str | None = None
         self._has_opened = False
-        self._test: TestSignal | None = None
+        self._test: SoundcheckSignal | None = None
         self.post(latched.values())
 
     @property
@@ -101,7 +101,7 @@ class OutputThread:
         def start() -> None:
             if self._test:
                 self._test.stop()
-            self._test = TestSignal(self.output, state)
+            self._test = SoundcheckSignal(self.output, state)
 
         self.call(start)
 

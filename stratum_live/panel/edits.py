@@ -10,7 +10,7 @@ from typing import Any
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.output import BEATING_STATES
-from stratum_live.io.outputs.test_signal import BEATS, BPM
+from stratum_live.io.outputs.soundcheck_signal import BEATS, BPM
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.midi_map import parse_button

@@ -16,8 +16,8 @@ _DECAY_SECONDS = 0.15
 _NOTICE_SECONDS = 0.05
 
 
-class TestSignal:
-    """It runs on the output's timers, so make and use it only with `OutputThread`'s lock held."""
+class SoundcheckSignal:
+    """It runs on the output's timers, so make and use it only under `OutputThread`'s lock."""
 
     def __init__(self, output: Output, state: State) -> None:
         """`state` is the tracker's, which the output is given at the end, to stop its beats."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stratum_live.events import State
-from stratum_live.io.outputs import test_signal
+from stratum_live.io.outputs import soundcheck_signal
 from stratum_live.io.outputs.midi_clock import START, STOP, TICK
 from tests.rig.osc import OscReceiver, UdpReceiver
 from tests.rig.simulation import (
@@ -18,7 +18,7 @@ from tests.rig.simulation import (
 
 
 def run_test(output, after_each=lambda: None, seconds=10):
-    signal = test_signal.TestSignal(output, State.NO_SIGNAL)
+    signal = soundcheck_signal.SoundcheckSignal(output, State.NO_SIGNAL)
     output.clock.run([output], output.clock() + seconds, after_each)
     return signal
 
