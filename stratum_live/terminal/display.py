@@ -63,8 +63,13 @@ def compose(
     width: int,
     height: int,
     panel_urls: Sequence[str] = (),
+    *,
+    can_recover: bool = False,
 ) -> list[Row]:
-    """Exactly `height` rows. Answers and overrides have fixed rows, so that nothing jumps."""
+    """Exactly `height` rows. Answers and overrides have fixed rows, so that nothing jumps.
+
+    `can_recover` says whether the input can come back after a problem, as a soundcard can.
+    """
     inner = _inner_width(width)
     head: _Ranked = [
         (_Priority.STATE, _banner(status, inner)),
@@ -72,7 +77,7 @@ def compose(
         (_Priority.STATE, _tempo(status, 0, inner)[0]),
         (_Priority.BAR, _bar(status, position, inner)),
     ]
-    body = _meters(status, inner) + _ports(status, inner, height)
+    body = _meters(status, inner) + _ports(status, inner, height, can_recover=can_recover)
     for number, url in enumerate(panel_urls[:2]):
         rows = wrapped("phones" if number else "panel", url, "", inner)
         body += [(_Priority.MESSAGES, row) for row in rows]
@@ -198,9 +203,9 @@ def _meters(status: Status, width: int) -> _Ranked:
     ]
 
 
-def _ports(status: Status, width: int, height: int) -> _Ranked:
+def _ports(status: Status, width: int, height: int, *, can_recover: bool) -> _Ranked:
     ports = status.outputs + status.midi_in
-    ranked = _rank_first_row(_Priority.INPUT, input_rows(status, width))
+    ranked = _rank_first_row(_Priority.INPUT, input_rows(status, width, can_recover=can_recover))
     # The banner, the overrides, the tempo, the input and the answer take five rows.
     if len(ports) > height - 5:
         ranked += [(_Priority.PORTS, row) for row in packed_rows(ports, width)]

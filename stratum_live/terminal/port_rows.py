@@ -20,11 +20,11 @@ _STYLES = {"down": ALARM, "muted": CAUTION, "up": "bright_green", "confirmed": "
 _LABELS = {"opening": "wait", "confirmed": "up", "unconfirmed": "open"}
 
 
-def input_rows(status: Status, width: int) -> list[Row]:
+def input_rows(status: Status, width: int, *, can_recover: bool) -> list[Row]:
     if warning := wording.input_warning(status):
-        return wrapped(
-            "input", warning + "; waiting for it" * bool(status.source_problem), ALARM, width
-        )
+        if status.source_problem and can_recover:
+            warning += "; waiting for it"
+        return wrapped("input", warning, ALARM, width)
     name = printable(status.source)[: max(width - label_columns(width) - 14, 8)]
     overruns = wording.overrun_words(status), CAUTION if status.overruns else FAINT
     return [[label("input", width), (f"{name}  ", ""), overruns]]

@@ -96,7 +96,10 @@ class Screen:
             self._drawn = {}  # So that any key repairs a screen that was written over.
         self._answer, self._section = status.answer, show.loop.playhead.section
         # The last column stays empty, because writing there makes some terminals scroll.
-        rows = dict(enumerate(compose(status, position, size[0] - 1, size[1], self._panel_urls())))
+        width, height, urls = size[0] - 1, size[1], self._panel_urls()
+        can_recover = show.loop.source.can_recover
+        composed = compose(status, position, width, height, urls, can_recover=can_recover)
+        rows = dict(enumerate(composed))
         self._row_numbers = {row[1]: number for number, row in rows.items() if len(row) > 1}
         self._write(rows, start)
 

@@ -153,3 +153,11 @@ def test_on_a_real_terminal_keys_act_and_quitting_restores_it(tmp_path):
         assert terminal.process.wait(10) == 0
         assert (terminal.echoes, terminal.has_extended_keys) == (True, True)
         wait_until(lambda: terminal.text and not terminal.screen.cursor.hidden, "the cursor")
+
+
+@pytest.mark.parametrize("can_recover", [True, False])
+def test_only_an_input_that_can_come_back_is_waited_for(can_recover):
+    rows = compose(replace(STATUS, source_problem="gone"), None, 79, 24, can_recover=can_recover)
+    text = "".join(words for row in rows for words, _ in row)
+    assert "DJM-900: gone" in text
+    assert ("waiting for it" in text) == can_recover
