@@ -132,13 +132,16 @@ class WebServer:
                     raise
                 is_everywhere = self._network_host == EVERY_INTERFACE
                 self._access.secret = self._pairing.secret(is_let_in=is_everywhere)
+                self.urls = self._urls()
             else:
                 self._access.secret = None
                 self._abort([each for each in self._connections if not each.route.is_local])
-                await self._rebind(LOOPBACK)
-            self.urls = self._urls()
-            if not on:
-                self._pairing.forget()
+                self.urls = self._urls()
+                # The stored secret goes first, so that a failed rebind cannot leave it valid.
+                try:
+                    self._pairing.forget()
+                finally:
+                    await self._rebind(LOOPBACK)
 
     async def stop(self) -> None:
         await self._stop_listening()
