@@ -153,8 +153,17 @@ class UdpOutput(PulsedOutput):
     def __init__(
         self, name: str, address: Address, clock: Clock, interface: str | None = None
     ) -> None:
-        super().__init__(name, clock)
+        # The sender comes first, because the base class sets `sent`.
         self.sender = UdpSender(address, clock, interface)
+        super().__init__(name, clock)
+
+    @property
+    def sent(self) -> int:
+        return self.sender.sent
+
+    @sent.setter
+    def sent(self, count: int) -> None:
+        self.sender.sent = count
 
     def open(self) -> None:
         self.sender.open()
@@ -163,7 +172,6 @@ class UdpOutput(PulsedOutput):
         sender = self.sender
         sender.check(may_probe=not self.is_muted)
         self.problem, self.is_confirmed = sender.problem, sender.is_confirmed
-        self.sent = sender.sent
 
     def close(self) -> None:
         self.sender.close()

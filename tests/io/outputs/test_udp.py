@@ -9,7 +9,7 @@ from stratum_live.io.outputs import udp
 from stratum_live.io.outputs.udp import UdpSender
 from stratum_live.system.base import System
 from tests.rig.osc import OscReceiver, decode, free_port
-from tests.rig.simulation import Clock, build_output, play_events, timed_beats
+from tests.rig.simulation import Clock, build_output, connected_output, play_events, timed_beats
 from tests.rig.waiting import wait_until
 
 
@@ -102,3 +102,10 @@ def test_an_output_with_no_close_of_its_own_sends_nothing_once_closed():
         output.close()
         output.sender.send(b"closed")
     assert output.sender.sent == 1
+
+
+def test_messages_are_counted_as_they_are_sent():
+    with connected_output("osc", "{}", OscReceiver) as (output, desk, _):
+        play_events(output.clock, output, timed_beats(4))
+        desk.poll()
+        assert output.sent == len(desk.messages) >= 4
