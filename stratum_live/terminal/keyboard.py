@@ -92,11 +92,15 @@ class Keyboard:
         if name == "tempo":
             self._ask_for_tempo("")
         elif name:
-            self._commands.execute(Command(name))
+            self._execute(Command(name))
         elif key == LEARN_KEY and self._show.config.midi_in:
             self._ask("learn: press a control's key", self._choose_what_to_learn)
         else:
             self._commands.announce(_advice(key), is_refusal=True)
+
+    def _execute(self, command: Command) -> None:
+        with contextlib.suppress(SettingError):  # The dispatcher has shown the refusal already.
+            self._commands.execute(command)
 
     def _ask(self, words: str, take: Callable[[str], bool]) -> None:
         self._prompt = take, self._clock() + _PROMPT_SECONDS
@@ -114,16 +118,15 @@ class Keyboard:
         elif key != "enter":
             return False
         elif re.fullmatch(r"\d+\.?\d*", self._typed):
-            with contextlib.suppress(SettingError):  # It has been answered already.
-                self._commands.execute(Command("tempo", (float(self._typed),)))
+            self._execute(Command("tempo", (float(self._typed),)))
         else:
             self._commands.announce("a tempo is a number, like 128.5", is_refusal=True)
         return True
 
     def _choose_what_to_learn(self, key: str) -> bool:
         name = _CONTROLS_BY_KEY.get(key)
-        if name == "tempo":
-            self._commands.announce("a button's tempo goes in the show file", is_refusal=True)
+        if name and CONTROLS[name].parameters:
+            self._commands.announce(f"a button's {name} goes in the show file", is_refusal=True)
         elif name:
             self._midi.learn(Binding(Command(name)))
         return name is not None

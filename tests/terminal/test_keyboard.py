@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.live.controls.table import CONTROLS
-from stratum_live.terminal.keyboard import Keyboard
+from stratum_live.terminal.keyboard import _CONTROLS_BY_KEY, Keyboard
 from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.simulation import Clock
 
@@ -88,3 +88,11 @@ def test_shift_q_quits_even_while_a_tempo_is_typed():
     on_quit = Mock()
     Keyboard(idle_show()._controller, on_quit).press("=1Q")
     on_quit.assert_called_once()
+
+
+def test_a_key_whose_control_needs_values_is_refused_and_the_next_key_works(monkeypatch):
+    monkeypatch.setitem(_CONTROLS_BY_KEY, "z", "range")
+    show, answers = pressed("zlzm", midi_in="Pad")
+    assert answers[0].startswith("range takes")
+    assert answers[2] == "a button's range goes in the show file"
+    assert show.status.muted
