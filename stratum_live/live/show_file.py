@@ -4,6 +4,7 @@ import codecs
 import logging
 import os
 import re
+import socket
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -41,6 +42,10 @@ _HINTS = {
     r"=\s*-?\d+,\d": "write decimals with a point, like 0.5",
     r"=\s*[^\s\"'\[{]": "text goes in quotes, and true and false in lower case",
 }
+# The keys that held addresses in 0.2.0, which took any form of IPv4 address that the system does.
+_LEGACY_ADDRESS_KEYS = ("control", "osc", "os2l", "wled", "sacn", "artnet")
+# A host of digits and dots in `[PRESET@]HOST[:PORT][,OPTIONS]`. A number alone is a port.
+_NUMERIC_HOST = re.compile(r"((?:[^@,]*@)?\s*)([\d.]+(?=:)|\d+\.[\d.]+(?=\s*(?:,|$)))")
 
 _log = logging.getLogger("stratum_live")
 
@@ -80,7 +85,23 @@ def read_settings(path: Path) -> dict[str, Any]:
     check_table("the show file", settings, ("version", *SETTING_KEYS))
     if "file" in settings:
         settings["file"] = path.parent / Path(check_text("file", settings["file"])).expanduser()
-    return settings
+    return {key: expand_ipv4(key, value) for key, value in settings.items()}
+
+
+def expand_ipv4(key: str, value: object) -> object:
+    """Write a short or zero-padded IPv4 address, like 127.1, as the system would read it."""
+    if key not in _LEGACY_ADDRESS_KEYS:
+        return value
+    if isinstance(value, list):
+        return [expand_ipv4(key, each) for each in value]
+    if isinstance(value, dict) and "address" in value:
+        return value | {"address": expand_ipv4(key, value["address"])}
+    if isinstance(value, str) and (match := _NUMERIC_HOST.match(value)):
+        with suppress(OSError):  # It is no address in any form, which `parse_address` reports.
+            if (host := socket.inet_ntoa(socket.inet_aton(match[2]))) != match[2]:
+                _log.warning("%s in the show file has %s, which is read as %s", key, match[2], host)
+                return match[1] + host + value[match.end() :]
+    return value
 
 
 def _parse_and_check(text: str) -> dict[str, Any]:

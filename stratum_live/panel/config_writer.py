@@ -15,6 +15,7 @@ from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
 from stratum_live.live.controls.midi_map import parse_button
+from stratum_live.live.show_file import expand_ipv4
 from stratum_live.options import Option, options_of, to_table
 from stratum_live.panel.toml_editor import TomlEditor
 from stratum_live.settings import as_list
@@ -96,7 +97,7 @@ def _write_outputs(
     in_base = [each.without_timing() for each in base.outputs] if base else []
     is_singleton = OUTPUT_KINDS[kind].is_singleton
     entries: list[object | None] = []
-    for entry in editor.entries(kind):
+    for entry in (expand_ipv4(kind, each) for each in editor.entries(kind)):
         written: OutputConfig | None = None
         with suppress(SettingError):
             written = config.parse_output(kind, entry)

@@ -168,3 +168,25 @@ def test_the_manuals_show_files_load(tmp_path, page):
     blocks = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     assert blocks
     assert all(each.outputs + each.midi_in for each in (load(tmp_path, b).status for b in blocks))
+
+
+@pytest.mark.parametrize(
+    ("line", "old", "new"),
+    [
+        ('control = "{}:9001"', "127.1", "127.0.0.1"),
+        ('control = "{}:9001"', "0", "0.0.0.0"),
+        ('osc = ["9000", "resolume@{},multiple=2"]', "10.77.0", "10.77.0.0"),
+        ('[[os2l]]\naddress = "{}"', "192.168.001.050", "192.168.1.40"),
+    ],
+)
+def test_a_short_or_padded_address_is_read_as_the_system_does(tmp_path, caplog, line, old, new):
+    wanted = load(tmp_path, line.format(new))._controller.config
+    assert not caplog.messages
+    assert load(tmp_path, line.format(old))._controller.config == wanted
+    (warning,) = caplog.messages
+    assert f"has {old}, which is read as {new}" in warning
+
+
+def test_a_short_address_is_still_refused_outside_the_file(tmp_path):
+    with pytest.raises(SettingError, match="no IP address"):
+        load(tmp_path, SHOW, osc="127.1:9000")

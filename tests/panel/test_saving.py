@@ -296,3 +296,12 @@ def test_whatever_is_done_to_the_outputs_the_file_runs_them(tmp_path_factory, la
     assert outputs_of(load(path)) == outputs_of(show)
     for line in layout.splitlines():
         assert not line.startswith("#") or line in path.read_text(encoding="utf-8")
+
+
+def test_an_output_with_a_short_address_is_saved_once_and_in_full(tmp_path):
+    path = tmp_path / "show.toml"
+    path.write_text('wled = "127.1"\n\n[[osc]]\naddress = "127.1:9000"\n')
+    show = Show.from_file(path)._controller
+    Saver(show, str(path), ()).save(path)
+    assert "127.1" not in path.read_text()
+    assert Show.from_file(path)._controller.config == show.config
