@@ -16,7 +16,7 @@ from stratum_live.events import (
 )
 from stratum_live.keys import Key
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Analysis",
     "BandOnset",
