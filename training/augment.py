@@ -104,13 +104,16 @@ def _time_warped(clip: Clip, clip_times: Doubles, frames: int) -> Example:
 def crop(clip: Clip, rng: Generator, stretch: float = 0.2, frames: int = FRAMES) -> Example:
     """A random excerpt at a random speed, within a factor of exp(±`stretch`).
 
-    One in five also gets a slowly drifting tempo.
+    One in five also gets a slowly drifting tempo, and some a DJ's push on the platter.
     """
     knots, speed = _warp_times(frames), np.exp(rng.triangular(-1, 0, 1) * stretch)
     start = max(0, rng.uniform(-1, max(0, clip.stored.duration - speed * frames / FPS)))
     tempo_drift = gaussian_filter1d(rng.normal(size=len(knots)), rng.uniform(2, 12))
     tempo_drift *= (rng.random() < 0.2) * rng.uniform(0, stretch / 5) / tempo_drift.std()
     elapsed = np.cumsum(np.exp(tempo_drift)) * _WARP_STEP_SECONDS
+    if rng.random() < stretch / 2:
+        push = rng.uniform(4, frames / FPS - 2) + np.array([0, rng.uniform(0.3, 1.5)])
+        elapsed += np.interp(knots, push, [0, rng.choice([-1, 1]) * rng.uniform(0.03, 0.13)])
     return _time_warped(clip, start + speed * (elapsed - np.interp(0, knots, elapsed)), frames)
 
 
@@ -168,6 +171,14 @@ def _reverberate(example: Example, rng: Generator) -> None:
     example.bands = np.sqrt(
         example.bands**2 + tail * (wet * _noise_gains(example.frames, rng)) ** 2
     )
+
+
+def add_late_echo(example: Example, rng: Generator) -> None:
+    """One delayed and softer copy, as from a second stack of speakers or a far wall."""
+    delay, gain = int(rng.integers(4, 13)), _db_to_gain(rng.uniform(-6, -1.5))
+    treble_loss = np.maximum(0, _OCTAVES - np.log2(rng.uniform(2500, 9000))) * 12
+    echo = (example.bands[:-delay] * gain * _db_to_gain(-treble_loss)).astype(np.float32)
+    example.bands[delay:] = np.hypot(example.bands[delay:], echo)
 
 
 def _vary_level(example: Example, rng: Generator) -> None:

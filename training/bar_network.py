@@ -1,6 +1,7 @@
 """Train the bar network, which steps once a beat: python -m training.bar_network WORK."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from stratum_live.dsp.network.layout import (
 )
 from stratum_live.dsp.timebase import FPS
 from training.augment import music_example
+from training.clips import Clip
 from training.export import export
 from training.model import forward_mixed_precision, stack
 from training.muon import optimisers
@@ -65,10 +67,10 @@ def with_octave_errors(beats: Doubles, bar_positions: Ints, rng: Generator) -> t
     return beats, bar_positions
 
 
-def draw_song(training_set: TrainingSet, rng: Generator) -> tuple[Floats, Ints]:
+def draw_song(music: Callable[[], Clip], rng: Generator) -> tuple[Floats, Ints]:
     """The features and bar positions of `_BEATS` beats, padded with position -1."""
     while True:
-        example = music_example(lambda: training_set.music(rng), rng, _FRAMES)
+        example = music_example(music, rng, _FRAMES)
         inside = (example.beats > 0) & (example.beats < _FRAMES / FPS - 0.1)
         if inside.sum() > 12:
             beats, bar_positions = with_octave_errors(
@@ -85,25 +87,33 @@ def draw_song(training_set: TrainingSet, rng: Generator) -> tuple[Floats, Ints]:
     )
 
 
+def draw_songs(music: Callable[[], Clip], count: int, rng: Generator) -> tuple[Tensor, Tensor]:
+    features, bar_positions = zip(*(draw_song(music, rng) for _ in range(count)), strict=True)
+    return torch.from_numpy(np.stack(features)), torch.from_numpy(np.stack(bar_positions))
+
+
+def loss(network: nn.Module, features: Tensor, bar_positions: Tensor) -> Tensor:
+    """The cross-entropy of both heads on a batch of songs."""
+    # A feature is dropped for a whole song, so that the network cannot rely on any one.
+    dropout_mask = functional.dropout(torch.ones(len(features), BEAT_FEATURES), _DROPOUT)
+    inputs = (features.transpose(0, 1) * dropout_mask).contiguous()
+    targets = bar_positions.T.flatten()
+    return sum(
+        functional.cross_entropy(logits.flatten(0, 1).T[None], targets[None], ignore_index=-1)
+        for logits in forward_mixed_precision(network, inputs)
+    )
+
+
 def train(features: Tensor, bar_positions: Tensor, steps: int) -> BarNetwork:
     network = BarNetwork()
     both_optimisers = optimisers(network, _LEARNING_RATE)
     for step in range(steps):
         chosen = torch.randint(len(features), (_BATCH,))
-        # A feature is dropped for a whole song, so that the network cannot rely on any one.
-        dropout_mask = functional.dropout(torch.ones(_BATCH, BEAT_FEATURES), _DROPOUT)
-        inputs = (features[chosen].transpose(0, 1) * dropout_mask).contiguous()
-        targets = bar_positions[chosen].T.flatten()
-        loss = sum(
-            functional.cross_entropy(logits.flatten(0, 1).T[None], targets[None], ignore_index=-1)
-            for logits in forward_mixed_precision(network, inputs)
-        )
         network.zero_grad()
-        loss.backward()
+        loss(network, features[chosen], bar_positions[chosen]).backward()
         for optimiser in both_optimisers:
-            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(
-                (step + 1) / 50, 1 - step / steps
-            )
+            share = min((step + 1) / 50, 1 - step / steps)
+            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * share
             optimiser.step()
     return network
 
@@ -117,11 +127,8 @@ def main() -> None:
     torch.manual_seed(0)
     torch.set_num_threads(1)
     training_set, rng = TrainingSet(options.work), np.random.default_rng(0)
-    songs = [draw_song(training_set, rng) for _ in range(options.songs)]
-    features, bar_positions = (
-        torch.from_numpy(np.stack(part)) for part in zip(*songs, strict=True)
-    )
-    export(train(features, bar_positions, options.steps), options.work / "bars.npz")
+    songs = draw_songs(lambda: training_set.music(rng), options.songs, rng)
+    export(train(*songs, options.steps), options.work / "bars.npz")
 
 
 if __name__ == "__main__":

@@ -11,8 +11,14 @@ from training.material.generators.band import render_band, render_drummer
 from training.material.generators.classical import render_classical
 from training.material.generators.club import render_clicks, render_club, render_intro
 from training.material.generators.jazz import render_jazz
+from training.material.generators.latin import render_latin
 from training.material.generators.midi_files import render_midi
-from training.material.generators.negatives import render_mains, render_negative, render_talk
+from training.material.generators.negatives import (
+    render_audience,
+    render_mains,
+    render_negative,
+    render_talk,
+)
 from training.material.generators.patterns import render_pattern
 from training.material.generators.recital import render_recital
 from training.material.generators.songs import render_song
@@ -39,8 +45,10 @@ GENERATORS = {
     "jazz": Generator("jazz", 800, render_jazz),
     "songs": Generator("songs", 650, render_song),
     "patterns": Generator("patterns", 200, render_pattern),
+    "latin": Generator("latin", 240, render_latin),
     "negatives": Generator("negatives", 144, render_negative),
     "mains": Generator("negatives", 30, render_mains),
+    "audience": Generator("audience", 40, render_audience),
     "talk": Generator("talk", 120, render_talk),
 }
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import interpolate
+from stratum_live.dsp.arrays import interpolate, peak_index
 from stratum_live.dsp.compiled import Floats, Ints, Record, subkernel
 from stratum_live.dsp.network.layout import TEMPI, TEMPO_CLASS_BPM
 from stratum_live.dsp.pulse.tempogram import BIN_BPM, BINS_PER_OCTAVE, TEMPO_BINS
@@ -17,6 +17,12 @@ _DISTANCES = np.abs(np.arange(TEMPO_BINS)[:, None] - BINS_PER_OCTAVE * np.log2(_
 IS_RELATED_TEMPO = (_DISTANCES.min(axis=1) <= 3).astype(np.float32)  # by distance in bins
 CLASS_OF_BIN = np.interp(np.log(BIN_BPM), np.log(TEMPO_CLASS_BPM), np.arange(TEMPI))
 CLASS_OF_BIN = np.minimum(CLASS_OF_BIN, TEMPI - 1.001)
+_BIN_OF_CLASS = np.abs(np.log(TEMPO_CLASS_BPM[:, None] / BIN_BPM)).argmin(axis=1)
+_BINS_PER_CLASS = TEMPO_BINS // TEMPI + 1
+_TRIPLE_BINS = round(BINS_PER_OCTAVE * np.log2(3))
+# The shares of a beat's strength that the tempogram shows at double and at triple its tempo, even
+# with nothing between the beats. They follow from the weights of the lags that it reads.
+_SHARE_AT_DOUBLE, _SHARE_AT_TRIPLE = 0.56, 0.17
 
 
 class TempoModel(Record):
@@ -28,6 +34,8 @@ class TempoModel(Record):
     folded_class: Annotated[
         Ints, TEMPI
     ]  # the class that stands for each class within the tempo range
+    # The same for music in 6/8 or 12/8: a beat that is too slow is counted by its three eighths.
+    compound_class: Annotated[Ints, TEMPI]
     class_scores: Annotated[Floats, TEMPI]
 
 
@@ -39,6 +47,20 @@ def prepare_tempo_model(
     above = np.ceil(np.log2(TEMPO_CLASS_BPM / max_bpm) - 0.05).clip(min=0)
     octaves = np.log2(TEMPO_CLASS_BPM)
     model.folded_class[:] = np.abs((octaves + below - above)[:, None] - octaves).argmin(axis=1)
+    tripled = np.abs((octaves + np.log2(3))[:, None] - octaves).argmin(axis=1)
+    fits = (below > 0) & ((below + above)[tripled] == 0) & (octaves < np.log2(BIN_BPM[-1] / 3))
+    model.compound_class[:] = np.where(fits, tripled, model.folded_class)
+
+
+@subkernel
+def _is_compound(strength: Floats, tempo_class: int) -> bool:
+    """Whether the beats at about this tempo are divided in three rather than in two."""
+    first = max(_BIN_OF_CLASS[tempo_class] - _BINS_PER_CLASS, 0)
+    last = min(_BIN_OF_CLASS[tempo_class] + _BINS_PER_CLASS, TEMPO_BINS - _TRIPLE_BINS - 1)
+    beat = first + peak_index(strength[first : last + 1])
+    in_two = strength[beat + BINS_PER_OCTAVE] - _SHARE_AT_DOUBLE * strength[beat]
+    in_three = strength[beat + _TRIPLE_BINS] - _SHARE_AT_TRIPLE * strength[beat]
+    return in_three > max(in_two, 0.0)
 
 
 @subkernel
@@ -51,7 +73,10 @@ def score_tempi(
             model.folded_class[i] != i
         )
     for i in range(TEMPI):
-        class_scores[model.folded_class[i]] += class_probabilities[i]
+        target = model.folded_class[i]
+        if model.compound_class[i] != target and _is_compound(strength, i):
+            target = model.compound_class[i]
+        class_scores[target] += class_probabilities[i]
     for i in range(TEMPI):
         class_scores[i] = model.network_weight * np.log(class_scores[i])
     for k in range(TEMPO_BINS):

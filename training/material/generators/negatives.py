@@ -66,6 +66,25 @@ def render_mains(renderer: Renderer, rng: Random) -> Clip:
     return Clip(effects.normalise_peak(audio, 0.3), f"hum-{rng.randrange(10)}", "generated", [], [])
 
 
+def render_audience(renderer: Renderer, rng: Random) -> Clip:
+    """A small audience. Each person claps almost periodically, but not in step with the others."""
+    audio, time = np.zeros(_LENGTH, np.float32), effects.sample_times(RATE // 25, RATE)
+    unsteadiness = rng.uniform(0.05, 0.16)
+    for _ in range(round(10 ** rng.uniform(0.7, 1.7))):
+        lowest = rng.uniform(400, 2400)
+        clap = effects.band_pass(
+            effects.noise(rng, len(time)), RATE, lowest, lowest * rng.uniform(1.5, 3)
+        )
+        clap *= np.exp(-time / rng.uniform(0.003, 0.01)) * rng.uniform(0.3, 1)
+        start, period = rng.uniform(0, 1), rng.uniform(0.17, 0.45)
+        while start < CLIP_SECONDS:
+            effects.add_at(audio, clap, round(start * RATE), rng.uniform(0.5, 1))
+            start += period * rng.lognormvariate(0, unsteadiness)
+    audio = effects.reverb(audio, RATE, rng, rng.uniform(0.3, 2), rng.uniform(0.1, 1))
+    audio = effects.normalise_peak(audio, 0.5)
+    return Clip(audio, f"audience-{rng.randrange(25)}", "generated", [], [])
+
+
 def _random_gain(rng: Random, seconds: float, depth: float) -> Audio:
     """A gain that wanders without any period."""
     draws = numpy_rng(rng)
