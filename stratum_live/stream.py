@@ -14,14 +14,13 @@ from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.frontend.resampler import change_rate, pending_seconds
 from stratum_live.dsp.kernel_cache import is_cached, mark_cached
 from stratum_live.dsp.key.running import prepare_running_key
-from stratum_live.dsp.live import engine
-from stratum_live.dsp.live.conducting import controls, override
-from stratum_live.dsp.live.conducting.clock import is_running
-from stratum_live.dsp.live.conducting.conductor import heard_clock, prepare_conductor
-from stratum_live.dsp.live.conducting.taps import Taps
+from stratum_live.dsp.live import controls, engine
+from stratum_live.dsp.live.beat_clock import override
+from stratum_live.dsp.live.beat_clock.clock import is_running
+from stratum_live.dsp.live.beat_clock.taps import Taps
 from stratum_live.dsp.live.dynamics.equaliser import read_spectrum
 from stratum_live.dsp.live.observer import prepare_observer
-from stratum_live.dsp.live.tracker import prepare_tracker
+from stratum_live.dsp.live.predictor import active_clock, prepare_predictor
 from stratum_live.dsp.pulse.tempogram import BIN_BPM, KINDS
 from stratum_live.dsp.timebase import FPS
 from stratum_live.events import (
@@ -45,7 +44,7 @@ _STATES = tuple(State)
 _BANDS: tuple[Band, ...] = ("low", "mid", "high")
 _KEYS = (*ALL_KEYS, None)
 _SECTIONS: tuple[Section, ...] = ("groove", "break", "drop")
-_WORDS: dict[Override, int] = {
+_OVERRIDE_FLAGS: dict[Override, int] = {
     "tapped": override.TAPPED,
     "typed": override.TYPED,
     "doubled": override.DOUBLED,
@@ -78,7 +77,7 @@ class StreamAnalyzer:
         jump_back: str = settings.JUMP_BACKS[0],
         phrase_bars: int = settings.PHRASE_BARS,
     ) -> None:
-        networked = check_choice("method", method, settings.METHODS) == "network"
+        check_choice("method", method, settings.METHODS)
         check_choice("tempogram", tempogram, settings.TEMPOGRAMS)
         check_choice("novelty", novelty, settings.NOVELTIES)
         check_choice("jump_back", jump_back, settings.JUMP_BACKS)
@@ -86,7 +85,7 @@ class StreamAnalyzer:
         self._engine: engine.Engine = self._engines[0]
         self._reports: Any = self._engine.reports
         self._resampler = self._engine.frontend.resampler
-        self._conductor = conductor = self._engine.conductor
+        self._predictor = predictor = self._engine.predictor
         self._taps = Taps()
         self._first_range = check_tempo_range(min_bpm, max_bpm)
         # Views of what is read many times a second: finding a field takes a microsecond.
@@ -95,14 +94,13 @@ class StreamAnalyzer:
         self._band_levels = self._engines["meters"]["bands"]["level"][0].data
         self._energy = self._engines["energy"]["level"].data
 
-        conductor.lead = check_number("lead", lead, 0, 2, "seconds")
-        conductor.coast_bars = check_number("coast_bars", coast_bars, 0, math.inf, "bars")
-        prepare_conductor(conductor, method, settings.check_phrase_bars(phrase_bars))
-        conductor.clock.tracker.beats.rewarded = jump_back == "reward"
-        prepare_tracker(conductor.clock.tracker, method, tempogram, *self._first_range)
+        predictor.lead = check_number("lead", lead, 0, 2, "seconds")
+        predictor.coast_bars = check_number("coast_bars", coast_bars, 0, math.inf, "bars")
+        predictor.phrase.length = settings.check_phrase_bars(phrase_bars)
+        prepare_predictor(predictor, method, tempogram, jump_back, self._first_range)
         steps = max(KINDS[tempogram][0])
         prepare_frontend(self._engine.frontend, check_sample_rate(sample_rate), steps)
-        prepare_observer(self._engine.observer, networked, tempogram, novelty)
+        prepare_observer(self._engine.observer, method, tempogram, novelty)
         prepare_running_key(self._engine.running_key)
         self._engine.reported_key = self._engine.running_key.key
 
@@ -133,7 +131,7 @@ class StreamAnalyzer:
 
     @property
     def lead(self) -> float:
-        return float(self._conductor.lead)
+        return float(self._predictor.lead)
 
     @property
     def time(self) -> float:
@@ -142,17 +140,17 @@ class StreamAnalyzer:
 
     @property
     def state(self) -> State:
-        return _STATES[self._conductor.state]
+        return _STATES[self._predictor.state]
 
     @property
     def bpm(self) -> float | None:
         """The tempo of the beats being announced."""
-        clock = heard_clock(self._conductor)
-        return (round(float(clock.wheel.readout.bpm), 2) or None) if is_running(clock) else None
+        clock = active_clock(self._predictor)
+        return (round(float(clock.flywheel.readout.bpm), 2) or None) if is_running(clock) else None
 
     @property
     def confidence(self) -> float:
-        return float(self._conductor.confidence.chance)
+        return float(self._predictor.confidence.probability)
 
     @property
     def key(self) -> Key | None:
@@ -164,20 +162,20 @@ class StreamAnalyzer:
 
     @property
     def held(self) -> bool:
-        return bool(self._conductor.override.words & override.HOLD)
+        return bool(self._predictor.override.flag_bits & override.HOLD)
 
     @property
     def tempo_range(self) -> tuple[float, float]:
-        tempo = self._conductor.clock.tracker.tempo
+        tempo = self._predictor.clock.tracker.tempo
         return float(tempo.min_bpm), float(tempo.max_bpm)
 
     @property
     def overrides(self) -> tuple[Override, ...]:
         """The operator's corrections that stand."""
-        words = int(self._conductor.override.words)
-        standing = {name: words & bit for name, bit in _WORDS.items()}
-        standing["phrase"] = self._conductor.phrase_marked
-        standing["hold"] = words & override.HOLD
+        flags = int(self._predictor.override.flag_bits)
+        standing = {name: flags & bit for name, bit in _OVERRIDE_FLAGS.items()}
+        standing["phrase"] = self._predictor.is_phrase_marked
+        standing["hold"] = flags & override.HOLD
         standing["nudge"] = abs(self.nudged) > 1e-9
         standing["range"] = self.tempo_range != self._first_range
         return tuple(name for name, stands in standing.items() if stands)
@@ -185,12 +183,17 @@ class StreamAnalyzer:
     @property
     def nudged(self) -> float:
         """The sum of the nudges, in seconds."""
-        return float(self._conductor.nudge)
+        return float(self._predictor.nudge)
 
     @property
     def off_beat(self) -> bool:
         """Whether there is music, and the beats plainly miss it."""
-        return bool(self._conductor.off_beat)
+        return bool(self._predictor.is_off_beat)
+
+    @property
+    def bar_in_doubt(self) -> bool:
+        """Whether there are beats, and which of them is beat one is unsure."""
+        return bool(self._predictor.is_bar_in_doubt)
 
     @property
     def section(self) -> Section:
@@ -201,50 +204,50 @@ class StreamAnalyzer:
 
         That is four even ones against a lock, and two without.
         """
-        return controls.tap(self._conductor, self.time, self._taps, self._moment(time))
+        return controls.tap(self._predictor, self.time, self._taps, self._moment(time))
 
     def set_tempo(self, bpm: float) -> bool:
         """Run at this tempo, on the music's beats if it has that tempo. It is never refused."""
         bpm = check_number("bpm", bpm, settings.SLOWEST_BPM, settings.FASTEST_BPM, "BPM")
-        controls.set_tempo(self._conductor, self.time, bpm)
+        controls.set_tempo(self._predictor, self.time, bpm)
         return True
 
     def mark_downbeat(self, time: float | None = None) -> bool:
         """Say that this is beat one. False if there are no beats."""
-        return controls.mark_downbeat(self._conductor, self.time, self._moment(time))
+        return controls.mark_downbeat(self._predictor, self.time, self._moment(time))
 
     def mark_phrase(self, time: float | None = None) -> bool:
         """Say that this bar opens a phrase. False if there are no beats."""
-        return controls.mark_phrase(self._conductor, self._moment(time))
+        return controls.mark_phrase(self._predictor, self._moment(time))
 
     def double(self) -> bool:
         """Double the tempo. False if there is none, or if that would pass 240 BPM."""
-        return controls.shift_octave(self._conductor, self.time, 1)
+        return controls.shift_octave(self._predictor, self.time, 1)
 
     def halve(self) -> bool:
         """Halve the tempo. False if there is none, or if that would fall below 40 BPM."""
-        return controls.shift_octave(self._conductor, self.time, -1)
+        return controls.shift_octave(self._predictor, self.time, -1)
 
     def nudge(self, seconds: float) -> None:
         """Move all further beats later, or earlier if negative. Nudges add up, to a second."""
-        total = self._conductor.nudge + check_number("a nudge", seconds, -1, 1, "seconds")
-        self._conductor.nudge = min(max(total, -1), 1)
+        total = self._predictor.nudge + check_number("a nudge", seconds, -1, 1, "seconds")
+        self._predictor.nudge = min(max(total, -1), 1)
 
     def hold(self, on: bool = True) -> None:
         """Run on at the present tempo and phase, whatever is heard, until released."""
-        controls.hold(self._conductor, self.time, bool(on))
+        controls.hold(self._predictor, self.time, bool(on))
 
     def relearn(self) -> None:
         """Forget the song and every correction, and listen afresh."""
         self._taps = Taps()
-        controls.relearn(self._conductor)
+        controls.relearn(self._predictor)
 
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
-        controls.set_tempo_range(self._conductor, self.time, *check_tempo_range(min_bpm, max_bpm))
+        controls.set_tempo_range(self._predictor, self.time, *check_tempo_range(min_bpm, max_bpm))
 
     def _set_lead(self, lead: float) -> None:
         """The beats that a longer lead takes in come out at once, each at its own time."""
-        self._conductor.lead = check_number("lead", lead, 0, 2, "seconds")
+        self._predictor.lead = check_number("lead", lead, 0, 2, "seconds")
 
     def _levels_at(self, time: float) -> Levels:
         """For a caller that knows the time, which takes longer to work out than all the rest."""
@@ -257,7 +260,7 @@ class StreamAnalyzer:
 
     def _tempogram(self) -> tuple[list[float], list[float]]:
         """Tempi, and how strongly the music repeats at each: about 1 for a perfect pulse."""
-        return BIN_BPM.tolist(), self._conductor.clock.tracker.tempogram.strength.tolist()
+        return BIN_BPM.tolist(), self._predictor.clock.tracker.tempogram.strength.tolist()
 
     def _moment(self, time: float | None) -> float:
         return self.time if time is None else check_number("time", time, -60, 1e9, "seconds")

@@ -34,7 +34,7 @@ def sections_in(events):
     return [(event.section, event.time) for event in events if isinstance(event, SectionChange)]
 
 
-class Desk:
+class Playback:
     """An analyzer that is played up to a time, so that its controls can be worked in between."""
 
     def __init__(self, samples, until=20.0, **options):

@@ -172,3 +172,16 @@ def idle_line(seconds, hz=50, seed=0):
     t, phases = _time(seconds, RATE), np.random.default_rng(seed).uniform(0, 2 * np.pi, 8)
     mains = sum(np.sin(2 * np.pi * hz * k * t + phases[k]) / k for k in range(1, 8))
     return (0.003 * mains / mains.std()).astype("f4") + noise(seconds, 0.0004, seed)
+
+
+def applause(seconds, people=40, seed=0):
+    """People who each clap at their own unsteady pace, in a room, with unit power."""
+    rng, t, parts = np.random.default_rng(seed), _time(0.03, RATE), []
+    for low in rng.uniform(600, 2200, people):
+        clap = _hiss(t, low, 2 * low, int(low)) * np.exp(-t / 0.006) * rng.uniform(0.5, 1)
+        gaps = rng.uniform(0.2, 0.38) * rng.normal(1, 0.1, round(6 * seconds))
+        parts.append((clap, np.cumsum(gaps)))
+    dry, t = mix(seconds, *parts), _time(1, RATE)
+    room = rng.normal(size=len(t)) * 10 ** (-3 * t)
+    sound = dry + 0.7 * signal.fftconvolve(dry, room / np.linalg.norm(room))[: len(dry)]
+    return (sound / sound.std()).astype("f4")

@@ -33,7 +33,7 @@ def judged_beats(samples: Floats, rate: int, truth: Doubles, method: str) -> Ite
             is_annotated = truth[0] - _WINDOW <= event.time <= truth[-1] + _WINDOW
             if isinstance(event, Beat) and is_annotated and analyzer.state == State.LOCKED:
                 is_right = np.abs(truth - event.time).min() <= _WINDOW
-                yield [*analyzer._conductor.confidence.predictors, is_right]
+                yield [*analyzer._predictor.confidence.predictors, is_right]
 
 
 def gather(folder: Path) -> dict[str, list[Doubles]]:

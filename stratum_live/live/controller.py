@@ -176,6 +176,7 @@ class ShowController:
                 overrides=analyzer.overrides + ("mute",) * is_muted,
                 muted=is_muted,
                 off_beat=analyzer.off_beat,
+                bar_in_doubt=analyzer.bar_in_doubt,
                 answer=self.commands.answer,
                 section=analyzer.section,
                 energy=levels.energy,

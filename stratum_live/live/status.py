@@ -66,3 +66,4 @@ class Status:
     phrase_bars: int = PHRASE_BARS
     midi_in: tuple[OutputStatus, ...] = ()
     skipped_beats: int = 0
+    bar_in_doubt: bool = False

@@ -81,6 +81,7 @@ class View:
                 "state_words": wording.state_words(status),
                 "bpm": status.bpm and round(status.bpm, 2),
                 "section": status.section,
+                "bar_in_doubt": status.bar_in_doubt,
                 "key": status.key and [str(status.key), status.key.wheel],
                 "phrase_bars": status.phrase_bars,
                 "overrides": dict(

@@ -150,11 +150,11 @@ def _bar(status: Status, position: Position | None, width: int) -> Row:
     """A lamp for each beat of the bar. They differ in texture too, for screens without colour."""
     beats = position.beats_per_bar if position else 4
     lit = position.beat_in_bar if position and status.state in BEATING_STATES else None
-    lamp = (width + 2) // beats - 2
+    lamp, unlit = (width + 2) // beats - 2, "?" if status.bar_in_doubt else "·"
     row: Row = [(" " * ((width + 2) % beats // 2), "")]
     for beat in range(1, beats + 1):
         colour = "bright_white" if beat == 1 else COLOURS[status.state]
-        row += [("█" * lamp, colour) if beat == lit else ("·" * lamp, FAINT), ("  ", "")]
+        row += [("█" * lamp, colour) if beat == lit else (unlit * lamp, FAINT), ("  ", "")]
     return row
 
 

@@ -89,6 +89,11 @@ def test_the_banner_does_not_say_locked_while_the_beats_miss_the_music():
     assert banner.strip() == "O F F   B E A T"
 
 
+def test_the_unlit_lamps_are_question_marks_while_the_bar_is_in_doubt():
+    assert "????" in drawn(replace(STATUS, bar_in_doubt=True))
+    assert "????" not in drawn()
+
+
 def outputs(count):
     down = OutputStatus("MIDI UM-ONE", False, "", "no MIDI port is called that; " * 9)
     return (down, *(OutputStatus(f"OSC 10.0.0.{n}:7000", True, "", None) for n in range(1, count)))

@@ -1,4 +1,7 @@
-"""Where in the beat we are: a jump-back filter stepped once a frame, with the tempo as prior."""
+"""The beat phase: a forward filter on the 1D state space, with the tempo filter's period as prior.
+
+State `s` means that the last beat was `s` frames ago. See `pulse/jump_back.py` for the source.
+"""
 
 from typing import Annotated
 
@@ -9,77 +12,78 @@ from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.network.layout import PHASES
 from stratum_live.dsp.pulse.jump_back import predict_step, weights_for_period
 
-STATES = 96  # frames: the slowest beat, and some over
+STATES = 96  # frames: somewhat more than the slowest beat
 
-_LEAST_SPREAD = 0.5  # frames
+_MIN_SPREAD = 0.5  # frames
+# The log probability, in each frame, of a jump to any state.
 _LOG_LEAK = -15.0
-# What the network's phase counts for in each frame. Its frames are far from independent.
+# The exponent on the network's phase probabilities. It is small as frames are not independent.
 _PHASE_WEIGHT = 0.13
 # The half-width of a peak of the belief, as a share of the period.
 _PEAK_WIDTH = 0.18
 
-# The reward update: its memory, the likelihood that counts as a beat, and its say.
-_REWARD_KEEP = 0.99
+# The reward update: its decay for each frame, the likelihood that counts as a beat, and its gain.
+_REWARD_DECAY = 0.99
 _REWARD_THRESHOLD = 3.0
 _REWARD_GAIN = 10.0
 
 
 class BeatFilter(Record):
-    rewarded: bool  # whether the jump-back weights learn from the beats heard
+    uses_rewards: bool  # whether the jump-back weights learn from the beats heard
     gap_spread: float  # as a share of the period
     period: float  # frames
     elapsed: float  # frames since the likeliest last beat
-    certainty: float  # the belief's share near that
+    certainty: float  # the share of the belief near that
     prior_weights: Annotated[Floats, STATES]
     rewards: Annotated[Floats, STATES]
     weights: Annotated[Floats, STATES]
-    before: Annotated[Floats, STATES]
+    previous_belief: Annotated[Floats, STATES]
     belief: Annotated[Floats, STATES]
-    phase_chances: Annotated[Floats, PHASES + 2]  # once round, and on to the start
+    phase_likelihoods: Annotated[Floats, PHASES + 2]  # the first is repeated, for interpolation
 
 
 @subkernel
 def set_period(state: BeatFilter, period: float) -> None:
     state.period = period
-    weights_for_period(
-        period, max(state.gap_spread * period, _LEAST_SPREAD), state.prior_weights[:]
-    )
+    weights_for_period(period, max(state.gap_spread * period, _MIN_SPREAD), state.prior_weights[:])
     copy_into(state.weights[:], state.prior_weights[:])
 
 
 @subkernel
-def _reward(state: BeatFilter, likelihood: float) -> None:
+def _reward_update(state: BeatFilter, likelihood: float) -> None:
     """On a beat, reward the states that should have jumped; otherwise punish those that did."""
     for s in range(STATES - 1):
-        jumped = state.before[s] * state.weights[s]
+        jumped = state.previous_belief[s] * state.weights[s]
         if likelihood >= _REWARD_THRESHOLD:
-            reward = state.before[s] - jumped - state.belief[s + 1]
+            reward = state.previous_belief[s] - jumped - state.belief[s + 1]
         else:
             reward = -jumped
-        state.rewards[s] = _REWARD_KEEP * state.rewards[s] + (1 - _REWARD_KEEP) * reward + 1e-20
+        state.rewards[s] = _REWARD_DECAY * state.rewards[s] + (1 - _REWARD_DECAY) * reward + 1e-20
         factor = max(1 + _REWARD_GAIN * state.rewards[s], 0.1)
         state.weights[s] = min(state.prior_weights[s] * factor, 1.0)
 
 
 @subkernel
-def follow_beat(state: BeatFilter, likelihood: float, phase_logits: Floats, trust: float) -> None:
-    """One frame. `likelihood` is that of a beat now, against none; `trust` is in the logits."""
-    belief, chances = state.belief[:], state.phase_chances[:]
-    copy_into(state.before[:], belief)
+def update_beat_filter(
+    state: BeatFilter, likelihood: float, phase_logits: Floats, phase_weight: float
+) -> None:
+    """Take one frame. `likelihood` is the ratio for a beat in it against none."""
+    belief, by_phase = state.belief[:], state.phase_likelihoods[:]
+    copy_into(state.previous_belief[:], belief)
     predict_step(belief, state.weights[:], np.exp(_LOG_LEAK))
     belief[0] *= likelihood
-    if trust > 0:
-        softmax(phase_logits, _PHASE_WEIGHT * trust, chances[:PHASES])
-        chances[PHASES] = chances[0]
+    if phase_weight > 0:
+        softmax(phase_logits, _PHASE_WEIGHT * phase_weight, by_phase[:PHASES])
+        by_phase[PHASES] = by_phase[0]
         phase = 0.0
         for s in range(STATES):
-            belief[s] *= interpolate(chances, phase)
+            belief[s] *= interpolate(by_phase, phase)
             phase += PHASES / state.period
             if phase >= PHASES:
                 phase -= PHASES
     normalise(belief)
-    if state.rewarded:
-        _reward(state, likelihood)
+    if state.uses_rewards:
+        _reward_update(state, likelihood)
 
     peak, mass, moment = peak_index(belief), 0.0, 0.0
     for s in range(STATES):

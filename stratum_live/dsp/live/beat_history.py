@@ -9,92 +9,102 @@ from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.attack import ATTACKS_PER_FRAME, snap_to_attack
 from stratum_live.dsp.live.bar_evidence import (
     BarEvidence,
-    compare_beat,
-    gather_frame,
-    weigh_onset,
-    weigh_whole_beat,
+    accumulate_frame,
+    apply_frame_evidence,
+    apply_onset_evidence,
+    apply_whole_beat,
 )
-from stratum_live.dsp.live.bar_filter import BarFilter, next_beat
+from stratum_live.dsp.live.bar_filter import BarFilter, advance_beat
 from stratum_live.dsp.live.line_fit import LineFit, add_beat
 from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.repeats import forget_repeats
+from stratum_live.dsp.network.causal import BarNetwork
 from stratum_live.dsp.network.layout import DOWNBEAT
 from stratum_live.dsp.timebase import FPS, frame_at, frame_time
 
-_RECENT = 32  # frames
-# A beat is measured this many frames after it, from the frames within reach of it.
-SETTLE_FRAMES = 4
-_REACH = 3
-# Weaker beats than this are left out of the line.
-_LEAST_ACTIVATION = 0.08
+_KEPT_FRAMES = 32
+# A beat is measured this many frames after it, from the frames within `_SEARCH_FRAMES` of it.
+MEASURING_DELAY = 4
+_SEARCH_FRAMES = 3
+# Beats with a lower activation are left out of the line fit.
+_MIN_ACTIVATION = 0.08
 
-# The most beats that went unheard and are still described, so that the bar network keeps count.
-_MOST_MISSED = 2
-# Past this many beats, whole bars of 3 and 4 are passed over.
-_LONG_REST = 12
+# The most unheard beats in a row that are still given to the bar network, so that it keeps count.
+_MAX_MISSED = 2
+# After a long rest, beats are skipped in multiples of this, which is whole bars of 3 and of 4.
+_BAR_MULTIPLE = 12
 
 
 class BeatHistory(Record):
-    frames: int
+    frames: int  # since the stream began
+    first_frame: int  # that this tracker heard
+    beats: int  # measured so far
     time: float  # of the last beat
+    period: float  # at the last beat
     line: LineFit
     bars: BarFilter
-    activations: Annotated[Floats, _RECENT]
-    downbeats: Annotated[Floats, _RECENT]
-    accents: Annotated[Floats, _RECENT]
-    attacks: Annotated[Floats, _RECENT * ATTACKS_PER_FRAME]
+    activations: Annotated[Floats, _KEPT_FRAMES]
+    downbeats: Annotated[Floats, _KEPT_FRAMES]
+    accents: Annotated[Floats, _KEPT_FRAMES]
+    attacks: Annotated[Floats, _KEPT_FRAMES * ATTACKS_PER_FRAME]
     evidence: BarEvidence
 
 
 @subkernel
 def remember_frame(
-    history: BeatHistory, observation: Observation, activation: float, period: float
+    history: BeatHistory, observation: Observation, logits: Floats, activation: float, period: float
 ) -> None:
-    slot = history.frames % _RECENT
+    slot = history.frames % _KEPT_FRAMES
     history.activations[slot], history.accents[slot] = activation, observation.accent
-    history.downbeats[slot] = sigmoid(float(observation.logits[DOWNBEAT]))
+    history.downbeats[slot] = sigmoid(float(logits[DOWNBEAT]))
     for i in range(ATTACKS_PER_FRAME):
         history.attacks[slot * ATTACKS_PER_FRAME + i] = observation.attacks[i]
     is_within_beat = frame_time(float(history.frames)) < history.time + period - 0.04
-    gather_frame(history.evidence, observation, is_within_beat)
+    accumulate_frame(history.evidence, observation, logits, is_within_beat)
     history.frames += 1
 
 
 @subkernel
-def _count_on(history: BeatHistory, frame: float, period: float) -> None:
-    """Close the last beat, and any that went unheard before the one at `frame`."""
-    weigh_whole_beat(history.evidence, history.bars)
+def _advance_bars(history: BeatHistory, network: BarNetwork, frame: float, period: float) -> None:
+    """Step the bar filter over the last beat, and any unheard ones, to the beat at `frame`."""
+    apply_frame_evidence(history.evidence, history.bars)
     span = frame - frame_at(history.time)
     beats = max(int(span / (period * FPS) + 0.5), 1)
-    for left in range(beats if beats < _LONG_REST else _LONG_REST + beats % 12, 0, -1):
-        if beats <= _MOST_MISSED + 1:
+    unevenness = np.abs(span / (period * FPS) - beats) + np.abs(history.period / period - 1)
+    if history.beats == 0:  # the tracker started at no particular phase
+        beats = min(int(span / (period * FPS) + 0.15), _MAX_MISSED)
+        span = beats * period * FPS
+    if beats > _MAX_MISSED + 1:
+        forget_repeats(history.evidence.repeats)
+    for left in range(min(beats, _BAR_MULTIPLE + beats % _BAR_MULTIPLE), 0, -1):
+        if beats <= _MAX_MISSED + 1:
             start = frame - left * span / beats
-            compare_beat(history.evidence, history.bars, start, start + span / beats)
-        next_beat(history.bars)
-    history.time = frame_time(frame)
+            apply_whole_beat(history.evidence, history.bars, network, start, start + span / beats)
+        advance_beat(history.bars, unevenness * (left == 1), history.evidence.repeats.long_gain)
+    history.time, history.beats = frame_time(frame), history.beats + 1
+    history.period = period
 
 
 @subkernel
-def measure_beat(history: BeatHistory, elapsed: float, period: float) -> None:
-    """Measure the beat of about `elapsed` frames ago."""
-    about = history.frames - 1 - elapsed
+def measure_beat(history: BeatHistory, network: BarNetwork, elapsed: float, period: float) -> None:
+    """Give the line fit and the bar filter the beat of about `elapsed` frames ago."""
+    about, activations = history.frames - 1 - elapsed, history.activations
     best, best_score, downbeat, accent = 0, -1.0, 0.0, 0.0
-    for frame in range(int(about + 0.5) - _REACH, int(about + 0.5) + _REACH + 1):
-        score = history.activations[frame % _RECENT] / (1 + ((frame - about) / _REACH) ** 2)
+    for frame in range(int(about + 0.5) - _SEARCH_FRAMES, int(about + 0.5) + _SEARCH_FRAMES + 1):
+        slot = frame % _KEPT_FRAMES
+        score = activations[slot] / (1 + ((frame - about) / _SEARCH_FRAMES) ** 2)
         if score > best_score:
             best, best_score = frame, score
-        downbeat = max(downbeat, history.downbeats[frame % _RECENT])
-        accent += history.accents[frame % _RECENT]
+        downbeat = max(downbeat, history.downbeats[slot])
+        accent += history.accents[slot]
 
-    peak = history.activations[best % _RECENT]
-    if peak > _LEAST_ACTIVATION:
-        left, right = (
-            history.activations[(best - 1) % _RECENT],
-            history.activations[(best + 1) % _RECENT],
-        )
+    peak = activations[best % _KEPT_FRAMES]
+    if peak > _MIN_ACTIVATION:
+        left, right = activations[(best - 1) % _KEPT_FRAMES], activations[(best + 1) % _KEPT_FRAMES]
         time = frame_time(best + parabolic_peak(left, peak, right))
         attack = snap_to_attack(history.attacks[:], history.frames * ATTACKS_PER_FRAME, time)
         add_beat(history.line, time if np.isnan(attack) else attack, float(peak), period)
 
-    _count_on(history, about, period)
+    _advance_bars(history, network, about, period)
     odds = (downbeat + 0.03) / (max(peak - downbeat, 0.0) + 0.03)
-    weigh_onset(history.evidence, history.bars, accent, odds)
+    apply_onset_evidence(history.evidence, history.bars, accent, odds)

@@ -8,32 +8,35 @@ from stratum_live.dsp.frontend.frames import Frontend, analyse_hop
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.resampler import samples_needed
 from stratum_live.dsp.key.running import RunningKey, decay_key_evidence, update_key
-from stratum_live.dsp.live.conducting.clock import is_running, is_sure
-from stratum_live.dsp.live.conducting.conductor import (
-    Conductor,
-    conduct,
-    heard_clock,
-    restart_phrase,
-)
-from stratum_live.dsp.live.dynamics.bassline import follow_bassline
-from stratum_live.dsp.live.dynamics.energy import Energy, follow_energy
-from stratum_live.dsp.live.dynamics.equaliser import Equaliser, follow_equaliser
-from stratum_live.dsp.live.dynamics.meters import METERS, Meters, follow_meters
+from stratum_live.dsp.live.beat_clock.clock import is_running
+from stratum_live.dsp.live.change.gap import is_between_songs
+from stratum_live.dsp.live.dynamics.bassline import update_bassline
+from stratum_live.dsp.live.dynamics.energy import Energy, update_energy
+from stratum_live.dsp.live.dynamics.equaliser import Equaliser, update_equaliser
+from stratum_live.dsp.live.dynamics.meters import METERS, Meters, update_meters
 from stratum_live.dsp.live.dynamics.sections import (
     DROP,
     Sections,
-    forget_sections,
+    reset_sections,
+    update_sections,
     watch_for_drop,
-    weigh_last_beat,
 )
 from stratum_live.dsp.live.observer import Observer, observe
+from stratum_live.dsp.live.predictor import (
+    Predictor,
+    active_clock,
+    knows_the_beat,
+    next_observation,
+    predict,
+    restart_phrase,
+)
 from stratum_live.dsp.timebase import FPS, frame_time
 
 BEAT_REPORT, STATE_REPORT, ONSET_REPORT, KEY_REPORT, SECTION_REPORT = range(5)
 REPORTS = 64
 # Until there are beats, the bass is measured in stretches of this many seconds.
 _USUAL_PERIOD = 0.5
-_MOST_IN_A_FRAME = 4 + METERS
+_MAX_REPORTS_IN_A_FRAME = 4 + METERS
 
 
 class Report(Record):
@@ -54,7 +57,7 @@ class Engine(Record):
     energy: Energy
     sections: Sections
     running_key: RunningKey
-    conductor: Conductor
+    predictor: Predictor
     reported_state: int
     reported_key: int
     waiting: int
@@ -72,17 +75,19 @@ def _report(engine: Engine, time: float, subject: int, strength: float) -> Repor
 
 @subkernel
 def _report_frame(engine: Engine, beat_is_due: bool) -> None:
-    conductor, key, frames = engine.conductor, engine.running_key, engine.frontend.frames
-    if conductor.state != engine.reported_state:
-        engine.reported_state = conductor.state
-        _report(engine, frames / FPS, conductor.state, 0.0).kind = STATE_REPORT
+    predictor, key, frames = engine.predictor, engine.running_key, engine.frontend.frames
+    if predictor.state != engine.reported_state:
+        engine.reported_state = predictor.state
+        _report(engine, frames / FPS, predictor.state, 0.0).kind = STATE_REPORT
     if engine.sections.is_new:
         _report(engine, frames / FPS, engine.sections.section, 0.0).kind = SECTION_REPORT
     if beat_is_due:
-        wheel = heard_clock(conductor).wheel
-        report = _report(engine, conductor.announced, wheel.place + 1, conductor.confidence.chance)
-        report.kind, report.bpm, report.meter = BEAT_REPORT, wheel.readout.bpm, wheel.meter
-        report.bar = conductor.phrase.bar + 1
+        flywheel = active_clock(predictor).flywheel
+        report = _report(
+            engine, predictor.announced, flywheel.place + 1, predictor.confidence.probability
+        )
+        report.kind, report.bpm, report.meter = BEAT_REPORT, flywheel.readout.bpm, flywheel.meter
+        report.bar = predictor.phrase.bar + 1
     for band in range(METERS):
         if engine.meters.bands[band].onset > 0:
             time = max(frame_time(frames - 1.0), 0.0)
@@ -93,36 +98,37 @@ def _report_frame(engine: Engine, beat_is_due: bool) -> None:
 
 
 @subkernel
-def _follow_sections(engine: Engine, now: float) -> None:
-    conductor, sections = engine.conductor, engine.sections
-    clock = conductor.clock  # the operator's octave makes no break longer
+def _update_sections(engine: Engine, now: float) -> None:
+    predictor, sections = engine.predictor, engine.sections
+    clock = predictor.clock  # without overrides, so that half tempo makes no break longer
     sections.is_new = False
-    if conductor.in_gap or conductor.has_stopped:
-        forget_sections(sections)
+    if is_between_songs(predictor.gap):
+        reset_sections(sections)
         return
-    beat, period = clock.wheel.anchor, clock.wheel.period
+    beat, period = clock.flywheel.last_beat, clock.flywheel.period
     if not is_running(clock):
         beat, period = 0.0, _USUAL_PERIOD
-    if follow_bassline(sections.line, engine.equaliser, now - beat, period):
+    if update_bassline(sections.line, engine.equaliser, now - beat, period):
         was_silent = clock.tracker.gate.silent_frames > period * FPS / 2
-        weigh_last_beat(sections, period, engine.energy.punch, was_silent or not is_running(clock))
+        update_sections(sections, period, engine.energy.punch, was_silent or not is_running(clock))
     if is_running(clock):
-        watch_for_drop(sections, is_sure(clock))
+        watch_for_drop(sections, knows_the_beat(predictor))
     if sections.is_new and sections.section == DROP:
-        restart_phrase(conductor, now)
+        restart_phrase(predictor, now)
 
 
 @subkernel
-def follow_frame(engine: Engine) -> None:
-    """All that follows from an observation."""
-    frontend, observation = engine.frontend, engine.observer.observation
+def _process_frame(engine: Engine) -> None:
+    """Everything after the front end, for its newest frame."""
+    frontend, observation = engine.frontend, next_observation(engine.predictor)
+    observe(engine.observer, frontend, observation)
     bands = frontend.bands[frontend.steps - 1]
-    beat_is_due = conduct(engine.conductor, observation)
-    follow_meters(engine.meters, bands, frontend.power)
-    follow_equaliser(engine.equaliser, bands)
-    follow_energy(engine.energy, engine.equaliser, observation.silent != 0)
-    _follow_sections(engine, frame_time(frontend.frames - 1.0))
-    if engine.conductor.forgot_song:
+    beat_is_due = predict(engine.predictor)
+    update_meters(engine.meters, bands, frontend.power)
+    update_equaliser(engine.equaliser, bands)
+    update_energy(engine.energy, engine.equaliser, observation.is_silent != 0)
+    _update_sections(engine, frame_time(frontend.frames - 1.0))
+    if engine.predictor.has_new_song:
         decay_key_evidence(engine.running_key)
     if (frontend.frames - 1) % PITCH_EVERY == 0:
         update_key(engine.running_key, frontend.pitch[0])
@@ -131,15 +137,15 @@ def follow_frame(engine: Engine) -> None:
 
 @kernel
 def feed(engines: list[Engine], block: Floats, used: int) -> tuple[int, int]:
-    """Go on from frame `used` of the block until it ends or the reports are full.
+    """Process the block from sample `used` on, until it ends or the reports are full.
 
-    Returns how much of the block is now used, and how many reports wait. `engines` is an array of
-    one, which costs far less to pass from Python than a bare record.
+    Returns how many of its samples are now used, and how many reports wait. `engines` is an
+    array of one, which costs far less to pass from Python than a bare record.
     """
     engine = engines[0]
     frontend, resampler = engine.frontend, engine.frontend.resampler
     engine.waiting = 0
-    while used < len(block) and engine.waiting <= REPORTS - _MOST_IN_A_FRAME:
+    while used < len(block) and engine.waiting <= REPORTS - _MAX_REPORTS_IN_A_FRAME:
         piece = block[used : used + samples_needed(resampler)]
         mix_down(engine.downmix, piece, resampler.pending[resampler.filled :])
         resampler.filled += len(piece)
@@ -148,6 +154,5 @@ def feed(engines: list[Engine], block: Floats, used: int) -> tuple[int, int]:
             break
         update_polarity(engine.downmix)
         analyse_hop(frontend)
-        observe(engine.observer, frontend)
-        follow_frame(engine)
+        _process_frame(engine)
     return used, engine.waiting

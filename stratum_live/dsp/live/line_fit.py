@@ -1,6 +1,7 @@
-"""A straight line through the beats heard, over as many of them as keep to one tempo.
+"""A robust straight-line fit of beat time against beat number, over as many beats as fit it.
 
-This is what takes sequenced music's tempo to a hundredth of a BPM, far finer than a frame.
+It measures sequenced music's tempo to a hundredth of a BPM, far finer than a frame. The number of
+beats is chosen by the intersection of confidence intervals.
 """
 
 from typing import Annotated
@@ -13,34 +14,34 @@ _KEPT = 256
 _SPANS = np.array([6, 10, 16, 26, 42, 68, 110, 170, _KEPT])
 # A longer span is refused once it differs from a shorter by this many standard errors.
 _TOLERANCE = 1.5
-_LEAST_JITTER = 0.0006  # seconds
-# A beat further than this share of a period from the line is not on it.
-_STRAY = 0.14
-_STRAYS_TO_RESTART = 2
+_MIN_JITTER = 0.0006  # seconds
+# A beat further than this share of a period from the line is an outlier.
+_OUTLIER = 0.14
+_OUTLIERS_TO_RESTART = 2
 
 
 class LineFit(Record):
     count: int
-    strays: int
+    outliers: int  # in a row
     span: int  # how many beats the line rests on
     time: float  # of the newest beat, by the line
     period: float
-    jitter: float  # of one beat's time
+    jitter: float  # the mean distance of a beat from the line, in seconds
     numbers: Annotated[Doubles, _KEPT]
     times: Annotated[Doubles, _KEPT]
     weights: Annotated[Doubles, _KEPT]
 
 
 @subkernel
-def _fit(line: LineFit, span: int, time: float, period: float, reach: float) -> tuple[float, float]:
-    """Weighted least squares over the newest beats, where those far off the line count less."""
+def _fit(line: LineFit, span: int, time: float, period: float, scale: float) -> tuple[float, float]:
+    """One step of reweighted least squares over the newest beats, with Cauchy weights."""
     newest = line.numbers[(line.count - 1) % _KEPT]
     total = sum_x = sum_y = sum_xx = sum_xy = 0.0
     for back in range(span):
         i = (line.count - 1 - back) % _KEPT
         x = line.numbers[i] - newest
         y = line.times[i] - time - x * period
-        weight = line.weights[i] / (1 + (y / reach) ** 2)
+        weight = line.weights[i] / (1 + (y / scale) ** 2)
         total += weight
         sum_x, sum_y = sum_x + weight * x, sum_y + weight * y
         sum_xx, sum_xy = sum_xx + weight * x * x, sum_xy + weight * x * y
@@ -56,8 +57,8 @@ def _refit(line: LineFit, time: float) -> None:
     period, earliest, latest = line.period, -np.inf, np.inf
     for span in _SPANS:
         span = min(span, line.count)
-        for reach in (6.0, 2.0):
-            time, period = _fit(line, span, time, period, reach * line.jitter)
+        for scale in (6.0, 2.0):
+            time, period = _fit(line, span, time, period, scale * line.jitter)
         ahead, error = time + period, _TOLERANCE * line.jitter * np.sqrt(4 / span + 14 / span**2)
         earliest, latest = max(earliest, ahead - error), min(latest, ahead + error)
         if earliest > latest:
@@ -69,7 +70,7 @@ def _refit(line: LineFit, time: float) -> None:
 
 @subkernel
 def add_beat(line: LineFit, time: float, weight: float, period: float) -> None:
-    """`period` is the tempogram's, from which a new line starts."""
+    """Add a beat and refit. `period` is the tempo filter's, from which a new line starts."""
     if np.abs(np.log(line.period / period)) > 0.07:
         line.count = 0
     number, expected = 0.0, time
@@ -77,17 +78,17 @@ def add_beat(line: LineFit, time: float, weight: float, period: float) -> None:
         steps = np.floor((time - line.time) / line.period + 0.5)
         number = line.numbers[(line.count - 1) % _KEPT] + steps
         expected = line.time + steps * line.period
-        if steps < 1 or np.abs(time - expected) > _STRAY * period:
-            line.strays += 1
-            if line.strays < _STRAYS_TO_RESTART:
+        if steps < 1 or np.abs(time - expected) > _OUTLIER * period:
+            line.outliers += 1
+            if line.outliers < _OUTLIERS_TO_RESTART:
                 return
             line.count, expected = 0, time
     if line.count == 0:
         line.period, line.jitter = period, 0.008
     else:
         miss = min(np.abs(time - expected), 3 * line.jitter)
-        line.jitter = max(line.jitter + 0.12 * (miss - line.jitter), _LEAST_JITTER)
+        line.jitter = max(line.jitter + 0.12 * (miss - line.jitter), _MIN_JITTER)
     i = line.count % _KEPT
     line.numbers[i], line.times[i], line.weights[i] = number, time, weight
-    line.count, line.strays = line.count + 1, 0
+    line.count, line.outliers = line.count + 1, 0
     _refit(line, expected)

@@ -1,4 +1,4 @@
-"""From the front end's frame to an observation: compression, novelty, harmony and the network."""
+"""From the front end's frame to an observation: compression, novelty and harmony."""
 
 from typing import Annotated
 
@@ -10,87 +10,75 @@ from stratum_live.dsp.frontend.frames import Frontend
 from stratum_live.dsp.frontend.harmony import REGISTERS, fold_registers
 from stratum_live.dsp.frontend.novelty import Novelty, prepare_novelty, update_novelty
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
-from stratum_live.dsp.frontend.spectrum import BANDS
-from stratum_live.dsp.live.observation import BASS_BANDS, Observation
-from stratum_live.dsp.live.plain_cues import PlainCues, held_share, linear_flux
+from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.signal_cues import (
+    SignalCues,
+    linear_flux,
+    update_flux_deviation,
+    update_tonality,
+)
 from stratum_live.dsp.network.beat_features import summarise_frame
-from stratum_live.dsp.network.causal import Network, fresh_network, run_network
 from stratum_live.dsp.network.layout import INPUTS, InputStage, gather_inputs
 from stratum_live.dsp.pulse.downbeat_cues import ACCENT_WEIGHTS, CHANGE_WEIGHTS
 from stratum_live.dsp.pulse.tempogram import KINDS, RESOLUTIONS
 from stratum_live.dsp.timebase import FPS
 
 _SILENT_POWER = 10 ** (-76 / 10)
-# Between songs the power is below this share of its peak, which sinks over this time.
-_HUSHED_SHARE, _LOUDEST_SECONDS = 10 ** (-32 / 10), 10.0
-# Without the network, linear flux has this share of the novelty.
+# The input is nearly silent below this share of its peak power, which decays over this time.
+_NEAR_SILENT_SHARE, _PEAK_SECONDS = 10 ** (-32 / 10), 10.0
+# The share of linear flux in the novelty, without the network.
 _LINEAR_SHARE = 0.5
 
 
 class Observer(Record):
-    networked: bool
-    loudest: float
+    uses_network: bool
+    peak_power: float
     stage: InputStage
     novelty: Annotated[list[Novelty], RESOLUTIONS]
     chroma: Annotated[Floats, 1, REGISTERS, 12]
-    inputs: Annotated[Floats, INPUTS]
-    plain: PlainCues
-    observation: Observation
-    network: Network
+    cues: SignalCues
 
 
-def prepare_observer(observer: Observer, networked: bool, tempogram: str, novelty: str) -> None:
-    observer.networked = networked
-    if networked:
-        observer.network = fresh_network()
+def prepare_observer(observer: Observer, method: str, tempogram: str, novelty: str) -> None:
+    observer.uses_network = method == "network"
     for resolution, steps in zip(observer.novelty, KINDS[tempogram][0], strict=False):
         prepare_novelty(resolution, steps, novelty)
 
 
 @subkernel
-def _add_linear_flux(observer: Observer, frontend: Frontend) -> None:
-    observation, bands = observer.observation, frontend.bands[frontend.steps - 1]
-    flux = linear_flux(observer.plain, bands, observer.stage.compressor.level)
+def _add_linear_flux(observer: Observer, bands: Floats, novelty: Floats) -> None:
+    flux = linear_flux(observer.cues, bands, observer.stage.compressor.level)
     for row in range(RESOLUTIONS):
         for step in range(observer.novelty[row].steps):
-            observation.novelty[row, step] += _LINEAR_SHARE * (
-                flux - observation.novelty[row, step]
-            )
+            novelty[row, step] += _LINEAR_SHARE * (flux - novelty[row, step])
 
 
 @subkernel
-def observe(observer: Observer, frontend: Frontend) -> None:
-    observation, spectra, inputs = (
-        observer.observation,
-        frontend.bands[: frontend.steps],
-        observer.inputs[:],
-    )
+def observe(observer: Observer, frontend: Frontend, observation: Observation) -> None:
+    """Fill `observation` from the front end's newest frame."""
+    spectra, inputs, cues = frontend.bands[: frontend.steps], observation.inputs[:], observer.cues
     if (frontend.frames - 1) % PITCH_EVERY == 0:
         fold_registers(frontend.pitch[:], observer.chroma[:])
-        observation.held = held_share(observer.plain, frontend.pitch[0])
+        update_tonality(cues, frontend.pitch[0])
     gather_inputs(observer.stage, spectra[-1], observer.chroma[0], inputs)
+    summarise_frame(observer.stage, observation.summary[:])
     for row in range(RESOLUTIONS):
         update_novelty(observer.novelty[row], spectra, observer.stage.compressor.level)
         copy_into(observation.novelty[row], observer.novelty[row].values[:])
-    if observer.networked:
-        summarise_frame(observer.stage, observation.summary[:])
-        run_network(observer.network, inputs)
-        copy_into(observation.logits[:], observer.network.head.output[:])
-    else:
-        _add_linear_flux(observer, frontend)
+    if not observer.uses_network:
+        _add_linear_flux(observer, spectra[-1], observation.novelty[:])
+    copy_into(observation.attacks[:], frontend.attacks.rises[:])
+
     accent = change = np.float32(0)
     for i in range(INPUTS):
         accent += ACCENT_WEIGHTS[i] * inputs[i]
         change += CHANGE_WEIGHTS[i] * inputs[i]
     observation.accent, observation.harmonic_change = float(accent), float(change)
-    observation.flux = observation.bass = 0.0
-    for band in range(BANDS):
-        observation.flux += observer.stage.compressor.features[band, 1] / BANDS
-    for band in range(BASS_BANDS):
-        observation.bass += spectra[-1, band]
-    observation.silent = frontend.power < _SILENT_POWER
-    observer.loudest = (
-        max(frontend.power, (1 - 1 / (_LOUDEST_SECONDS * FPS)) * observer.loudest) + 1e-30
-    )
-    observation.hushed = frontend.power < max(_SILENT_POWER, _HUSHED_SHARE * observer.loudest)
-    copy_into(observation.attacks[:], frontend.attacks.rises[:])
+    update_flux_deviation(cues, observer.stage.compressor)
+    observation.tonality, observation.flux_deviation = cues.tonality, cues.flux_deviation
+
+    decayed = (1 - 1 / (_PEAK_SECONDS * FPS)) * observer.peak_power
+    observer.peak_power = max(frontend.power, decayed) + 1e-30
+    observation.is_silent = frontend.power < _SILENT_POWER
+    hiss = max(_SILENT_POWER, _NEAR_SILENT_SHARE * observer.peak_power)
+    observation.is_near_silent = frontend.power < hiss

@@ -1,4 +1,4 @@
-"""One tempo, held steady over time: a rival must stay ahead for a while before it takes over."""
+"""Online Viterbi tracking of the tempo: a rival must stay ahead for a while to take over."""
 
 from typing import Annotated
 
@@ -25,74 +25,80 @@ from stratum_live.dsp.pulse.tempogram import (
 
 STEPS_PER_SECOND = 10
 
-# Evidence is counted in tempogram strength, for each step.
-# The least chance that the network can give a tempo.
-_NETWORK_DOUBT = 0.02
-# How long a tempo takes to earn its handicap against other levels.
+# Scores and penalties are in units of tempogram strength, for each step.
+# The lowest probability that the network can give a tempo.
+_NETWORK_FLOOR = 0.02
+# How long a tempo must last before related tempi, such as half and double, bear their penalty.
 _SETTLING_SECONDS = 15.0
-# A machine's tempo is not given up for another level of it, whatever a passage suggests: the
-# handicap grows for each beat past so many that lie on one line, up to a limit. It fades slowly,
-# but fast while the song may have changed.
-_EXACT_HANDICAP, _EXACT_BEATS, _MOST_EXACT_BEATS = 0.012, 28.0, 88.0
-_EXACT_SECONDS, _DOUBTED_SECONDS = 60.0, 2.5
+# Sequenced music does not change metrical level, whatever one passage suggests. So that penalty
+# grows by the first number for each beat on the line fit, from the second count to the third.
+_EXACT_PENALTY, _EXACT_BEATS, _MAX_EXACT_BEATS = 0.012, 28.0, 88.0
+# The time constant with which that part decays once the line is broken.
+_EXACT_SECONDS = 60.0
 
-# How far the music may move the operator's tempo, before it has borne that out. A bin is 1 %.
+# How many bins the music may move a tempo that the operator has set. A bin is 1 %.
 _IMPOSED_BINS = 5.0
+# A move of more bins than this in one step is a new tempo.
 _NEAR_BINS = 5
 _RULED_OUT = -1e6
 
 
 class TempoFilter(Record):
     bpm: float
-    best: int
+    best: int  # the tempogram's bin
+    steps: int  # in which there was music
     age: int  # steps since the tempo last jumped
     imposed: int  # the bin that the operator holds it near, or 0
-    exactness: float  # beats
+    exact_beats: float  # beats on the line fit beyond _EXACT_BEATS, decaying
     jump_cost: float
+    warm_up_seconds: float
     drift_cost: float
-    level_handicap: float
+    level_penalty: float
     min_bpm: float
     max_bpm: float
-    weighing: TempoModel
+    model: TempoModel
     evidence: Annotated[Floats, TEMPO_BINS]
     scores: Annotated[Floats, TEMPO_BINS]
 
 
-def prepare_tempo_filter(state: TempoFilter, tuning: Tuning) -> None:
+def prepare_tempo_filter(
+    state: TempoFilter, tuning: Tuning, min_bpm: float, max_bpm: float
+) -> None:
     state.jump_cost, state.drift_cost = tuning.jump_cost, tuning.drift_cost
-    state.level_handicap, state.weighing.fast_bonus = tuning.level_handicap, tuning.fast_bonus
-    state.weighing.network_weight = tuning.network_weight
+    state.level_penalty, state.model.fast_bonus = tuning.level_penalty, tuning.fast_bonus
+    state.model.network_weight = tuning.network_weight
+    state.warm_up_seconds = tuning.warm_up_seconds
+    limit_tempo(state, min_bpm, max_bpm)
 
 
 def limit_tempo(state: TempoFilter, min_bpm: float, max_bpm: float) -> None:
     state.min_bpm, state.max_bpm = min_bpm, max_bpm
     state.bpm = min(max(state.bpm or PRIOR_BPM, min_bpm), max_bpm)
-    weights = state.weighing.network_weight, _NETWORK_DOUBT, state.weighing.fast_bonus
-    prepare_tempo_model(state.weighing, weights, min_bpm, max_bpm)
+    weights = state.model.network_weight, _NETWORK_FLOOR, state.model.fast_bonus
+    prepare_tempo_model(state.model, weights, min_bpm, max_bpm)
 
 
 @subkernel
-def follow_tempo(state: TempoFilter, span: int) -> None:
-    """Take one step on `evidence`. `span` is how many of the last beats lie on one line."""
-    scores, was = state.scores, state.best
+def update_tempo_filter(state: TempoFilter, span: int) -> None:
+    """Take one step on `state.evidence`. `span` is how many of the last beats lie on one line."""
+    scores, previous = state.scores, state.best
     for k in range(1, TEMPO_BINS):
         scores[k] = max(scores[k], scores[k - 1] - state.drift_cost)
     for k in range(TEMPO_BINS - 2, -1, -1):
         scores[k] = max(scores[k], scores[k + 1] - state.drift_cost)
-    handicap = state.level_handicap * min(state.age / STEPS_PER_SECOND / _SETTLING_SECONDS, 2.0)
-    is_doubted = state.age < 4 * _DOUBTED_SECONDS * STEPS_PER_SECOND
-    fading = 1 - 1 / ((_DOUBTED_SECONDS if is_doubted else _EXACT_SECONDS) * STEPS_PER_SECOND)
-    state.exactness = max(min(span, _MOST_EXACT_BEATS) - _EXACT_BEATS, fading * state.exactness)
-    handicap += _EXACT_HANDICAP * state.exactness
+    penalty = state.level_penalty * min(state.age / STEPS_PER_SECOND / _SETTLING_SECONDS, 2.0)
+    decayed = state.exact_beats * (1 - 1 / (_EXACT_SECONDS * STEPS_PER_SECOND))
+    state.exact_beats = max(min(span, _MAX_EXACT_BEATS) - _EXACT_BEATS, decayed)
+    penalty += _EXACT_PENALTY * state.exact_beats
     lowest, highest = tempo_bin(state.min_bpm) - 0.5, tempo_bin(state.max_bpm) + 0.5
     if state.imposed:
         lowest = max(state.imposed - _IMPOSED_BINS, 1.0)
         highest = min(state.imposed + _IMPOSED_BINS, TEMPO_BINS - 2.0)
+    state.steps += 1
+    jump_cost = state.jump_cost * min(state.steps / (state.warm_up_seconds * STEPS_PER_SECOND), 1.0)
     for k in range(TEMPO_BINS):
-        gain = state.evidence[k] - handicap * IS_RELATED_TEMPO[abs(k - was)]
-        scores[k] = (
-            max(scores[k], -state.jump_cost) + gain if lowest <= k <= highest else _RULED_OUT
-        )
+        gain = state.evidence[k] - penalty * IS_RELATED_TEMPO[abs(k - previous)]
+        scores[k] = max(scores[k], -jump_cost) + gain if lowest <= k <= highest else _RULED_OUT
     best = peak_index(scores[:])
     top = scores[best]
     for k in range(TEMPO_BINS):
@@ -103,8 +109,8 @@ def follow_tempo(state: TempoFilter, span: int) -> None:
     if not state.imposed:
         state.bpm = min(max(state.bpm, state.min_bpm), state.max_bpm)
     state.age += 1
-    if abs(best - was) > _NEAR_BINS:
-        state.age, state.exactness = 0, 0.0
+    if abs(best - previous) > _NEAR_BINS:
+        state.age, state.exact_beats = 0, 0.0
 
 
 def impose_tempo(state: TempoFilter, bpm: float) -> None:
@@ -115,10 +121,10 @@ def impose_tempo(state: TempoFilter, bpm: float) -> None:
 
 
 @subkernel
-def tempo_chance(state: TempoFilter, tempo_chances: Floats) -> float:
-    """What the network's classes give to about the present tempo."""
-    below = int(CLASS_OF_BIN[state.best])
-    chance = 0.0
+def tempo_probability(tempo_bin: int, class_probabilities: Floats) -> float:
+    """The probability that the network's tempo classes give to about this tempogram bin."""
+    below = int(CLASS_OF_BIN[tempo_bin])
+    probability = 0.0
     for i in range(max(below - 1, 0), min(below + 3, TEMPI)):
-        chance += tempo_chances[i]
-    return chance
+        probability += class_probabilities[i]
+    return probability

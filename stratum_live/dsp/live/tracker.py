@@ -1,168 +1,192 @@
-"""The listening half of the live tracker: from observations to tempo, phase and place in bar."""
+"""The tracker: from observations to tempo, beat phase and place in the bar.
+
+It estimates what has already sounded. `beat_clock/` predicts the coming beats from that.
+"""
 
 from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import scale, sigmoid, softmax, wrapped
+from stratum_live.dsp.arrays import sigmoid, softmax, wrapped
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.live.bar_evidence import prepare_bar_evidence
-from stratum_live.dsp.live.beat_filter import BeatFilter, follow_beat, set_period
+from stratum_live.dsp.live.bar_filter import prepare_bar_filter
+from stratum_live.dsp.live.beat_filter import BeatFilter, set_period, update_beat_filter
 from stratum_live.dsp.live.beat_history import (
-    SETTLE_FRAMES,
+    MEASURING_DELAY,
     BeatHistory,
     measure_beat,
     remember_frame,
 )
-from stratum_live.dsp.live.gate import Gate, follow_cues, follow_gate, plain_chance
+from stratum_live.dsp.live.gate import Gate, is_music_by_signal, update_gate
 from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.records import copy_record
 from stratum_live.dsp.live.tempo_filter import (
     STEPS_PER_SECOND,
     TempoFilter,
-    follow_tempo,
-    limit_tempo,
     prepare_tempo_filter,
-    tempo_chance,
+    tempo_probability,
+    update_tempo_filter,
 )
 from stratum_live.dsp.live.tuning import TUNINGS
+from stratum_live.dsp.network.causal import Networks, NetworkState, run_beat_network
 from stratum_live.dsp.network.layout import BEAT, OUTPUTS, PHASE, PLACE, PRESENCE, TEMPI, TEMPO
-from stratum_live.dsp.pulse.bar_states import meter_penalties
 from stratum_live.dsp.pulse.mix import mix_pulse
 from stratum_live.dsp.pulse.tempo_evidence import score_tempi
 from stratum_live.dsp.pulse.tempogram import (
     RESOLUTIONS,
     Tempogram,
     add_frame,
-    decay_tempogram,
     prepare_tempogram,
     read_strength,
 )
 from stratum_live.dsp.timebase import FINE_STEPS, FPS, frame_time
 
-# How much of the plain novelty joins the network's activation in the tempogram.
+# The weight of the novelty, beside the network's activation, in the tempogram's input.
 _NOVELTY_IN_PULSE = 0.9
-# What the network's log odds add to the log likelihood of a beat.
+# The weight of the network's log odds in the log likelihood of a beat.
 _ODDS_WEIGHT = 0.7
-# Without it, the novelty at which a beat is as likely as none.
-_PLAIN_THRESHOLD = 2.0
-# What is left of the old song's pulse when a new one begins.
-_KEPT_PULSE = 0.02
-# The line through the beats heard leads while it rests on this many, and the filter agrees.
-_LEAST_SPAN = 6
-_LINE_AGREEMENT = 0.06  # of a period
-_LONG_SPAN = 16  # from which on the filter may stray twice as far
-_LINE_JITTER = 0.006  # seconds; looser playing is followed better by the filter
+# Without the network, the novelty at which a beat is as likely as none.
+_NOVELTY_THRESHOLD = 2.0
+# The line fit gives the period once it rests on this many beats.
+_MIN_SPAN = 6
+# It also gives the phase while the beat filter is within this share of a period of it,
+_LINE_AGREEMENT = 0.06
+# or twice that share if it rests on this many beats,
+_LONG_SPAN = 16
+# and while the beats scatter by fewer seconds than this. The filter follows loose playing better.
+_LINE_JITTER = 0.006
 
 
 class Tracker(Record):
-    networked: bool
+    uses_network: bool
     novelty_weight: float
-    activation: float  # the chance of a beat in this frame
-    usual_activation: float
-    phase_trust: float
+    novelty: float  # in this frame
+    activation: float  # the probability of a beat in this frame
+    mean_activation: float
+    phase_weight: float  # from 0 to 1: how far the network's phase output is believed
     gate: Gate
-    tempogram: Tempogram
     tempo: TempoFilter
     beats: BeatFilter
-    history: BeatHistory
     pulses: Annotated[Floats, RESOLUTIONS, FINE_STEPS]
-    tempo_chances: Annotated[Floats, TEMPI]
+    tempo_probabilities: Annotated[Floats, TEMPI]  # the network's
+    network: NetworkState
+    tempogram: Tempogram
+    history: BeatHistory
 
 
 def prepare_tracker(
-    tracker: Tracker, method: str, tempogram: str, min_bpm: float, max_bpm: float
+    tracker: Tracker, method: str, tempogram: str, jump_back: str, bpm_range: tuple[float, float]
 ) -> None:
-    tracker.networked, tuning = method == "network", TUNINGS[method]
+    tuning = TUNINGS[method]
+    tracker.uses_network = tracker.history.evidence.uses_network = method == "network"
     tracker.novelty_weight, tracker.beats.gap_spread = tuning.novelty_weight, tuning.gap_spread
     prepare_tempogram(tracker.tempogram, tempogram, tuning.window_seconds)
-    prepare_tempo_filter(tracker.tempo, tuning)
-    limit_tempo(tracker.tempo, min_bpm, max_bpm)
+    prepare_tempo_filter(tracker.tempo, tuning, *bpm_range)
     tracker.beats.period = 60 * FPS / tracker.tempo.bpm
-    tracker.history.bars.belief[:], tracker.history.bars.loyalty = 1, tuning.loyalty
-    tracker.history.bars.meter_penalties[:] = meter_penalties(
-        tuning.triple_handicap, tuning.odd_handicap
-    )
-    prepare_bar_evidence(tracker.history.evidence, method == "network")
+    tracker.beats.uses_rewards = jump_back == "reward"
+    prepare_bar_filter(tracker.history.bars, tuning)
 
 
 @subkernel
-def _take_pulse(tracker: Tracker, observation: Observation) -> float:
-    """Feed the tempogram, and return the likelihood of a beat in this frame."""
-    last = tracker.tempogram.used - 1
-    steps = tracker.tempogram.resolutions[last].steps
-    novelty = 0.0
+def restart_tracker(tracker: Tracker, blank: Tracker, frame: int) -> None:
+    """Make `tracker` a copy of one that has heard nothing, whose first frame will be `frame`."""
+    copy_record(tracker, blank)
+    history = tracker.history
+    history.frames = history.first_frame = history.evidence.features.frames = frame
+    history.time = frame_time(float(frame))
+
+
+@subkernel
+def _update_pulse(tracker: Tracker, observation: Observation) -> float:
+    """Feed the tempogram, and return the likelihood ratio of a beat in this frame."""
+    logits, coarsest = tracker.network.logits, tracker.tempogram.used - 1
+    steps = tracker.tempogram.resolutions[coarsest].steps
+    tracker.novelty = 0.0
     for step in range(steps):
-        novelty += observation.novelty[last, step] / steps
+        tracker.novelty += observation.novelty[coarsest, step] / steps
     before = tracker.activation
-    log_likelihood = tracker.novelty_weight * novelty
-    if tracker.networked:
-        tracker.activation = sigmoid(float(observation.logits[BEAT]))
-        music, share = sigmoid(float(observation.logits[PRESENCE])), _NOVELTY_IN_PULSE
-        log_likelihood += _ODDS_WEIGHT * (max(observation.logits[BEAT], -6.0) + 2.3)
+    log_likelihood = tracker.novelty_weight * tracker.novelty
+    if tracker.uses_network:
+        tracker.activation = sigmoid(float(logits[BEAT]))
+        presence, share = sigmoid(float(logits[PRESENCE])), _NOVELTY_IN_PULSE
+        log_likelihood += _ODDS_WEIGHT * (max(logits[BEAT], -6.0) + 2.3)
     else:
-        tracker.activation = min(max(novelty / 5, 0.0), 1.0)
-        music, share = 1.0, 1.0
-        log_likelihood -= tracker.novelty_weight * _PLAIN_THRESHOLD
-    tracker.usual_activation += (tracker.activation - tracker.usual_activation) / FPS
+        tracker.activation = min(max(tracker.novelty / 5, 0.0), 1.0)
+        presence, share = 1.0, 1.0
+        log_likelihood -= tracker.novelty_weight * _NOVELTY_THRESHOLD
+    tracker.mean_activation += (tracker.activation - tracker.mean_activation) / FPS
     for row in range(tracker.tempogram.used):
         steps = tracker.tempogram.resolutions[row].steps
         for step in range(steps):
             activation = before + (tracker.activation - before) * (step + 1) / steps
-            excess = tracker.networked * (activation - tracker.usual_activation)
+            excess = tracker.uses_network * (activation - tracker.mean_activation)
             pulse = mix_pulse(observation.novelty[row, step], share, excess)
-            tracker.pulses[row, step] = music * pulse + 1e-9
+            tracker.pulses[row, step] = presence * pulse + 1e-9
     add_frame(tracker.tempogram, tracker.pulses[:])
-    return np.exp(music * min(log_likelihood, 5.0))
+    return np.exp(presence * min(log_likelihood, 5.0))
 
 
 @subkernel
-def _step_tempo(tracker: Tracker, observation: Observation, frozen: bool) -> None:
+def _update_tempo(tracker: Tracker, holds_tempo: bool) -> None:
+    tempo, probabilities, line = tracker.tempo, tracker.tempo_probabilities[:], tracker.history.line
     read_strength(tracker.tempogram)
-    if not frozen:
-        softmax(observation.logits[TEMPO:OUTPUTS], 1.0, tracker.tempo_chances[:])
-        strength, tempo = tracker.tempogram.strength[:], tracker.tempo
-        score_tempi(tempo.weighing, strength, tracker.tempo_chances[:], tempo.evidence[:])
-        follow_tempo(tracker.tempo, tracker.history.line.span * (tracker.history.line.count > 0))
-        # The network's phase is that of its own tempo, which may be another level than ours.
-        agreement = tempo_chance(tracker.tempo, tracker.tempo_chances[:])
-        tracker.phase_trust = tracker.networked * min(2 * agreement, 1.0)
-    set_period(tracker.beats, 60 * FPS / tracker.tempo.bpm)
+    if not holds_tempo:
+        softmax(tracker.network.logits[TEMPO:OUTPUTS], 1.0, probabilities)
+        score_tempi(tempo.model, tracker.tempogram.strength[:], probabilities, tempo.evidence[:])
+        update_tempo_filter(tempo, line.span * (line.count > 0))
+        if not (tracker.gate.open_frames or tracker.history.beats):
+            tempo.steps = 0  # the warm-up starts with the music
+        # The network's phase is that of its own tempo, which may be another metrical level.
+        agreement = tempo_probability(tempo.best, probabilities)
+        tracker.phase_weight = tracker.uses_network * min(2 * agreement, 1.0)
+    set_period(tracker.beats, 60 * FPS / tempo.bpm)
 
 
 @subkernel
 def pulse_strength(tracker: Tracker) -> float:
-    """How strongly the music repeats at our tempo."""
+    """The tempogram's strength at the tracker's tempo."""
     return np.float64(tracker.tempogram.strength[tracker.tempo.best])
 
 
 @subkernel
-def _chance_of_music(tracker: Tracker, observation: Observation) -> float:
-    follow_cues(tracker.gate, observation.flux, observation.held)
-    if tracker.networked:
-        return sigmoid(float(observation.logits[PRESENCE]))
-    return plain_chance(tracker.gate, pulse_strength(tracker))
+def seconds_heard(tracker: Tracker) -> float:
+    return (tracker.history.frames - tracker.history.first_frame) / FPS
 
 
 @subkernel
-def track(tracker: Tracker, observation: Observation, keeps_tempo: bool) -> None:
-    history, beats = tracker.history, tracker.beats
-    likelihood = _take_pulse(tracker, observation)
-    follow_gate(
-        tracker.gate, _chance_of_music(tracker, observation), observation.silent != 0, beats.period
-    )
-    resting = tracker.gate.open_frames == 0
-    if history.frames % (FPS // STEPS_PER_SECOND) == 0:
-        _step_tempo(tracker, observation, keeps_tempo)
-    follow_beat(
-        beats, likelihood, observation.logits[PHASE:PLACE], tracker.phase_trust * (not resting)
-    )
+def update_filters(
+    tracker: Tracker, networks: Networks, observation: Observation, holds_tempo: bool
+) -> None:
+    """Take one frame, whose logits are already in `tracker.network`."""
+    history, beats, gate = tracker.history, tracker.beats, tracker.gate
+    logits = tracker.network.logits[:]
+    likelihood = _update_pulse(tracker, observation)
+    presence = sigmoid(float(logits[PRESENCE]))
+    if not tracker.uses_network:
+        heard = seconds_heard(tracker) + 1 / FPS
+        presence = 1.0 * is_music_by_signal(gate, observation, pulse_strength(tracker), heard)
+    update_gate(gate, presence, observation.is_silent != 0, beats.period)
+    is_open = gate.open_frames > 0
+    if (history.frames - history.first_frame) % (FPS // STEPS_PER_SECOND) == 0:
+        _update_tempo(tracker, holds_tempo)
+    update_beat_filter(beats, likelihood, logits[PHASE:PLACE], tracker.phase_weight * is_open)
 
     period = beats.period / FPS
-    remember_frame(history, observation, tracker.activation, period)
+    remember_frame(history, observation, logits, tracker.activation, period)
     is_new = last_beat(tracker) > history.time + 0.6 * period
-    has_sounded = not resting and tracker.gate.silent_frames <= beats.elapsed + SETTLE_FRAMES
-    if is_new and has_sounded and SETTLE_FRAMES <= beats.elapsed < SETTLE_FRAMES + 6:
-        measure_beat(history, beats.elapsed, period)
+    has_sounded = is_open and gate.silent_frames <= beats.elapsed + MEASURING_DELAY
+    if is_new and has_sounded and MEASURING_DELAY <= beats.elapsed < MEASURING_DELAY + 6:
+        measure_beat(history, networks.bars, beats.elapsed, period)
+
+
+@subkernel
+def track(
+    tracker: Tracker, networks: Networks, observation: Observation, holds_tempo: bool
+) -> None:
+    """Take one frame: run the beat network, then the filters."""
+    if tracker.uses_network:
+        run_beat_network(networks.beats, tracker.network, observation.inputs[:])
+    update_filters(tracker, networks, observation, holds_tempo)
 
 
 @subkernel
@@ -172,26 +196,11 @@ def last_beat(tracker: Tracker) -> float:
 
 @subkernel
 def best_grid(tracker: Tracker) -> tuple[float, float]:
-    """A recent beat and the period: by the line where that holds, else by the filters."""
+    """A recent beat's time and the period: from the line fit where it holds, else the filters."""
     beat, period, line = last_beat(tracker), 60 / tracker.tempo.bpm, tracker.history.line
-    if min(line.count, line.span) < _LEAST_SPAN or np.abs(np.log(line.period / period)) > 0.05:
+    if min(line.count, line.span) < _MIN_SPAN or np.abs(np.log(line.period / period)) > 0.05:
         return beat, period
     error = wrapped(line.time - beat, line.period)
     agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
-    leads = np.abs(error) < agreement * period and line.jitter < _LINE_JITTER
-    return beat + error * leads, line.period
-
-
-@subkernel
-def forget_song(tracker: Tracker, doubt: float) -> None:
-    """`doubt` is 1 where the song only seems to have changed, and 0 to keep nothing of it."""
-    decay_tempogram(tracker.tempogram, doubt * _KEPT_PULSE)
-    scale(tracker.tempo.scores[:], doubt * 0.3)
-    tracker.tempo.age, tracker.tempo.imposed = 0, 0
-    tracker.tempo.exactness *= doubt
-    bars, beats = tracker.history.bars.belief, tracker.beats.belief
-    for state in range(len(bars)):
-        bars[state] = doubt * bars[state] + 0.05
-    for state in range(len(beats)):
-        beats[state] = doubt * beats[state] + (1 - doubt)
-    tracker.history.line.count *= doubt > 0
+    uses_line = np.abs(error) < agreement * period and line.jitter < _LINE_JITTER
+    return beat + error * uses_line, line.period

@@ -25,25 +25,27 @@ _KEPT_FRAMES = 128
 _EARLY_FRAMES, _PITCH_LAG_FRAMES = 1.5, 6
 
 # A beat is those by quarters, less their usual values, and its pitch classes.
-_PATTERN = _QUARTERS * _SPECTRUM
-_SUMMARY = _PATTERN + _CLASSES
-_PART_EDGES = np.array([0, _PATTERN // 2, 44, _PATTERN, _PATTERN + 12, _SUMMARY])
+RHYTHM_SUMMARY = _QUARTERS * _SPECTRUM
+BEAT_SUMMARY = RHYTHM_SUMMARY + _CLASSES
+_PART_EDGES = np.array(
+    [0, RHYTHM_SUMMARY // 2, 44, RHYTHM_SUMMARY, RHYTHM_SUMMARY + 12, BEAT_SUMMARY]
+)
 _PARTS = len(_PART_EDGES) - 1
 _LAGS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16])
 _KEPT_BEATS = 17
 _MEAN_BEATS = 12
 _INTERVAL_SETS = 4
-BEAT_FEATURES = 2 * _PATTERN + (_PARTS + 1) * len(_LAGS) + 12 * _INTERVAL_SETS + _PARTS + 3
+BEAT_FEATURES = 2 * RHYTHM_SUMMARY + (_PARTS + 1) * len(_LAGS) + 12 * _INTERVAL_SETS + _PARTS + 3
 
 
 class BeatFeatures(Record):
     frames: int
     beats: int
     recent: Annotated[Floats, _KEPT_FRAMES, FRAME_SUMMARY]
-    now: Annotated[Floats, _SUMMARY]
-    before: Annotated[Floats, _SUMMARY]
-    running_mean: Annotated[Floats, _SUMMARY]
-    deviation: Annotated[Floats, _KEPT_BEATS, _SUMMARY]
+    now: Annotated[Floats, BEAT_SUMMARY]
+    before: Annotated[Floats, BEAT_SUMMARY]
+    running_mean: Annotated[Floats, BEAT_SUMMARY]
+    deviation: Annotated[Floats, _KEPT_BEATS, BEAT_SUMMARY]
     chroma_rise: Annotated[Floats, _KEPT_BEATS, _CLASSES]
     values: Annotated[Floats, BEAT_FEATURES]
 
@@ -93,14 +95,14 @@ def _similarity(one: Floats, other: Floats, shift: int) -> float:
 def _summarise_beat(state: BeatFeatures, start: float, end: float) -> None:
     now, step = state.now, (end - start) / _QUARTERS
     copy_into(state.before[:], now[:])
-    for i in range(_PATTERN):
+    for i in range(RHYTHM_SUMMARY):
         first = start + i % _QUARTERS * step + 0.5 - _EARLY_FRAMES
         now[i] = _mean(state, i // _QUARTERS, first, first + step)
     for i in range(_CLASSES):
-        now[_PATTERN + i] = _mean(
+        now[RHYTHM_SUMMARY + i] = _mean(
             state, _SPECTRUM + i, start + _PITCH_LAG_FRAMES + 2, end + _PITCH_LAG_FRAMES - 2
         )
-    for first in range(_PATTERN, _SUMMARY, 12):
+    for first in range(RHYTHM_SUMMARY, BEAT_SUMMARY, 12):
         mean = 0.0
         for i in range(first, first + 12):
             mean += now[i] / 12
@@ -120,15 +122,15 @@ def describe_beat(state: BeatFeatures, start: float, end: float) -> None:
     )
     slot = state.beats % _KEPT_BEATS
     deviation, chroma_rise = state.deviation[slot], state.chroma_rise[slot]
-    for i in range(_SUMMARY):
+    for i in range(BEAT_SUMMARY):
         running_mean[i] += (now[i] - running_mean[i]) / min(state.beats + 1, _MEAN_BEATS)
         deviation[i] = now[i] - running_mean[i]
     for i in range(_CLASSES):
-        chroma_rise[i] = now[_PATTERN + i] - before[_PATTERN + i]
-    for i in range(_PATTERN):
-        values[i], values[_PATTERN + i] = 2 * deviation[i], 0.5 * now[i] - 0.5
+        chroma_rise[i] = now[RHYTHM_SUMMARY + i] - before[RHYTHM_SUMMARY + i]
+    for i in range(RHYTHM_SUMMARY):
+        values[i], values[RHYTHM_SUMMARY + i] = 2 * deviation[i], 0.5 * now[i] - 0.5
 
-    at = 2 * _PATTERN
+    at = 2 * RHYTHM_SUMMARY
     for part in range(_PARTS):
         first, last = _PART_EDGES[part], _PART_EDGES[part + 1]
         for lag in _LAGS:
@@ -140,7 +142,7 @@ def describe_beat(state: BeatFeatures, start: float, end: float) -> None:
     for lag in _LAGS:
         values[at] = 2 * _similarity(chroma_rise, state.chroma_rise[(slot - lag) % _KEPT_BEATS], 0)
         at += 1
-    bass, upper = _PATTERN, _PATTERN + 12
+    bass, upper = RHYTHM_SUMMARY, RHYTHM_SUMMARY + 12
     for shift in range(12):
         values[at] = 2 * _similarity(now[bass:upper], before[bass:upper], shift)
         values[at + 1] = 2 * _similarity(now[bass:upper], now[upper:], shift)

@@ -1,7 +1,8 @@
-"""A fully connected layer for one frame at a time.
+"""A fully connected layer for one frame at a time, in 16-bit integer arithmetic.
 
-Reading the weights is the whole cost, so they are 16-bit integers, which keeps the network in the
-processor's cache.
+Integers halve the memory that the weights take, and processors multiply and add pairs of them in
+one instruction. The inputs and each column of weights are scaled to a Euclidean norm of 32767, so
+no 32-bit sum can overflow, and the relative error is about 0.0002.
 """
 
 from typing import Annotated, Any
@@ -15,65 +16,87 @@ from numba.extending import intrinsic, overload
 from stratum_live.dsp.compiled import Floats, Record, Shorts, subkernel
 from stratum_live.dsp.network.layout import CHANNELS, EMBEDDED
 
+_FULL_SCALE = 32767
+
 
 class Dense(Record):
-    weights: Annotated[Shorts, EMBEDDED, CHANNELS]
+    weights: Annotated[Shorts, EMBEDDED // 2, CHANNELS, 2]  # by pairs of inputs
     scales: Annotated[Floats, CHANNELS]
     bias: Annotated[Floats, CHANNELS]
+    inputs: Annotated[Shorts, EMBEDDED]
     output: Annotated[Floats, CHANNELS]
 
 
 def prepare_dense(layer: Dense, weights: Floats, bias: Floats | float) -> None:
-    inputs, outputs = weights.shape
-    layer.scales[:outputs] = np.abs(weights).max(axis=0) / 32767 + 1e-20
-    layer.weights[:inputs, :outputs] = np.rint(weights / layer.scales[:outputs])
+    outputs = weights.shape[1]
+    layer.scales[:outputs] = np.linalg.norm(weights, axis=0) / _FULL_SCALE + 1e-20
+    for parity in (0, 1):
+        rows = np.rint(weights[parity::2] / layer.scales[:outputs])
+        layer.weights[: len(rows), :outputs, parity] = rows
     layer.bias[:outputs] = bias
 
 
 @subkernel
 def apply_dense(layer: Dense, inputs: Floats, floor: float) -> None:
-    """`output = max(inputs @ weights + bias, least)`: a `floor` of 0 is a rectifier."""
-    _multiply(inputs, layer.weights, layer.output)
+    """`layer.output = max(inputs @ weights + bias, floor)`: a `floor` of 0 is a rectifier."""
+    power = np.float32(1e-20)
+    for i in range(len(inputs)):
+        power += inputs[i] * inputs[i]
+    step = np.sqrt(power) / np.float32(_FULL_SCALE - 1)
+    gain = np.float32(1) / step
+    for i in range(len(inputs)):
+        layer.inputs[i] = np.int32(np.rint(inputs[i] * gain))
+    _multiply(layer.inputs, (len(inputs) + 1) // 2, layer.weights, layer.output)
     for i in range(CHANNELS):
-        layer.output[i] = max(layer.output[i] * layer.scales[i] + layer.bias[i], np.float32(floor))
+        total = layer.output[i] * step * layer.scales[i] + layer.bias[i]
+        layer.output[i] = max(total, np.float32(floor))
 
 
-def _multiply(inputs: Floats, weights: Shorts, output: Floats) -> None:
-    output[:] = inputs @ weights[: len(inputs)]
+def _multiply(inputs: Shorts, pairs: int, weights: Shorts, output: Floats) -> None:
+    paired = inputs[: 2 * pairs].reshape(pairs, 2).astype(np.int32)
+    output[:] = np.einsum("pk,pck->c", paired, weights[:pairs])
 
 
 @overload(_multiply)
-def _multiply_compiled(inputs, weights, output):  # type: ignore[no-untyped-def]  # numba compares
-    return lambda inputs, weights, output: _multiply_in_registers(inputs, weights, output)  # type: ignore[call-arg]
+def _multiply_compiled(inputs, pairs, weights, output):  # type: ignore[no-untyped-def]
+    # numba compares the two signatures, so neither can have annotations.
+    return lambda inputs, pairs, weights, output: _multiply_in_registers(  # type: ignore[call-arg]
+        inputs, pairs, weights, output
+    )
 
 
 @intrinsic
-def _multiply_in_registers(_: Any, inputs: Any, weights: Any, output: Any) -> Any:
-    """All the sums as one vector, which any processor's compiler keeps in registers.
-
-    Loops written in numba store them after every row, and take 2.5 times as long.
-    """
+def _multiply_in_registers(_: Any, inputs: Any, pairs: Any, weights: Any, output: Any) -> Any:
+    """`_multiply` in LLVM's vector instructions, which keep all the sums in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         source, matrix, target = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data
+            for i in (0, 2, 3)
         )
-        floats, shorts, lanes = (
-            ir.VectorType(element, CHANNELS)
-            for element in (ir.FloatType(), ir.IntType(16), ir.IntType(32))
-        )
-        rows = builder.bitcast(matrix.data, shorts.as_pointer())
-        sums = cgutils.alloca_once_value(builder, floats(None))
-        with cgutils.for_range(builder, source.nitems) as loop:
-            value = builder.load(builder.gep(source.data, [loop.index]))
-            first = builder.insert_element(floats(None), value, lanes.element(0))
-            spread = builder.shuffle_vector(first, first, lanes(None))
-            row = builder.sitofp(builder.load(builder.gep(rows, [loop.index]), align=2), floats)
-            product = builder.fmul(spread, row, flags=["contract"])
-            builder.store(builder.fadd(builder.load(sums), product, flags=["contract"]), sums)
-        builder.store(
-            builder.load(sums), builder.bitcast(target.data, floats.as_pointer()), align=4
-        )
+        word = ir.IntType(32)
+        sum_vector = ir.VectorType(word, CHANNELS)
+        short_vector = ir.VectorType(ir.IntType(16), 2 * CHANNELS)
+        product_vector = ir.VectorType(word, 2 * CHANNELS)
+        source = builder.bitcast(source, word.as_pointer())
+        matrix = builder.bitcast(matrix, short_vector.as_pointer())
+        sums = cgutils.alloca_once_value(builder, sum_vector(None))
+        with cgutils.for_range(builder, arguments[1]) as loop:
+            pair = builder.load(builder.gep(source, [loop.index]))
+            first = builder.insert_element(sum_vector(None), pair, word(0))
+            repeated = builder.shuffle_vector(first, first, sum_vector(None))
+            row = builder.load(builder.gep(matrix, [loop.index]), align=2)
+            products = builder.mul(
+                builder.sext(builder.bitcast(repeated, short_vector), product_vector),
+                builder.sext(row, product_vector),
+            )
+            even, odd = (
+                builder.shuffle_vector(products, products, sum_vector(list(indices)))
+                for indices in (range(0, 2 * CHANNELS, 2), range(1, 2 * CHANNELS, 2))
+            )
+            builder.store(builder.add(builder.load(sums), builder.add(even, odd)), sums)
+        float_vector = ir.VectorType(ir.FloatType(), CHANNELS)
+        floats = builder.sitofp(builder.load(sums), float_vector)
+        builder.store(floats, builder.bitcast(target, float_vector.as_pointer()), align=4)
 
-    return types.void(inputs, weights, output), generate
+    return types.void(inputs, pairs, weights, output), generate

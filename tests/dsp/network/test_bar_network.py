@@ -5,20 +5,19 @@ from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import allocate, kernel
 from stratum_live.dsp.frontend.spectrum import BANDS
-from stratum_live.dsp.live.bar_evidence import BarEvidence, prepare_bar_evidence
 from stratum_live.dsp.network.beat_features import BEAT_FEATURES, features_of_beats
-from stratum_live.dsp.network.causal import run_bar_network
+from stratum_live.dsp.network.causal import NetworkState, run_bar_network, shipped_networks
 from stratum_live.dsp.network.layout import BAR_PLACES
 from stratum_live.dsp.network.two_sided import WholeBarNetwork
 from stratum_live.dsp.weights import load_weights
 
 
 @kernel
-def beat_by_beat(network, rows, logits):
+def beat_by_beat(network, state, rows, logits):
     for beat in range(len(rows)):
-        run_bar_network(network, rows[beat])
+        run_bar_network(network, state, rows[beat])
         for place in range(BAR_PLACES):
-            logits[beat, place] = network.head.output[place]
+            logits[beat, place] = state.logits[place]
 
 
 def sound(seed):
@@ -28,9 +27,8 @@ def sound(seed):
 
 def test_the_kernel_agrees_with_plain_matrices():
     rows = np.random.default_rng(0).normal(size=(150, BEAT_FEATURES)).astype(np.float32)
-    evidence, logits = allocate(BarEvidence), np.empty((150, BAR_PLACES), np.float32)
-    prepare_bar_evidence(evidence, True)
-    beat_by_beat(evidence.network, rows, logits)
+    networks, logits = shipped_networks().copy(), np.empty((150, BAR_PLACES), np.float32)
+    beat_by_beat(networks.bars, allocate(NetworkState), rows, logits)
     assert logits == pytest.approx(WholeBarNetwork(load_weights("bars")).causal(rows), abs=0.02)
 
 

@@ -5,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import allocate, kernel
-from stratum_live.dsp.live.observer import Observer, prepare_observer
 from stratum_live.dsp.network import layout
-from stratum_live.dsp.network.causal import run_network
+from stratum_live.dsp.network.causal import NetworkState, run_beat_network, shipped_networks
 from stratum_live.dsp.network.two_sided import WholeNetwork
 from stratum_live.dsp.weights import load_weights
 
@@ -19,18 +18,17 @@ def inputs_of(frames, seed=0):
 
 
 @kernel
-def frame_by_frame(network, inputs, logits):
+def frame_by_frame(network, state, inputs, logits):
     for frame in range(len(inputs)):
-        run_network(network, inputs[frame])
+        run_beat_network(network, state, inputs[frame])
         for i in range(layout.OUTPUTS):
-            logits[frame, i] = network.head.output[i]
+            logits[frame, i] = state.logits[i]
 
 
 def test_the_kernel_agrees_with_plain_matrix_products():
-    inputs, observer = inputs_of(801), allocate(Observer)
+    inputs, networks = inputs_of(801), shipped_networks().copy()
     logits = np.empty((len(inputs), layout.OUTPUTS), "f4")
-    prepare_observer(observer, True, "coarse", "combined")
-    frame_by_frame(observer.network, inputs, logits)
+    frame_by_frame(networks.beats, allocate(NetworkState), inputs, logits)
     assert np.ptp(logits) > 5
     np.testing.assert_allclose(logits, REFERENCE.causal(inputs), atol=0.01)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import allocate
-from stratum_live.dsp.live.beat_filter import BeatFilter, follow_beat, set_period
+from stratum_live.dsp.live.beat_filter import BeatFilter, set_period, update_beat_filter
 from stratum_live.dsp.pulse.jump_back import predict_step, weights_for_period
 
 
@@ -24,10 +24,10 @@ def test_belief_is_conserved_and_returns_after_a_period(period, width):
 
 def test_the_reward_moves_weight_toward_the_gap_that_is_heard():
     state = allocate(BeatFilter)
-    state.rewarded, state.gap_spread = True, 0.07
+    state.uses_rewards, state.gap_spread = True, 0.07
     set_period(state, 25.0)
     for frame in range(24 * 12 + 5):
-        follow_beat(state, 0.5 if frame % 24 else 30.0, np.zeros(12, "f4"), 0.0)
+        update_beat_filter(state, 0.5 if frame % 24 else 30.0, np.zeros(12, "f4"), 0.0)
     gain = state.weights[20:30] / state.prior_weights[20:30]
     assert 21 + gain.argmax() == 24
     assert state.elapsed == pytest.approx(4, abs=0.5)

@@ -1,4 +1,4 @@
-"""The level of the bass, and of the rest, in each of the last beats and in the last few frames."""
+"""The level of the bass, and of the other bands, in each recent beat and in the last few frames."""
 
 from typing import Annotated
 
@@ -9,28 +9,35 @@ from stratum_live.dsp.live.dynamics.equaliser import Equaliser
 from stratum_live.dsp.timebase import FPS
 
 KEPT_BEATS = 8
+# The equaliser's bands above the bass, in three ranges: from 216, 818 and 2412 Hz.
+_RANGE_EDGES = np.array([3, 7, 11, 16])
+RANGES = len(_RANGE_EDGES) - 1
 # A beat is measured from this many seconds before it, so that an early kick falls inside.
 _EARLY = 0.05
-# How much of each frame goes into the attack. Less is deaf to a click, and later.
-_ATTACK_RATE = 0.5
+# The smoothing rate of the envelopes, for each frame. Lower ignores a click, and reacts later.
+_ENVELOPE_RATE = 0.5
 
 
 class Bassline(Record):
-    beats: int  # heard of this song
-    # Of the last beats, newest first, in decibels.
-    basses: Annotated[Doubles, KEPT_BEATS]
-    peaks: Annotated[Doubles, KEPT_BEATS]  # of the attack
-    shares: Annotated[Doubles, KEPT_BEATS]  # of the attack against the rest, at its peak
-    rests: Annotated[Doubles, KEPT_BEATS]
-    # Of the beat that is sounding, in power.
+    """The bass is what lies below 129 Hz, and the rest is what lies above 216 Hz."""
+
+    beats: int  # measured in this song
+    # In decibels, for each of the last beats, newest first:
+    basses: Annotated[Doubles, KEPT_BEATS]  # the mean level of the bass
+    peaks: Annotated[Doubles, KEPT_BEATS]  # the peak of its envelope
+    shares: Annotated[Doubles, KEPT_BEATS]  # how far that peak stood above the rest
+    # In decibels, for the last beat:
+    rest: float
+    ranges: Annotated[Doubles, RANGES]
+    # As powers, for the beat that is sounding:
     into_beat: float  # seconds
     frames: int
-    bass: float
+    bass_sum: float
+    range_sums: Annotated[Doubles, RANGES]
     peak: float
-    rest: float
     rest_at_peak: float
-    attack: float
-    rest_attack: float
+    bass_envelope: float
+    rest_envelope: float
 
 
 @subkernel
@@ -44,29 +51,34 @@ def _close_beat(line: Bassline) -> None:
         line.basses[i] = line.basses[i - 1]
         line.peaks[i] = line.peaks[i - 1]
         line.shares[i] = line.shares[i - 1]
-        line.rests[i] = line.rests[i - 1]
-    line.basses[0] = decibels(line.bass / line.frames)
+    line.basses[0] = decibels(line.bass_sum / line.frames)
     line.peaks[0] = decibels(line.peak)
     line.shares[0] = line.peaks[0] - decibels(line.rest_at_peak)
-    line.rests[0] = decibels(line.rest / line.frames)
+    rest = 0.0
+    for i in range(RANGES):
+        rest += line.range_sums[i]
+        line.ranges[i], line.range_sums[i] = decibels(line.range_sums[i] / line.frames), 0.0
+    line.rest = decibels(rest / line.frames)
     line.beats, line.frames = line.beats + 1, 0
-    line.bass = line.peak = line.rest = 0.0
+    line.bass_sum = line.peak = 0.0
 
 
 @subkernel
-def follow_bassline(line: Bassline, equaliser: Equaliser, since: float, period: float) -> bool:
-    """One frame, `since` seconds after a beat. True if a beat has just been measured."""
-    into_beat = (since + _EARLY) % period
+def update_bassline(line: Bassline, equaliser: Equaliser, since_beat: float, period: float) -> bool:
+    """Take one frame, `since_beat` seconds after a beat. True if a beat has just been measured."""
+    into_beat = (since_beat + _EARLY) % period
     is_over = into_beat < line.into_beat - period / 2 and line.frames > 0.5 * period * FPS
     if is_over:
         _close_beat(line)
-    bass = equaliser.powers[0] + equaliser.powers[1]  # to 129 Hz
-    rest = max(equaliser.total - bass - equaliser.powers[2], 0.0)  # from 216 Hz
+    bass, rest = equaliser.powers[0] + equaliser.powers[1], 0.0
+    for i in range(RANGES):
+        for band in range(_RANGE_EDGES[i], _RANGE_EDGES[i + 1]):
+            line.range_sums[i] += equaliser.powers[band]
+            rest += equaliser.powers[band]
     line.into_beat, line.frames = into_beat, line.frames + 1
-    line.bass += bass
-    line.rest += rest
-    line.attack += _ATTACK_RATE * (bass - line.attack)
-    line.rest_attack += _ATTACK_RATE * (rest - line.rest_attack)
-    if line.attack > line.peak:
-        line.peak, line.rest_at_peak = line.attack, line.rest_attack
+    line.bass_sum += bass
+    line.bass_envelope += _ENVELOPE_RATE * (bass - line.bass_envelope)
+    line.rest_envelope += _ENVELOPE_RATE * (rest - line.rest_envelope)
+    if line.bass_envelope > line.peak:
+        line.peak, line.rest_at_peak = line.bass_envelope, line.rest_envelope
     return is_over

@@ -22,11 +22,11 @@ _RELEASE = np.exp(-2 / (0.1 * FPS))
 _PEAK_RELEASE = np.exp(-2 / (6.0 * FPS))
 # A band at 0 is this far below the recent peak, which is never taken as less than a noise floor.
 _RANGE_DB = 30.0
-_LEAST_PEAK = 1e-6
+_MIN_PEAK = 1e-6
 
 
 class Equaliser(Record):
-    """All in power."""
+    """Every field is a power."""
 
     total: float
     smooth_total: float
@@ -37,8 +37,8 @@ class Equaliser(Record):
 
 
 @subkernel
-def follow_equaliser(state: Equaliser, bands: Floats) -> None:
-    state.total, state.band_peak = 0.0, max(_PEAK_RELEASE * state.band_peak, _LEAST_PEAK)
+def update_equaliser(state: Equaliser, bands: Floats) -> None:
+    state.total, state.band_peak = 0.0, max(_PEAK_RELEASE * state.band_peak, _MIN_PEAK)
     for i in range(EQUALISER_BANDS):
         power = 1e-20
         for band in range(_EDGES[i], _EDGES[i + 1]):
@@ -48,15 +48,15 @@ def follow_equaliser(state: Equaliser, bands: Floats) -> None:
         state.envelopes[i] = max(_TILT[i] * power, _RELEASE * state.envelopes[i])
         state.band_peak = max(state.band_peak, state.envelopes[i])
     state.smooth_total += (1 - _RELEASE) * (state.total - state.smooth_total)
-    state.total_peak = max(max(state.total, _LEAST_PEAK), _PEAK_RELEASE * state.total_peak)
+    state.total_peak = max(max(state.total, _MIN_PEAK), _PEAK_RELEASE * state.total_peak)
 
 
 def read_spectrum(state: Equaliser, pitch: Floats, time: float) -> Spectrum:
     """`pitch` is the front end's latest frame of spectral peaks."""
-    strongest, peak = int(pitch.argmax()), max(state.total_peak, _LEAST_PEAK)
+    strongest, peak = int(pitch.argmax()), max(state.total_peak, _MIN_PEAK)
     totals = np.array([state.total, state.smooth_total, float(pitch[strongest]) ** 2]) / peak
     level, smooth, partial = np.sqrt(totals).clip(0, 1).round(3).tolist()  # linear, to swing fully
-    shares = state.envelopes / max(state.band_peak, _LEAST_PEAK)
+    shares = state.envelopes / max(state.band_peak, _MIN_PEAK)
     bands = (1 + 10 / _RANGE_DB * np.log10(shares + 1e-12)).clip(0, 1).tolist()
     hz = 440 * 2 ** ((LOWEST_NOTE + (strongest - 1) / 3 - 69) / 12) if partial else 0.0
     return Spectrum(time, level, smooth, tuple(bands), hz, partial)

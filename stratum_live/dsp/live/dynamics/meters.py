@@ -13,10 +13,11 @@ METERS = len(_EDGES) - 1
 _RELEASE = np.exp(-1 / (0.12 * FPS))
 _PEAK_RELEASE = np.exp(-1 / (6.0 * FPS))
 # A band is never scaled up beyond this share of the loudest, or beyond a noise floor.
-_LEAST_SHARE, _LEAST_PEAK = 0.05, 5e-4
-# An onset rises above the falling level by this share of itself, and of the recent peak.
+_MIN_SHARE, _MIN_PEAK = 0.05, 5e-4
+# An onset rises above the decaying envelope by this share of itself, and of the recent peak.
 _OWN_RISE, _PEAK_RISE = 0.4, 0.15
-_REST_FRAMES = 4
+# After an onset, a band has no other for this many frames.
+_HOLD_OFF_FRAMES = 4
 
 
 class Meter(Record):
@@ -24,7 +25,7 @@ class Meter(Record):
     peak: float
     level: float  # from 0 to 1
     onset: float  # its strength if there is one in this frame, else 0
-    resting: int
+    hold_off: int  # frames left
 
 
 class Meters(Record):
@@ -33,9 +34,9 @@ class Meters(Record):
 
 
 @subkernel
-def follow_meters(meters: Meters, bands: Floats, power: float) -> None:
+def update_meters(meters: Meters, bands: Floats, power: float) -> None:
     meters.power += (power + 1e-14 - meters.power) / (0.15 * FPS)
-    least = max(_LEAST_SHARE * np.sqrt(meters.power), _LEAST_PEAK)
+    floor = max(_MIN_SHARE * np.sqrt(meters.power), _MIN_PEAK)
     for i in range(METERS):
         meter, total = meters.bands[i], 1e-20
         for band in range(_EDGES[i], _EDGES[i + 1]):
@@ -43,8 +44,8 @@ def follow_meters(meters: Meters, bands: Floats, power: float) -> None:
         now = np.sqrt(total)
         rise = now - meter.envelope
         meter.envelope = max(now, _RELEASE * meter.envelope)
-        meter.peak = max(max(now, least), _PEAK_RELEASE * meter.peak)
+        meter.peak = max(max(now, floor), _PEAK_RELEASE * meter.peak)
         meter.level = meter.envelope / meter.peak
-        meter.resting, meter.onset = max(meter.resting - 1, 0), 0.0
-        if not meter.resting and rise > max(_OWN_RISE * now, _PEAK_RISE * meter.peak):
-            meter.resting, meter.onset = _REST_FRAMES, meter.level
+        meter.hold_off, meter.onset = max(meter.hold_off - 1, 0), 0.0
+        if not meter.hold_off and rise > max(_OWN_RISE * now, _PEAK_RISE * meter.peak):
+            meter.hold_off, meter.onset = _HOLD_OFF_FRAMES, meter.level

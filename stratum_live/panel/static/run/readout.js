@@ -58,6 +58,7 @@ function showMusic(music, input) {
   const tempo = music.bpm?.toFixed(1) ?? "– – –";
   document.body.dataset.state = isMuted ? "muted" : state.replace(" ", "_");
   document.body.classList.toggle("beating", isBeating(music));
+  byId("lamps").classList.toggle("in-doubt", music.bar_in_doubt);
   write(byId("state"), words.join(" · "));
   write(byId("glance-state"), words[0]);
   write(byId("bpm"), tempo);

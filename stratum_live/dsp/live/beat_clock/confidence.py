@@ -1,4 +1,4 @@
-"""The chance that a beat lands: a logistic model, fitted by `training.calibrate_live`."""
+"""The probability that a beat is right: a logistic model, fitted by `training.calibrate_live`."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from stratum_live.dsp.arrays import sigmoid
 from stratum_live.dsp.compiled import Doubles, Record, subkernel
-from stratum_live.dsp.live.conducting.clock import LOCKED, Clock
+from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock
 from stratum_live.dsp.live.tracker import pulse_strength
 from stratum_live.dsp.weights import load_weights
 
@@ -16,7 +16,7 @@ _COASTING_DECAY = 0.97
 
 
 class Confidence(Record):
-    chance: float
+    probability: float
     predictors: Annotated[Doubles, PREDICTORS]
     weights: Annotated[Doubles, PREDICTORS + 1]  # the last is the bias
 
@@ -26,19 +26,20 @@ def prepare_confidence(confidence: Confidence, method: str) -> None:
 
 
 @subkernel
-def judge_beat(confidence: Confidence, clock: Clock) -> None:
+def update_confidence(confidence: Confidence, clock: Clock) -> None:
+    """Rate the beat that is about to be announced."""
     if clock.state != LOCKED:
-        confidence.chance *= _COASTING_DECAY
+        confidence.probability *= _COASTING_DECAY
         return
     tracker, predictors = clock.tracker, confidence.predictors
     predictors[0] = tracker.beats.certainty
     predictors[1] = clock.support.recent
-    predictors[2] = clock.support.usual
-    predictors[3] = tracker.phase_trust
+    predictors[2] = clock.support.average
+    predictors[3] = tracker.phase_weight
     predictors[4] = pulse_strength(tracker)
     predictors[5] = np.log1p(min(tracker.history.line.count, 16.0))
-    predictors[6] = np.log2(2 * clock.wheel.period)  # octaves below 120 BPM
+    predictors[6] = np.log2(2 * clock.flywheel.period)  # octaves below 120 BPM
     logit = confidence.weights[PREDICTORS]
     for i in range(PREDICTORS):
         logit += confidence.weights[i] * predictors[i]
-    confidence.chance = sigmoid(logit)
+    confidence.probability = sigmoid(logit)

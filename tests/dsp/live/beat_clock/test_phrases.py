@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from stratum_live import StratumError, StreamAnalyzer
 from stratum_live.dsp.compiled import allocate
-from stratum_live.dsp.live.conducting.count import Phrase, count_bars
-from stratum_live.dsp.live.conducting.flywheel import Flywheel
+from stratum_live.dsp.live.beat_clock.count import Phrase, count_bars
+from stratum_live.dsp.live.beat_clock.flywheel import Flywheel
 from tests import signals
-from tests.listening import Desk, beats_in, listen
+from tests.listening import Playback, beats_in, listen
 from tests.signals import RATE, club_track, grid
 
 TRUTH = grid(124, 50)
@@ -36,9 +36,9 @@ def test_a_bad_length_is_refused_by_name(length):
 
 @pytest.mark.parametrize("late", [-0.15, 0, 0.15, 1.5])
 def test_the_operator_opens_a_phrase_with_the_bar_of_the_nearest_beat(late):
-    desk = Desk(SONG, until=TRUTH[44] + late)
-    assert desk.analyzer.mark_phrase()
-    assert bars_in(desk.play(50), TRUTH[48])[:9] == [2, 3, 4, 5, 6, 7, 8, 1, 2]
+    playback = Playback(SONG, until=TRUTH[44] + late)
+    assert playback.analyzer.mark_phrase()
+    assert bars_in(playback.play(50), TRUTH[48])[:9] == [2, 3, 4, 5, 6, 7, 8, 1, 2]
 
 
 def test_a_drop_opens_a_phrase():
@@ -57,12 +57,12 @@ def test_a_new_song_opens_a_phrase(gap):
 
 @given(st.lists(st.integers(0, 3) | st.none(), max_size=60))
 def test_no_recount_takes_a_bar_back(recounts):
-    phrase, wheel, bars = allocate(Phrase), allocate(Flywheel), []
-    phrase.length, wheel.meter, wheel.period = 64, 4, 0.5
+    phrase, flywheel, bars = allocate(Phrase), allocate(Flywheel), []
+    phrase.length, flywheel.meter, flywheel.period = 64, 4, 0.5
     for place in recounts:
-        wheel.anchor += wheel.period
-        wheel.place = (wheel.place + 1) % 4 if place is None else place
-        count_bars(phrase, wheel)
+        flywheel.last_beat += flywheel.period
+        flywheel.place = (flywheel.place + 1) % 4 if place is None else place
+        count_bars(phrase, flywheel)
         bars.append(int(phrase.bar))
     assert bars == sorted(bars)
-    assert abs(phrase.bar - len(recounts) / 4) <= 1
+    assert -0.4 <= len(recounts) / 4 - phrase.bar < 1.35  # up to 3 beats into a bar, less a pickup

@@ -1,0 +1,169 @@
+"""When the challenger starts and stops, and what the beat clock does on each verdict."""
+
+import numpy as np
+
+from stratum_live.dsp.compiled import Record, subkernel
+from stratum_live.dsp.live.bar_filter import scale_place
+from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock, is_running
+from stratum_live.dsp.live.beat_clock.flywheel import allow_jump, place_at
+from stratum_live.dsp.live.change.challenger import Challenger, start_challenger, update_challenger
+from stratum_live.dsp.live.change.surprise import Surprise, is_surprised
+from stratum_live.dsp.live.change.verdict import BREAK, NEW_SONG, SAME_SONG, Verdict, judge
+from stratum_live.dsp.live.grid import SAME_TEMPO, continues, octaves_apart
+from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.records import copy_record
+from stratum_live.dsp.live.support import reset_support
+from stratum_live.dsp.live.tracker import Tracker, best_grid, seconds_heard
+from stratum_live.dsp.network.causal import Networks
+from stratum_live.dsp.timebase import FPS, frame_at
+
+# Observations are kept for this many frames, so that the challenger can start in the past.
+KEPT_FRAMES = 128
+# There is a verdict once in this many frames.
+JUDGING_FRAMES = 5
+# The gain in `repeats.py` that starts a challenger. Lower runs one more often.
+_SUSPECT_GAIN = 0.3
+# A challenger that started up to this many beats before such a jump is left running.
+_START_TOLERANCE = 1.5
+# A running challenger starts again at a later change, unless a new song is this probable.
+_PROMISING = 0.3
+
+# The probabilities of a new song at which the challenger takes over: with other beats, and with the
+# same beats but another count. Lower follows a cut sooner, and takes more fills for one.
+_SURE_OF_CUT, _SURE_OF_JUMP = 0.86, 0.45
+# A fill is over after this many seconds, so from then on a cut needs only this probability.
+_LATE_SECONDS, _SURE_OF_LATE_CUT = 3.0, 0.65
+# The probability of a break at which the clock starts to coast on the old grid.
+_SURE_OF_BREAK = 0.8
+# The challenger stops once the same song is this probable, or the likeliest after this long.
+_SURE_OF_SAME, _MAX_SECONDS = 0.93, 6.0
+# A cut to three quarters or two thirds of the tempo sounds like a cross-rhythm. So a challenger
+# with this support at another tempo takes over after this long, whatever the verdict.
+_FIRM_SUPPORT, _CROSS_RHYTHM_SECONDS = 0.5, 1.9
+# When a count is taken over, the log odds that each unit of the repeats' gain gives to theirs.
+_REPEAT_WEIGHT = 4.0
+
+
+class ChangeDetector(Record):
+    is_break: bool
+    break_frames: int  # counts up during a break, and down again after it
+    verdicts: int  # how many there have been
+    beats_checked: int  # the tracker's count of beats when the repeats last started a challenger
+    verdict: Verdict
+    surprise: Surprise
+    challenger: Challenger
+    blank: Tracker  # one that has heard nothing
+
+
+@subkernel
+def follows_break(detector: ChangeDetector) -> bool:
+    """True during a break, and for as long again after it, up to `_MAX_SECONDS`.
+
+    The running tracker's network still remembers the break then, so the tempo, half beat and count
+    that it suggests are ignored.
+    """
+    return detector.break_frames > 0
+
+
+@subkernel
+def _suspected_change(detector: ChangeDetector, clock: Clock, observation: Observation) -> int:
+    """The frame at which the sound or the count seems to have changed, or -1 if neither does."""
+    challenger, history = detector.challenger, clock.tracker.history
+    period = clock.flywheel.period if is_running(clock) else 60 / clock.tracker.tempo.bpm
+    if is_surprised(detector.surprise, observation, history.frames - 1, period):
+        return detector.surprise.change_frame
+    repeats = history.evidence.repeats
+    if repeats.gain > _SUSPECT_GAIN and history.beats != detector.beats_checked:
+        detector.beats_checked, time = history.beats, history.time - repeats.run * period
+        if not challenger.is_running or challenger.start < time - _START_TOLERANCE * period:
+            return int(frame_at(time)) - 1
+    return -1
+
+
+@subkernel
+def _start(detector: ChangeDetector, clock: Clock, frame: int) -> None:
+    """Start the challenger at `frame`, unless one is running that may have found a new song.
+
+    If the last change is still unexplained, the music before that one stays the reference.
+    """
+    challenger, before = detector.challenger, detector.challenger.before
+    probabilities = detector.verdict.probabilities
+    is_promising = challenger.firm_seconds > 0 or probabilities[NEW_SONG] > _PROMISING
+    if challenger.is_running and is_promising:
+        return
+    if not challenger.is_running or probabilities[SAME_SONG] > 0.5:
+        copy_record(before.grid, clock.flywheel.coasting_grid)
+        before.support, before.log_error = clock.support.average, detector.surprise.usual_error
+    start_challenger(challenger, detector.blank, frame)
+
+
+@subkernel
+def _take_over(detector: ChangeDetector, clock: Clock) -> None:
+    copy_record(clock.tracker, detector.challenger.tracker)
+    clock.state, detector.challenger.is_running, detector.break_frames = LOCKED, False, 0
+
+
+@subkernel
+def _take_over_count(detector: ChangeDetector, clock: Clock) -> None:
+    """The beats have not moved, so the challenger is first given the exact tempo."""
+    winner, loser, flywheel = detector.challenger.tracker, clock.tracker, clock.flywheel
+    repeats = loser.history.evidence.repeats
+    place = (place_at(flywheel, winner.history.time) + repeats.shift) % flywheel.meter
+    odds = np.exp(_REPEAT_WEIGHT * max(repeats.gain, 0.0))
+    scale_place(winner.history.bars, place, flywheel.meter, odds)
+    copy_record(winner.history.line, loser.history.line)
+    copy_record(winner.tempo, loser.tempo)
+    copy_record(winner.tempogram, loser.tempogram)
+    _take_over(detector, clock)
+
+
+@subkernel
+def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
+    challenger, probabilities = detector.challenger, detector.verdict.probabilities
+    tracker, old, flywheel = challenger.tracker, challenger.before.grid, clock.flywheel
+    beat, period = best_grid(tracker)
+    new_song = probabilities[NEW_SONG] * (tracker.gate.open_frames > 0)
+    detector.is_break = probabilities[BREAK] > (0.5 if detector.is_break else _SURE_OF_BREAK)
+
+    is_other_tempo = octaves_apart(period, old.period) > SAME_TEMPO
+    is_firm = is_other_tempo and challenger.on_own_beats.smoothed > _FIRM_SUPPORT
+    challenger.firm_seconds = is_firm * (challenger.firm_seconds + JUDGING_FRAMES / FPS)
+    if challenger.firm_seconds > _CROSS_RHYTHM_SECONDS:
+        new_song, detector.is_break = 1.0, False
+
+    if detector.is_break:
+        copy_record(flywheel.coasting_grid, old)
+    elif continues(old, beat, period):
+        is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
+        if new_song > _SURE_OF_JUMP and is_same_level and tracker.history.beats:
+            _take_over_count(detector, clock)
+    elif new_song > (_SURE_OF_CUT if seconds_heard(tracker) < _LATE_SECONDS else _SURE_OF_LATE_CUT):
+        reset_support(clock.support)
+        allow_jump(flywheel)
+        _take_over(detector, clock)
+    needed = 0.5 if seconds_heard(tracker) > _MAX_SECONDS else _SURE_OF_SAME
+    if probabilities[SAME_SONG] > needed:
+        challenger.is_running = False
+
+
+@subkernel
+def detect_change(
+    detector: ChangeDetector, clock: Clock, networks: Networks, recent: list[Observation]
+) -> None:
+    """Take the frame that the clock has just taken. `recent` is the ring of observations."""
+    challenger, frame = detector.challenger, clock.tracker.history.frames - 1
+    frames = detector.break_frames + (1 if detector.is_break else -1)
+    detector.break_frames = min(max(frames, 0), int(_MAX_SECONDS * FPS))
+    change = _suspected_change(detector, clock, recent[frame % KEPT_FRAMES])
+    if change >= 0 and is_running(clock):
+        _start(detector, clock, max(change, frame + 1 - KEPT_FRAMES))
+    if not (challenger.is_running and is_running(clock)):
+        challenger.is_running = detector.is_break = False
+        return
+    log_error = detector.surprise.log_error
+    for past in range(challenger.tracker.history.frames, frame + 1):
+        update_challenger(challenger, networks, recent[past % KEPT_FRAMES], log_error)
+    if frame % JUDGING_FRAMES == 0:
+        judge(detector.verdict, challenger, clock)
+        detector.verdicts += 1
+        _act_on_verdict(detector, clock)

@@ -1,0 +1,80 @@
+"""Finds the moments at which the sound stops repeating itself, by Page's CUSUM test.
+
+Each frame's spectrum is predicted by the frames a beat, a bar or a few bars earlier. The test adds
+up how far the best prediction's error exceeds its usual size. It raises an alarm when the sum
+passes a threshold, and the change is then taken to lie where the sum left zero.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from stratum_live.dsp.compiled import Floats, Record, subkernel
+from stratum_live.dsp.frontend.compression import BAND_FEATURES
+from stratum_live.dsp.frontend.spectrum import BANDS
+from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.timebase import FPS
+
+_KEPT_FRAMES = 512
+_GROUPS = BANDS // 2
+# How many beats earlier each predicting frame lies.
+_LAGS = np.array([1, 2, 3, 4, 6, 8, 16])
+# The time constants of each prediction's error, and of the error's mean and variance.
+_ERROR_SECONDS, _USUAL_SECONDS = 0.1, 6.0
+# In standard deviations of the log error: what is taken off in each frame, and the threshold of the
+# sum. Lower values notice subtler cuts, and run the challenger more often.
+_DRIFT_ALLOWANCE, _THRESHOLD = 0.8, 8.0
+# After an alarm, the usual error is learnt afresh for this long, so that the next needs a new
+# change.
+_LEARNING_SECONDS = 0.5
+# A change shows in the smoothed error this many frames late.
+_DELAY_FRAMES = 2
+
+
+class Surprise(Record):
+    log_error: float  # of the best prediction
+    usual_error: float  # its running mean
+    variance: float
+    usual_frames: int  # how many the mean and variance rest on
+    total: float  # the cumulative sum
+    change_frame: int  # where the sum last left 0
+    errors: Annotated[Floats, len(_LAGS)]
+    spectra: Annotated[Floats, _KEPT_FRAMES, _GROUPS]
+
+
+@subkernel
+def _update_error(state: Surprise, observation: Observation, frame: int, period: float) -> None:
+    now, inputs, best = state.spectra[frame % _KEPT_FRAMES], observation.inputs, np.inf
+    for i in range(_GROUPS):
+        now[i] = inputs[2 * i * BAND_FEATURES] + inputs[(2 * i + 1) * BAND_FEATURES]
+    for lag in range(len(_LAGS)):
+        earlier = frame - _LAGS[lag] * period * FPS
+        if earlier > max(frame + 1 - _KEPT_FRAMES, 0):
+            before, share = state.spectra[int(earlier) % _KEPT_FRAMES], np.float32(earlier % 1)
+            after, error = state.spectra[(int(earlier) + 1) % _KEPT_FRAMES], np.float32(0)
+            for i in range(_GROUPS):
+                error += np.abs(now[i] - before[i] - share * (after[i] - before[i]))
+            state.errors[lag] += (error / _GROUPS - state.errors[lag]) / (_ERROR_SECONDS * FPS)
+            best = min(best, state.errors[lag])
+        else:
+            state.errors[lag] = 1
+    state.log_error = np.log(min(best, 1.0) + 0.05)
+
+
+@subkernel
+def is_surprised(state: Surprise, observation: Observation, frame: int, period: float) -> bool:
+    """Take one frame, and say whether it raises the alarm."""
+    _update_error(state, observation, frame, period)
+    excess = state.log_error - state.usual_error
+    score = excess / np.sqrt(state.variance + 0.01)
+    is_learning = state.usual_frames <= _LEARNING_SECONDS * FPS
+    state.total = 0.0 if is_learning else max(state.total + score - _DRIFT_ALLOWANCE, 0.0)
+    if state.total > _THRESHOLD:
+        state.total, state.usual_frames = 0.0, 0
+        return True
+    if state.total == 0:
+        state.change_frame = max(frame - _DELAY_FRAMES, 0)
+        state.usual_frames += 1
+        state.usual_error += excess / min(state.usual_frames, _USUAL_SECONDS * FPS)
+        state.variance += (excess * excess - state.variance) / (_USUAL_SECONDS * FPS)
+    return False
