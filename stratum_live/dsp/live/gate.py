@@ -17,10 +17,10 @@ _CLEAR_PULSE = 0.12
 # Without the network, a tonal sound with onsets is music from the first tempogram strength on,
 # until it falls below the second. Lower follows looser playing, and takes more noises for music.
 _OPENING_PULSE, _KEEPING_PULSE = 0.0, -0.04
-# The tonality that speech stays under.
-_SPEECH_TONALITY = 0.3
+# The tonality and the tempogram strength that speech stays under.
+_SPEECH_TONALITY, _PULSE_OF_SPEECH = 0.3, 0.14
 # Below this tonality, beats start only once the probability of music is this high.
-CLEAR_TONALITY, _SURE_OF_MUSIC = 0.36, 0.93
+_CLEAR_TONALITY, _SURE_OF_MUSIC = 0.36, 0.93
 
 
 class Gate(Record):
@@ -32,10 +32,10 @@ class Gate(Record):
 @subkernel
 def may_be_noise(gate: Gate, observation: Observation, pulse_strength: float) -> bool:
     """Whether it may be hum, speech or applause, whose start the network can take for music."""
-    if gate.probability < (_SURE_OF_MUSIC if observation.tonality < CLEAR_TONALITY else _OPEN):
+    if gate.probability < (_SURE_OF_MUSIC if observation.tonality < _CLEAR_TONALITY else _OPEN):
         return True
     is_hum = observation.flux_deviation < _HUM_DEVIATION
-    return pulse_strength < _CLEAR_PULSE and (is_hum or observation.tonality < _SPEECH_TONALITY)
+    return pulse_strength < _PULSE_OF_SPEECH and (is_hum or observation.tonality < _SPEECH_TONALITY)
 
 
 @subkernel

@@ -159,7 +159,9 @@ def _run_clock(predictor: Predictor, observation: Observation, now: float, horiz
     elif is_running(clock):
         run_on(clock, now)
 
-    since_gap = seconds_since_gap(predictor.gap, observation, clock.tracker.gate.open_frames > 0)
+    since_gap = seconds_since_gap(
+        predictor.gap, observation, clock.tracker.gate, clock.state == LOCKED
+    )
     if not np.isnan(since_gap):
         clock.song_grid.period = predictor.override.clock.song_grid.period = 0.0
         _start_song(predictor, now - since_gap)

@@ -28,6 +28,6 @@ def _copy_bytes(_: Any, target: Any, source: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         size = context.get_constant(types.intp, target.size)
-        cgutils.raw_memcpy(builder, *arguments, size, 1)
+        cgutils.raw_memcpy(builder, arguments[0], arguments[1], size, 1)
 
     return (types.void(target, source), generate) if target == source else None

@@ -31,14 +31,14 @@ _PROMISING = 0.3
 # The probabilities of a new song at which the challenger takes over: with other beats, and with the
 # same beats but another count. Lower follows a cut sooner, and takes more fills for one.
 _SURE_OF_CUT, _SURE_OF_JUMP = 0.86, 0.45
-# A fill is over after this many seconds, so from then on a cut needs only this probability.
+# A fill is over after this many seconds, so a firm challenger then needs only this probability.
 _LATE_SECONDS, _SURE_OF_LATE_CUT = 3.0, 0.65
 # The probability of a break at which the clock starts to coast on the old grid.
-_SURE_OF_BREAK = 0.8
+_SURE_OF_BREAK = 0.7
 # The challenger stops once the same song is this probable, or the likeliest after this long.
 _SURE_OF_SAME, _MAX_SECONDS = 0.93, 6.0
 # A cut to three quarters or two thirds of the tempo sounds like a cross-rhythm. So a challenger
-# with this support at another tempo takes over after this long, whatever the verdict.
+# that is firm, with this support, at another tempo takes over after this long in any case.
 _FIRM_SUPPORT, _CROSS_RHYTHM_SECONDS = 0.5, 1.9
 # When a count is taken over, the log odds that each unit of the repeats' gain gives to theirs.
 _REPEAT_WEIGHT = 4.0
@@ -125,9 +125,11 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
     new_song = probabilities[NEW_SONG] * (tracker.gate.open_frames > 0)
     detector.is_break = probabilities[BREAK] > (0.5 if detector.is_break else _SURE_OF_BREAK)
 
-    is_other_tempo = octaves_apart(period, old.period) > SAME_TEMPO
-    is_firm = is_other_tempo and challenger.on_own_beats.smoothed > _FIRM_SUPPORT
-    challenger.firm_seconds = is_firm * (challenger.firm_seconds + JUDGING_FRAMES / FPS)
+    is_firm = challenger.on_own_beats.smoothed > _FIRM_SUPPORT
+    is_late = is_firm and seconds_heard(tracker) > _LATE_SECONDS
+    challenger.firm_seconds += JUDGING_FRAMES / FPS
+    if not is_firm or octaves_apart(period, old.period) < SAME_TEMPO:
+        challenger.firm_seconds = 0.0
     if challenger.firm_seconds > _CROSS_RHYTHM_SECONDS:
         new_song, detector.is_break = 1.0, False
 
@@ -137,7 +139,7 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
         is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
         if new_song > _SURE_OF_JUMP and is_same_level and tracker.history.beats:
             _take_over_count(detector, clock)
-    elif new_song > (_SURE_OF_CUT if seconds_heard(tracker) < _LATE_SECONDS else _SURE_OF_LATE_CUT):
+    elif new_song > (_SURE_OF_LATE_CUT if is_late else _SURE_OF_CUT):
         reset_support(clock.support)
         allow_jump(flywheel)
         _take_over(detector, clock)

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.compiled import Doubles, Record, subkernel
-from stratum_live.dsp.live.gate import CLEAR_TONALITY
+from stratum_live.dsp.live.gate import Gate
 from stratum_live.dsp.live.observation import Observation
 from stratum_live.dsp.timebase import FPS
 
@@ -18,14 +18,16 @@ _SILENT_SECONDS, _NOISY_SECONDS = 2.5, 6.0
 # Notes have this contrast at least: the standard deviation of the twelve pitch classes' levels,
 # each averaged over a second, divided by their mean. Noise and applause have under 0.11.
 _NOTE_CONTRAST = 0.13
-# After noise, a gap ends once a beat or notes have been heard for this many seconds.
+# And they have this tonality at least (see `signal_cues.py`), which speech seldom reaches.
+_NOTE_TONALITY = 0.42
+# A gap ends with a lock, or with notes for this many seconds. The gate takes about as long to open.
 ONSET_SECONDS = 0.5
 
 
 class Gap(Record):
     progress: float  # toward the end of the song, from 0 to 1
-    music_frames: int  # in a row
-    was_silent: bool
+    sound_frames: int  # since the last silence
+    note_frames: int  # in a row
     pitch_classes: Annotated[Doubles, 12]
 
 
@@ -41,22 +43,22 @@ def _has_notes(gap: Gap, observation: Observation) -> bool:
         gap.pitch_classes[note] += (chroma[note] + 1e-12 - gap.pitch_classes[note]) / FPS
         total, squares = total + gap.pitch_classes[note], squares + gap.pitch_classes[note] ** 2
     contrast = np.sqrt(max(12 * squares / total**2 - 1, 0.0))
-    return contrast > _NOTE_CONTRAST and observation.tonality > CLEAR_TONALITY
+    return contrast > _NOTE_CONTRAST and observation.tonality > _NOTE_TONALITY
 
 
 @subkernel
-def seconds_since_gap(gap: Gap, observation: Observation, has_beat: bool) -> float:
-    """Take one frame. If a gap has just ended, return how long ago, and otherwise NaN."""
-    was_gap, was_silent = is_between_songs(gap), gap.was_silent
-    gap.was_silent = observation.is_near_silent and not has_beat
-    has_notes = _has_notes(gap, observation) and not gap.was_silent
-    gap.music_frames = gap.music_frames + 1 if has_beat or has_notes else 0
-    follows_silence = was_gap and was_silent and not gap.was_silent
-    if follows_silence or gap.music_frames > ONSET_SECONDS * FPS:
+def seconds_since_gap(gap: Gap, observation: Observation, gate: Gate, is_locked: bool) -> float:
+    """Take one frame. If a song may have begun after a gap, return how long ago, else NaN."""
+    was_gap = is_between_songs(gap)
+    is_silent = observation.is_near_silent and not gate.open_frames
+    gap.sound_frames = 0 if is_silent else gap.sound_frames + 1
+    gap.note_frames = gap.note_frames + 1 if _has_notes(gap, observation) and not is_silent else 0
+    music_frames = max(gate.open_frames, gap.note_frames)
+    if is_locked or gap.note_frames > ONSET_SECONDS * FPS:
         gap.progress = 0.0
-        if was_gap:
-            return 0.0 if follows_silence else 2 * ONSET_SECONDS
-    elif not gap.music_frames:
-        seconds = _SILENT_SECONDS if gap.was_silent else _NOISY_SECONDS
+    elif not music_frames:
+        seconds = _SILENT_SECONDS if is_silent else _NOISY_SECONDS
         gap.progress = min(gap.progress + 1 / (seconds * FPS), 1.0)
+    if was_gap and (gap.sound_frames == 1 or not is_between_songs(gap)):
+        return min(gap.sound_frames / FPS, music_frames / FPS + ONSET_SECONDS)
     return np.nan
