@@ -9,7 +9,7 @@ import numpy as np
 
 from stratum_live.dsp.arrays import peak_index
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock, follow_tracker, run_on
+from stratum_live.dsp.live.beat_clock.clock import COASTING, LOCKED, Clock, follow_tracker, run_on
 from stratum_live.dsp.live.grid import octaves_apart
 from stratum_live.dsp.live.support import is_landing
 from stratum_live.dsp.live.tracker import pulse_strength
@@ -27,7 +27,7 @@ _MIN_STRENGTH = 0.5
 _CONTESTED_STRENGTH = 0.8
 # A typed tempo is exact, so a cross-rhythm further from it than this share is not what was meant.
 _TYPED_TOLERANCE = 0.02
-# Hold waits for a settled tempo, but only until the clock has been locked for this many beats.
+# Hold waits for a settled tempo, but only while there is music, and for this many beats.
 SETTLING_BEATS = 24
 
 
@@ -71,8 +71,9 @@ def steer_override(
 ) -> None:
     """Follow the music while it has the override's tempo. Otherwise run evenly."""
     clock, flywheel = override.clock, override.clock.flywheel
-    if flywheel.readout.settled.span or clock.locked_beats >= SETTLING_BEATS:
-        override.is_settling = False
+    is_settled = flywheel.readout.settled.span > 0 or clock.locked_beats >= SETTLING_BEATS
+    if override.is_settling and (is_settled or clock.state == COASTING):
+        override.is_settling, clock.locked_beats = False, SETTLING_BEATS  # enough to coast on
     if override.flag_bits & HOLD and not override.is_settling:
         return
     if _has_same_tempo(clock, original) and flywheel.period > 1.5 * original.flywheel.period:

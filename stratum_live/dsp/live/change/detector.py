@@ -137,7 +137,9 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
         copy_record(flywheel.coasting_grid, old)
     elif continues(old, beat, period):
         is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
-        if new_song > _SURE_OF_JUMP and is_same_level and tracker.history.beats:
+        # Bars of 5 and 7 take a challenger too long to find, so their count is left alone.
+        can_count = is_same_level and tracker.history.beats > 0 and flywheel.meter <= 4
+        if new_song > _SURE_OF_JUMP and can_count:
             _take_over_count(detector, clock)
     elif new_song > (_SURE_OF_LATE_CUT if is_late else _SURE_OF_CUT):
         reset_support(clock.support)
