@@ -9,6 +9,9 @@ from stratum_live.errors import DeviceError, SettingError
 from stratum_live.options import ValueType
 
 LOOPBACK = "127.0.0.1"
+_NO_IP_ADDRESS = (
+    "is no IP address: that is four numbers from 0 to 255, with no leading zeros, like 192.168.1.20"
+)
 
 
 class Address(NamedTuple):
@@ -20,6 +23,8 @@ class Address(NamedTuple):
 
     def resolve(self, kind: socket.SocketKind) -> tuple[socket.AddressFamily, Any]:
         """The family and socket address. IPv4 comes first, as few desks listen on IPv6."""
+        if _is_mistyped_ip(self.host):
+            raise DeviceError(f"{self.host} {_NO_IP_ADDRESS}")
         try:
             found = socket.getaddrinfo(self.host, self.port, type=kind)
         except (socket.gaierror, UnicodeError) as error:
@@ -38,12 +43,6 @@ def parse_address(key: str, value: object, default_port: int | None = None) -> A
     is_host = (
         host.isprintable() and not set(host) & set(" ,/") and (":" not in host or host[0] == "[")
     )
-    if is_host and re.fullmatch(r"[\d.]+", host) and not _is_ipv4(host):
-        # The system would read 10.77.0 as 10.77.0.0, and 192.168.1.050 as 192.168.1.40.
-        raise SettingError(
-            f"{key} has {host}, which is no IP address: that is four numbers from 0 to 255, "
-            "with no leading zeros, like 192.168.1.20"
-        )
     if isinstance(value, str) and text and is_host and host == text and not default_port:
         raise SettingError(
             f"{key} needs a port from 1 to 65535 as well, as in HOST:PORT, like {host}:9000"
@@ -56,6 +55,19 @@ def parse_address(key: str, value: object, default_port: int | None = None) -> A
             f"{key} must be HOST:PORT with a port from 1 to 65535, like {example}, not {value!r}"
         )
     return Address(host.strip("[]") or LOOPBACK, int(port))
+
+
+def refuse_mistyped_ip(key: str, value: object) -> None:
+    """Raise a SettingError if the host in `[PRESET@]HOST[:PORT]` is a mistyped IPv4 address."""
+    text = str(value).rpartition("@")[2].strip()
+    host = text.partition(":")[0]
+    if not text.isdecimal() and _is_mistyped_ip(host):
+        raise SettingError(f"{key} has {host}, which {_NO_IP_ADDRESS}")
+
+
+def _is_mistyped_ip(host: str) -> bool:
+    """The system would read 10.77.0 as 10.77.0.0, and 192.168.1.050 as 192.168.1.40."""
+    return bool(re.fullmatch(r"[\d.]+", host)) and not _is_ipv4(host)
 
 
 def _is_ipv4(text: str) -> bool:

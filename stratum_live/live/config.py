@@ -178,21 +178,37 @@ class ShowConfig:
         """The presets and the show's own templates, by name."""
         return presets() | parse_templates(self.templates)
 
-    def parse_output(self, kind: Any, target: object, key: str | None = None) -> OutputConfig:
+    def parse_output(
+        self, kind: Any, target: object, key: str | None = None, *, is_stored: bool = False
+    ) -> OutputConfig:
         """One output from a flag's text or a table. Errors begin with `key`, or else `kind`."""
         config_class = OUTPUT_KINDS[limits.check_choice("kind", kind, OUTPUT_KINDS)]
         with errors_about(kind):
-            return config_class.parse(target, self.osc_templates, kind if key is None else key)
+            key = kind if key is None else key
+            return config_class.parse(target, self.osc_templates, key, is_stored=is_stored)
 
     def _parse_outputs(self, kind: str, value: object) -> list[OutputConfig]:
         """The value of the key `kind` may hold one output, or a list of them."""
         if OUTPUT_KINDS[kind].is_singleton:
             return [] if value in (None, False) else [self.parse_output(kind, value)]
-        targets = as_list(value)
+        targets, is_stored = as_list(value), isinstance(value, _StoredOutputs)
         return [
-            self.parse_output(kind, each, f"{kind}[{n}]" if len(targets) > 1 else kind)
+            self.parse_output(
+                kind, each, f"{kind}[{n}]" if len(targets) > 1 else kind, is_stored=is_stored
+            )
             for n, each in enumerate(targets, 1)
         ]
+
+
+class _StoredOutputs(list[object]):
+    """The outputs of one kind, as read from a file."""
+
+
+def mark_as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Mark settings as a file's, whose outputs `OutputConfig.parse` checks less strictly."""
+    kinds = (kind for kind, each in OUTPUT_KINDS.items() if not each.is_singleton)
+    outputs = {kind: _StoredOutputs(as_list(settings[kind])) for kind in kinds if kind in settings}
+    return {**settings, **outputs}
 
 
 INPUT_KEYS = tuple(options_of(InputConfig))

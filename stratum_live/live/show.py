@@ -6,7 +6,7 @@ from typing import Any, Self, get_args
 
 from stratum_live.events import Beat, Event
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.config import SETTING_KEYS, ShowConfig
+from stratum_live.live.config import SETTING_KEYS, ShowConfig, mark_as_stored
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import Command
 from stratum_live.live.show_file import load_config
@@ -73,7 +73,7 @@ class Show:
     def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
         """The show in a show file. An argument of `Show` that is given here replaces the file's."""
         settings = {key: overrides.pop(key) for key in SETTING_KEYS if key in overrides}
-        return cls(**load_config(path, settings).to_settings(), **overrides)
+        return cls(**mark_as_stored(load_config(path, settings).to_settings()), **overrides)
 
     def start(self) -> None:
         """Load the kernels, open the source, and return with the show running."""

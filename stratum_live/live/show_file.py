@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from stratum_live.errors import SettingError
-from stratum_live.live.config import SETTING_KEYS, SOURCE_KEYS, ShowConfig
+from stratum_live.live.config import SETTING_KEYS, SOURCE_KEYS, ShowConfig, mark_as_stored
 from stratum_live.settings import check_int, check_table, check_text
 from stratum_live.system import SYSTEM
 
@@ -53,7 +53,8 @@ _log = logging.getLogger("stratum_live")
 def load_config(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> ShowConfig:
     """The file's settings with `overrides` on top. An error that is the file's names the file."""
     try:
-        return ShowConfig.from_settings(_override(read_settings(Path(path)), overrides))
+        stored = mark_as_stored(read_settings(Path(path)))
+        return ShowConfig.from_settings(_override(stored, overrides))
     except SettingError as error:
         if error.key in overrides:
             raise
@@ -97,7 +98,7 @@ def expand_ipv4(key: str, value: object) -> object:
     if isinstance(value, dict) and "address" in value:
         return value | {"address": expand_ipv4(key, value["address"])}
     if isinstance(value, str) and (match := _NUMERIC_HOST.match(value)):
-        with suppress(OSError):  # It is no address in any form, which `parse_address` reports.
+        with suppress(OSError):  # It is no address in any form, which `Address.resolve` reports.
             if (host := socket.inet_ntoa(socket.inet_aton(match[2]))) != match[2]:
                 _log.warning("%s in the show file has %s, which is read as %s", key, match[2], host)
                 return match[1] + host + value[match.end() :]

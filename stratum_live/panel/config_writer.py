@@ -100,7 +100,7 @@ def _write_outputs(
     for entry in (expand_ipv4(kind, each) for each in editor.entries(kind)):
         written: OutputConfig | None = None
         with suppress(SettingError):
-            written = config.parse_output(kind, entry)
+            written = config.parse_output(kind, entry, is_stored=True)
         untimed = written and written.without_timing()
         if written in unwritten:
             unwritten.remove(written)

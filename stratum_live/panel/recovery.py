@@ -16,7 +16,7 @@ import attrs
 
 from stratum_live.errors import SettingError, StratumError
 from stratum_live.io.user_folders import state_folder
-from stratum_live.live.config import ShowConfig
+from stratum_live.live.config import ShowConfig, mark_as_stored
 from stratum_live.live.controller import ShowController
 from stratum_live.panel.saving import Saver
 from stratum_live.panel.state_file import read_state, write_state
@@ -98,7 +98,7 @@ def _read_copy(file: Path, show_file: Path | None) -> Copy | None:
     if not isinstance(settings, dict) or (show_file and its_file != str(show_file)):
         return None
     try:
-        config = ShowConfig.from_settings(settings)
+        config = ShowConfig.from_settings(mark_as_stored(settings))
     except SettingError:
         return None
     if not stored.get("has_input"):

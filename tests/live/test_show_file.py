@@ -10,7 +10,7 @@ from stratum_live.io.midi.names import choose_port
 from stratum_live.live.show_file import read_settings
 from stratum_live.system import SYSTEM
 from tests.rig.music import groove, write
-from tests.rig.waiting import ROOT
+from tests.rig.waiting import ROOT, wait_until
 
 SHOW = """version = 1
 device = "Bühne"  # the desk's feed
@@ -190,3 +190,21 @@ def test_a_short_or_padded_address_is_read_as_the_system_does(tmp_path, caplog, 
 def test_a_short_address_is_still_refused_outside_the_file(tmp_path):
     with pytest.raises(SettingError, match="no IP address"):
         load(tmp_path, SHOW, osc="127.1:9000")
+
+
+@pytest.mark.parametrize("kind", ["osc", "os2l", "wled", "sacn", "artnet"])
+@pytest.mark.parametrize("layout", ['{} = "{},offset_ms=5"', '[[{}]]\naddress = "{}"'])
+def test_an_impossible_address_opens_and_its_output_says_why_it_is_down(
+    tmp_path, monkeypatch, kind, layout
+):
+    looked_up = []
+    monkeypatch.setattr("socket.getaddrinfo", lambda host, *_, **__: looked_up.append(host))
+    show = load(tmp_path, layout.format(kind, "10.77.0.256:9000"))
+    outputs = show._controller.outputs
+    outputs.open()
+    try:
+        problem = wait_until(lambda: show.status.outputs[0].problem, "the output's error")
+    finally:
+        outputs.join(outputs.close())
+    assert problem.startswith("10.77.0.256 is no IP address")
+    assert not looked_up

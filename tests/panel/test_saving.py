@@ -305,3 +305,12 @@ def test_an_output_with_a_short_address_is_saved_once_and_in_full(tmp_path):
     Saver(show, str(path), ()).save(path)
     assert "127.1" not in path.read_text()
     assert Show.from_file(path)._controller.config == show.config
+
+
+def test_an_output_with_an_impossible_address_is_saved_as_it_was_written(tmp_path):
+    path, line = tmp_path / "show.toml", 'osc = "resolume@10.77.0.256"  # the wall\n'
+    path.write_text(line)
+    show = Show.from_file(path)._controller
+    Saver(show, str(path), ()).save(path)
+    assert line in path.read_text()
+    assert Show.from_file(path)._controller.config == show.config

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import attrs
 
 from stratum_live.errors import SettingError
+from stratum_live.io.address import refuse_mistyped_ip
 from stratum_live.io.outputs.osc_templates import Template
 from stratum_live.io.outputs.output import MULTIPLES, Clock, Output
 from stratum_live.options import TEXT, choice, number, option, options_of
@@ -58,8 +59,14 @@ class OutputConfig:
         return attrs.evolve(self, name=None, offset_ms=0, multiple=1)
 
     @classmethod
-    def parse(cls, target: object, templates: Mapping[str, Template], key: str) -> Self:
-        """Read a table, or a flag's text like `HOST,multiple=2`. `key` names it in errors."""
+    def parse(
+        cls, target: object, templates: Mapping[str, Template], key: str, *, is_stored: bool = False
+    ) -> Self:
+        """Read a table, or a flag's text like `HOST,multiple=2`. `key` names it in errors.
+
+        A mistyped IP address is refused, unless the output `is_stored` in a file. Then the file
+        still opens, and the output reports the address when it tries to connect.
+        """
         if target is True and not cls.destination_key:
             target = {}
         elif isinstance(target, str | int) and not isinstance(target, bool):
@@ -67,6 +74,8 @@ class OutputConfig:
         table, prefix = check_table(key or "the output", target, options_of(cls)), key and f"{key}."
         if cls.destination_key and table.get(cls.destination_key) is None:
             raise SettingError(f"{prefix}{cls.destination_key} is missing")
+        if "address" in table and not is_stored:
+            refuse_mistyped_ip(f"{prefix}address", table["address"])
         try:
             return cls.from_table(table, templates)
         except SettingError as error:
