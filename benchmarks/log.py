@@ -30,25 +30,25 @@ from tests.rig.waiting import ROOT, wait_until
 
 def run_command_line():
     """The command line, in which SIGUSR1 detaches the log, and SIGUSR2 attaches it again."""
-    from stratum_live.live.log.recorder import Recorder
+    from stratum_live.live.log.show_logger import ShowLogger
 
-    recorders, construct = [], Recorder.__init__
+    loggers, construct = [], ShowLogger.__init__
 
-    def remember(recorder, *arguments):
-        recorders.append(recorder)
-        construct(recorder, *arguments)
+    def remember(logger, *arguments):
+        loggers.append(logger)
+        construct(logger, *arguments)
 
     def detach(*_):
-        recorder, show = recorders[0], recorders[0]._show
-        show.commands.listeners.remove(recorder._record_answer)
-        show.outputs.detach(next(n for n in show.outputs.all if n.thread.output is recorder))
+        logger, show = loggers[0], loggers[0]._show
+        show.commands.listeners.remove(logger._log_answer)
+        show.outputs.detach(next(n for n in show.outputs.all if n.thread.output is logger))
 
     def attach(*_):
-        recorder, show = recorders[0], recorders[0]._show
-        show.commands.listeners.append(recorder._record_answer)
-        show.outputs.attach(recorder)
+        logger, show = loggers[0], loggers[0]._show
+        show.commands.listeners.append(logger._log_answer)
+        show.outputs.attach(logger)
 
-    Recorder.__init__ = remember
+    ShowLogger.__init__ = remember
     signal.signal(signal.SIGUSR1, detach)
     signal.signal(signal.SIGUSR2, attach)
     return stamped_midi.main()

@@ -13,7 +13,7 @@ LAYERS = [
     ("terminal", "panel"),
     ("__init__",),
     ("live", "library"),
-    ("io.capture", "io.outputs", "io.files"),
+    ("io.audio", "io.outputs", "io.files"),
     ("io.midi", "precompile"),
     ("io",),
     ("system",),

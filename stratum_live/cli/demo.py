@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _has_speakers() -> bool:
-    from stratum_live.io.capture.portaudio import list_devices
+    from stratum_live.io.audio.portaudio import list_devices
 
     try:
         return bool(list_devices()["output"])

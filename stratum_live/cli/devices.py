@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stratum_live.errors import StratumError
-from stratum_live.io.capture.devices import AudioDevice, choose_device
+from stratum_live.io.audio.devices import AudioDevice, choose_device
 from stratum_live.terminal.text import printable
 
 
@@ -18,8 +18,8 @@ def add_parser(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from concurrent.futures import ThreadPoolExecutor
 
-    from stratum_live.io.capture.portaudio import list_devices
-    from stratum_live.io.capture.system_audio import find_output_name
+    from stratum_live.io.audio.portaudio import list_devices
+    from stratum_live.io.audio.system_audio import find_output_name
     from stratum_live.io.midi.port import list_ports
 
     with ThreadPoolExecutor() as pool:

@@ -16,7 +16,7 @@ from stratum_live.events import Event
 from stratum_live.live import Status
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.config import ShowConfig
-from stratum_live.live.log.recorder import Recorder
+from stratum_live.live.log.show_logger import ShowLogger
 from stratum_live.system import SYSTEM
 from stratum_live.terminal.lines import EventPrinter, Notices, learned_lines, write_notice
 
@@ -112,16 +112,16 @@ class TerminalRunner:
             compile_with_progress()
             with self._terminal, show, panel or nullcontext():
                 self._show = show
-                recorder = Recorder(show, self._log.write if self._log else lambda *_: None)
-                self._terminal.callback(self._sum_up, recorder)
+                logger = ShowLogger(show, self._log.write if self._log else lambda *_: None)
+                self._terminal.callback(self._sum_up, logger)
                 if panel:
                     announce(panel)
                 self._interact(show, panel)
         except BaseException as error:  # Raised again on the main thread.
             self._failure = error
 
-    def _sum_up(self, recorder: Recorder) -> None:
-        lines, log = recorder.summary(), self._log
+    def _sum_up(self, logger: ShowLogger) -> None:
+        lines, log = logger.summary(), self._log
         if log:
             log.write("end", *lines)
             if log.has_errors:

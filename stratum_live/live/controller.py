@@ -26,7 +26,7 @@ from stratum_live.live.controls.osc import ControlPort
 from stratum_live.live.inputs import build_input
 from stratum_live.live.output_manager import OutputManager
 from stratum_live.live.sources import NOMINAL_RATE, NoSource, Source
-from stratum_live.live.sources.speakers import Speakers
+from stratum_live.live.speakers import Speakers
 from stratum_live.live.status import Status
 from stratum_live.live.timing.position import Position
 from stratum_live.live.timing.timestamper import EventTimestamper

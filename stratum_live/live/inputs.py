@@ -5,7 +5,7 @@ from stratum_live.live.sources import FileSource, NoSource, Source
 from stratum_live.live.sources.device import DeviceSource, SystemAudioSource
 from stratum_live.live.sources.pipe import PipeSource
 from stratum_live.live.sources.played_file import PlayedFile
-from stratum_live.live.sources.speakers import Speakers
+from stratum_live.live.speakers import Speakers
 
 # What `arecord -f cd` and `parec` write.
 _STDIN_RATE = 44100

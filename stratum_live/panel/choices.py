@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from stratum_live.errors import StratumError
-from stratum_live.io.capture.devices import AudioDevice, choose_device
-from stratum_live.io.capture.portaudio import list_devices
-from stratum_live.io.capture.system_audio import find_output_name
+from stratum_live.io.audio.devices import AudioDevice, choose_device
+from stratum_live.io.audio.portaudio import list_devices
+from stratum_live.io.audio.system_audio import find_output_name
 from stratum_live.io.midi.port import list_ports
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.registry import OUTPUT_KINDS

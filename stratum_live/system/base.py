@@ -18,7 +18,7 @@ class System:
     midi_apis: tuple[str, ...]
     has_virtual_midi_ports = True
     can_select_pipes = False
-    # The module of `io/capture/system_audio/` that records what the computer plays.
+    # The module of `io/audio/system_audio/` that records what the computer plays.
     system_audio_driver: str
     portaudio_install_hint = "reinstall sounddevice"
 

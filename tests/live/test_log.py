@@ -11,7 +11,7 @@ import pytest
 
 from stratum_live.live.log import file as log_file
 from stratum_live.live.log.file import LogFile
-from stratum_live.live.log.recorder import Recorder
+from stratum_live.live.log.show_logger import ShowLogger
 from stratum_live.live.log.songs import SongCounter
 from stratum_live.terminal.text import printable
 from tests.rig.idle_show import idle_show
@@ -44,14 +44,14 @@ def test_songs_are_told_apart(tempi, songs):
 
 def test_a_pause_is_told_from_a_change_of_the_clock():
     clock, wall, entries = Clock(), Clock(), []
-    recorder = Recorder(idle_show()._controller, lambda *entry: entries.append(entry), clock, wall)
+    logger = ShowLogger(idle_show()._controller, lambda *entry: entries.append(entry), clock, wall)
     for passed, on_the_wall in [(0.7, 0.7), (20, 20), (0.5, 3600.5)]:
         clock.now += passed
         wall.now += on_the_wall
-        recorder.check()
+        logger.check()
     paused, jumped = (words for topic, words in entries if topic == "pause")
     assert ("paused for 20 s" in paused, "+3600 s" in jumped) == (True, True)
-    assert "1 pause of 20 s" in recorder.summary()[0]
+    assert "1 pause of 20 s" in logger.summary()[0]
 
 
 def test_the_file_and_the_folder_are_bounded(monkeypatch, state_folder):

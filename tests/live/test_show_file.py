@@ -5,7 +5,7 @@ import pytest
 
 from stratum_live import Show
 from stratum_live.errors import SettingError
-from stratum_live.io.capture.devices import AudioDevice, choose_device
+from stratum_live.io.audio.devices import AudioDevice, choose_device
 from stratum_live.io.midi.names import choose_port
 from stratum_live.live.show_file import read_settings
 from stratum_live.system import SYSTEM

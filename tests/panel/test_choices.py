@@ -1,4 +1,4 @@
-from stratum_live.io.capture.devices import WASAPI, AudioDevice, choose_device
+from stratum_live.io.audio.devices import WASAPI, AudioDevice, choose_device
 from stratum_live.live.config import ShowConfig
 from stratum_live.panel.choices import describe_inputs, output_forms
 

@@ -24,7 +24,7 @@ _BACKEND = "stratum_live.io.midi.backend"
 _JACK = "UNIX_JACK"
 
 
-class Opened(NamedTuple):
+class PortInfo(NamedTuple):
     """The helper's first message."""
 
     detail: str
@@ -59,7 +59,7 @@ class OpenPort:
         )
         atexit.register(self.port.close)
         self._list_names = getattr(self.port, "list_names", self._list_names)
-        self._opened = Opened(self._name or f"virtual port{guess}", is_virtual=not self._name)
+        self._info = PortInfo(self._name or f"virtual port{guess}", is_virtual=not self._name)
 
     def serve(self, channel: Channel, work: Callable[[], object]) -> None:
         """Until `work` returns, report regularly what is wrong, or "" if nothing is.
@@ -78,7 +78,7 @@ class OpenPort:
         threading.Thread(target=run_work, daemon=True).start()
         # If the show has died, the work must still get to send Stop and the note-offs.
         with suppress(OSError):
-            channel.send(self._opened)
+            channel.send(self._info)
         while not wait([outcome], _WATCH_INTERVAL).done:
             fault = self._find_fault()
             with suppress(OSError):

@@ -6,7 +6,7 @@ from typing import Any
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.helper import Helper, ask
-from stratum_live.io.midi.driver import Direction, Opened, send_names
+from stratum_live.io.midi.driver import Direction, PortInfo, send_names
 from stratum_live.io.midi.names import split_alsa_address
 
 # A helper that has not reported for this long is stuck in its driver.
@@ -29,8 +29,8 @@ class Port:
     def open(self) -> str:
         """Returns a few words on what was opened."""
         self._helper = Helper(self._serve, self._wanted, self._virtual)
-        while not isinstance(opened := self._helper.wait_for_message(), Opened):
-            pass  # An input's first message can arrive before `Opened`.
+        while not isinstance(opened := self._helper.wait_for_message(), PortInfo):
+            pass  # An input's first message can arrive before `PortInfo`.
         self._heard_at = time.perf_counter()
         if not opened.is_virtual:
             self._virtual = False

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from stratum_live.errors import MissingExtraError, StratumError
-from stratum_live.io.capture.midi_input import MidiInput
+from stratum_live.io.midi.input import MidiInput
 from stratum_live.live.controls.dispatcher import CommandDispatcher
 from stratum_live.live.controls.midi_map import Binding, Button, ButtonDecoder
 from stratum_live.live.controls.table import CONTROLS, Command

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from stratum_live.errors import DeviceError, StratumError
-from stratum_live.io.capture.devices import AbsentDeviceError, AudioDevice
-from stratum_live.io.capture.soundcard import Opened, record
-from stratum_live.io.capture.system_audio import record_system_audio
+from stratum_live.io.audio.capture import StreamInfo, record
+from stratum_live.io.audio.devices import AbsentDeviceError, AudioDevice
+from stratum_live.io.audio.system_audio import record_system_audio
 from stratum_live.io.helper import START_TIMEOUT, Helper
 from stratum_live.live.sources import NOMINAL_RATE, SHORTEST_LOSS, Block, Source
 
@@ -34,16 +34,16 @@ class DeviceSource(Source):
         super().__init__(name or "the default input", channels)
         self._wanted: AudioDevice | str | None = name
         self._sample_rate, self._waits = sample_rate, waits
-        self._recorder: Helper | None = None
-        self._opened: Opened | None = None
+        self._helper: Helper | None = None
+        self._opened: StreamInfo | None = None
         self._is_resuming = False
-        # Seconds left before the recorder is given up on, or if there is none, one is started.
+        # Seconds left before the helper is given up on, or if there is none, one is started.
         # Only time spent waiting counts, so that a stall of the show is not blamed on the device.
         self._wait_left = 0.0
 
     def open(self) -> int:
         try:
-            opened: Opened = self._start_recorder().wait_for_message()
+            opened: StreamInfo = self._start_helper().wait_for_message()
         except AbsentDeviceError as error:
             if not self._waits:
                 raise DeviceError(f"{error}; {_HOW_TO_WAIT}") from error
@@ -60,30 +60,30 @@ class DeviceSource(Source):
             return None
 
     def close(self) -> None:
-        if self._recorder:
-            self._recorder.close()
-        self._recorder = None
+        if self._helper:
+            self._helper.close()
+        self._helper = None
 
     def _retry_after(self, error: Exception) -> None:
         self.problem = str(error)
-        if self._recorder:
-            self._recorder.close(grace=0)
-        self._recorder, self._wait_left = None, _RETRY_INTERVAL
+        if self._helper:
+            self._helper.close(grace=0)
+        self._helper, self._wait_left = None, _RETRY_INTERVAL
 
     def _receive(self, timeout: float) -> Block | None:
-        if self._recorder is None:
+        if self._helper is None:
             time.sleep(timeout)
             self._wait_left -= timeout
             if self._wait_left <= 0:
-                self._start_recorder()
+                self._start_helper()
             return None
-        message = self._recorder.receive(timeout)
+        message = self._helper.receive(timeout)
         if message is None:
             self._wait_left -= timeout
             if self._wait_left <= 0:
                 raise DeviceError("the device has stopped sending audio")
             return None
-        if isinstance(message, Opened):
+        if isinstance(message, StreamInfo):
             self._on_opened(message)
             self._is_resuming = True
             return None
@@ -97,15 +97,15 @@ class DeviceSource(Source):
         loss = _SHORTEST_LOSS_IN_JACK if self._is_jack else SHORTEST_LOSS
         return Block(chosen, rate, stamp, after_overrun, is_first, loss, not self._is_jack)
 
-    def _start_recorder(self) -> Helper:
-        self._recorder = self._make_recorder(max(self.channels, default=None))
+    def _start_helper(self) -> Helper:
+        self._helper = self._make_helper(max(self.channels, default=None))
         self._wait_left = START_TIMEOUT
-        return self._recorder
+        return self._helper
 
-    def _make_recorder(self, fewest_channels: int | None) -> Helper:
+    def _make_helper(self, fewest_channels: int | None) -> Helper:
         return Helper(record, self._wanted, self._sample_rate, fewest_channels, streams=True)
 
-    def _on_opened(self, opened: Opened) -> None:
+    def _on_opened(self, opened: StreamInfo) -> None:
         self._opened, self._wanted = opened, opened.device
         self.name = opened.device.name
         self._is_jack = opened.device.is_jack
@@ -116,9 +116,9 @@ class SystemAudioSource(DeviceSource):
     def __init__(self, channels: Sequence[int], *, waits: bool) -> None:
         super().__init__("system audio", channels, None, waits=waits)
 
-    def _make_recorder(self, fewest_channels: int | None) -> Helper:
+    def _make_helper(self, fewest_channels: int | None) -> Helper:
         return Helper(record_system_audio, fewest_channels, streams=True)
 
-    def _on_opened(self, opened: Opened) -> None:
+    def _on_opened(self, opened: StreamInfo) -> None:
         super()._on_opened(opened)
         self.name = f"system audio ({opened.device.name})"

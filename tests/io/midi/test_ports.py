@@ -12,9 +12,9 @@ import mido
 import pytest
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.capture.midi_input import MidiInput
 from stratum_live.io.helper import Channel
 from stratum_live.io.midi import alsa_monitor, driver, names
+from stratum_live.io.midi.input import MidiInput
 from stratum_live.io.outputs.midi_port import MidiPort, queued_messages, send_on_time
 from stratum_live.system.windows import Windows
 from tests.rig.kernels import compiled_kernels  # noqa: F401
@@ -118,9 +118,7 @@ def test_a_port_is_reopened_at_another_address_unless_that_is_its_twins(monkeypa
     backend = Driver(f"{UM_ONE} 24:0", *[f"{UM_ONE} 28:0"] * has_twin)
 
     def start_helper(_, *arguments):
-        return SimpleNamespace(
-            wait_for_message=lambda: driver.OpenPort("output", *arguments)._opened
-        )
+        return SimpleNamespace(wait_for_message=lambda: driver.OpenPort("output", *arguments)._info)
 
     monkeypatch.setattr(driver, "_load_backend", lambda: (backend, None))
     monkeypatch.setattr("stratum_live.io.midi.port.Helper", start_helper)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stratum_live.events import State
-from stratum_live.io.capture.soundcard import capture_time
+from stratum_live.io.audio.capture import capture_time
 from stratum_live.io.outputs.midi_clock import STOP, TICK
 from stratum_live.live.sources import Block
 from tests.rig.music import RATE, groove, off_grid

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from stratum_live.io.capture import portaudio
-from stratum_live.io.capture.devices import ALSA, DIRECTSOUND, MME, WASAPI, AudioDevice
-from stratum_live.io.capture.portaudio import open_stream
+from stratum_live.io.audio import portaudio
+from stratum_live.io.audio.devices import ALSA, DIRECTSOUND, MME, WASAPI, AudioDevice
+from stratum_live.io.audio.portaudio import open_stream
 from stratum_live.io.helper import ask
 
 RATE, BLOCK, SHALLOW = 48000, 1536, 0.02

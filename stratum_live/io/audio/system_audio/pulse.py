@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from stratum_live.errors import MissingExtraError
-from stratum_live.io.capture.devices import AbsentDeviceError
-from stratum_live.io.capture.system_audio import WATCH_INTERVAL, opened
+from stratum_live.io.audio.devices import AbsentDeviceError
+from stratum_live.io.audio.system_audio import WATCH_INTERVAL, opened
 
 # The server converts to this rate, and delivers in blocks of this size.
 _RATE, _BLOCK_FRAMES = 48000, 1024

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.errors import DeviceError, MissingExtraError
-from stratum_live.io.capture import system_audio
-from stratum_live.io.capture.system_audio import SilenceFiller, process_tap
+from stratum_live.io.audio import system_audio
+from stratum_live.io.audio.system_audio import SilenceFiller, process_tap
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import groove
 from tests.rig.program import Listening, run

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from stratum_live import Beat, Show
 from stratum_live.errors import SettingError
-from stratum_live.io.capture.devices import AudioDevice
-from stratum_live.io.capture.playback import Playing, Progress, Timeline, output_delay
+from stratum_live.io.audio.devices import AudioDevice
+from stratum_live.io.audio.playback import Playing, Progress, Timeline, output_delay
 from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.sources import Block
 from stratum_live.live.sources.played_file import Resampler
-from stratum_live.live.sources.speakers import Speakers
+from stratum_live.live.speakers import Speakers
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import RATE, groove, write
 from tests.rig.playback import click_along, find_clicks, play_file
@@ -43,7 +43,7 @@ class Player:
 def clicks_for(monkeypatch, delay, notices, is_muted=False):
     """Beats from 101 s on, each announced its notice early."""
     player, now = Player(delay), [100.0]
-    monkeypatch.setattr("stratum_live.live.sources.speakers.Helper", lambda *_: player)
+    monkeypatch.setattr("stratum_live.live.speakers.Helper", lambda *_: player)
     speakers = Speakers(None, None, click=True)
     speakers.clock = lambda: now[0]
     speakers.open()
@@ -74,7 +74,7 @@ def test_a_beat_that_comes_too_late_is_neither_clicked_late_nor_twice(monkeypatc
 def test_clicks_land_on_the_kicks_that_a_soundcard_hears(monkeypatch, delay):
     clock, player = Clock(), Player(delay)
     clock.now = 100.0
-    monkeypatch.setattr("stratum_live.live.sources.speakers.Helper", lambda *_: player)
+    monkeypatch.setattr("stratum_live.live.speakers.Helper", lambda *_: player)
     speakers = Speakers(None, None, click=True)
     speakers.clock = clock
     speakers.open()

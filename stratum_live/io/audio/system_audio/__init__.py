@@ -1,8 +1,8 @@
 """Recording what the computer plays. `record_system_audio` runs in a helper process.
 
 Each system's driver is a module with `output_name()`, and `listen(deliver)`, which calls `deliver`
-with an `Opened` and then with float32 PCM, and returns only by raising. PCM that arrives before
-the first `Opened` is dropped.
+with a `StreamInfo` and then with float32 PCM, and returns only by raising. PCM that arrives before
+the first `StreamInfo` is dropped.
 """
 
 import queue
@@ -11,9 +11,9 @@ import time
 from importlib import import_module
 from typing import Any
 
-from stratum_live.io.capture.devices import AudioDevice
-from stratum_live.io.capture.ring import Recorded
-from stratum_live.io.capture.soundcard import Opened, require_channel
+from stratum_live.io.audio.capture import StreamInfo, require_channel
+from stratum_live.io.audio.devices import AudioDevice
+from stratum_live.io.audio.ring import Recorded
 from stratum_live.io.helper import Channel, ask
 from stratum_live.system import SYSTEM
 
@@ -29,7 +29,7 @@ _SAMPLE_BYTES = 4
 class SilenceFiller:
     """Inserts zeros for the pauses in which a system delivers no audio because nothing plays."""
 
-    def __init__(self, opened: Opened, now: float) -> None:
+    def __init__(self, opened: StreamInfo, now: float) -> None:
         self._rate, self._frame_bytes = opened.sample_rate, opened.channels * _SAMPLE_BYTES
         self._sent_until = now
         self._is_idle = False
@@ -54,9 +54,9 @@ class SilenceFiller:
         return [(bytes(frames * self._frame_bytes), self._sent_until, False)]
 
 
-def opened(name: str, sample_rate: int, channels: int) -> Opened:
+def opened(name: str, sample_rate: int, channels: int) -> StreamInfo:
     device = AudioDevice(0, name, "system audio", channels, sample_rate)
-    return Opened(device, sample_rate, channels)
+    return StreamInfo(device, sample_rate, channels)
 
 
 def find_output_name() -> str:
@@ -69,7 +69,7 @@ def send_output_name(channel: Channel) -> None:
 
 
 def record_system_audio(channel: Channel, channels: int | None) -> None:
-    """Sends what `soundcard.record` does, and a new `Opened` whenever the output changes."""
+    """Sends what `capture.record` does, and a new `StreamInfo` whenever the output changes."""
     arrivals: queue.SimpleQueue[tuple[object, float]] = queue.SimpleQueue()
     driver = _driver()
 
@@ -91,7 +91,7 @@ def record_system_audio(channel: Channel, channels: int | None) -> None:
             arrival, now = None, time.perf_counter()
         if isinstance(arrival, Exception):
             raise arrival
-        if isinstance(arrival, Opened):
+        if isinstance(arrival, StreamInfo):
             require_channel(arrival.device, channels)
             channel.send(arrival)
             filler = SilenceFiller(arrival, now)

@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 from stratum_live.errors import DeviceError, MissingExtraError
-from stratum_live.io.capture.devices import ALSA, DIRECTSOUND, MME, WASAPI, AudioDevice, Direction
+from stratum_live.io.audio.devices import ALSA, DIRECTSOUND, MME, WASAPI, AudioDevice, Direction
 from stratum_live.io.helper import Channel, ask
 from stratum_live.system import SYSTEM
 

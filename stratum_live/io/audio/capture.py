@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.capture.devices import AudioDevice, choose_device
-from stratum_live.io.capture.portaudio import find_devices, open_stream
-from stratum_live.io.capture.ring import Ring
+from stratum_live.io.audio.devices import AudioDevice, choose_device
+from stratum_live.io.audio.portaudio import find_devices, open_stream
+from stratum_live.io.audio.ring import Ring
 from stratum_live.io.helper import Channel
 from stratum_live.system import SYSTEM
 
@@ -28,8 +28,8 @@ _MAX_JACK_PERIOD = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Opened:
-    """A recorder's first message: what it opened, and how. `Recorded` blocks of float32 follow."""
+class StreamInfo:
+    """The helper's first message: what it opened, and how. `Recorded` blocks of float32 follow."""
 
     device: AudioDevice
     sample_rate: int
@@ -59,7 +59,7 @@ def record(
     sample_rate: int | None,
     channels: int | None,
 ) -> None:
-    """Send `Opened`, then blocks until the show closes the channel. `channels` is a minimum."""
+    """Send `StreamInfo`, then blocks until the show closes the channel. `channels` is a minimum."""
     device = choose_device(find_devices("input"), wanted)
     require_channel(device, channels)
 
@@ -97,7 +97,7 @@ def record(
     ring, closed = Ring(_RING_BLOCKS, block_bytes), threading.Event()
     threading.Thread(target=wait_for_show, daemon=True).start()
     stream.start()
-    channel.send(Opened(device, rate, stream.channels))
+    channel.send(StreamInfo(device, rate, stream.channels))
     while not closed.is_set():
         if recorded := ring.read(_WATCH_INTERVAL):
             channel.send(recorded)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.capture.devices import AudioDevice, choose_device
-from stratum_live.io.capture.portaudio import find_devices, open_stream
+from stratum_live.io.audio.devices import AudioDevice, choose_device
+from stratum_live.io.audio.portaudio import find_devices, open_stream
 from stratum_live.io.helper import Channel
 
 # Longer blocks and buffers drop out less often, and need a click sooner.

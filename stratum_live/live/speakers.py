@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from stratum_live.errors import DeviceError
 from stratum_live.events import Beat
-from stratum_live.io.capture.playback import Playing, Progress, play
+from stratum_live.io.audio.playback import Playing, Progress, play
 from stratum_live.io.helper import Helper
 from stratum_live.io.outputs.output import Output, TimedEvent, next_beat
 from stratum_live.live.sources.played_file import PlayedFile, Resampler

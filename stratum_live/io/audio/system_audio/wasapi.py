@@ -12,8 +12,8 @@ import pyaudiowpatch as pyaudio
 import soundcard
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.capture.devices import AbsentDeviceError
-from stratum_live.io.capture.system_audio import WATCH_INTERVAL, opened
+from stratum_live.io.audio.devices import AbsentDeviceError
+from stratum_live.io.audio.system_audio import WATCH_INTERVAL, opened
 
 # A block is two of the Windows audio engine's 10 ms periods.
 _BLOCKS_PER_SECOND = 50

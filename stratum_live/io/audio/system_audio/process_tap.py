@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stratum_live.errors import DeviceError, MissingExtraError
-from stratum_live.io.capture.system_audio import opened
+from stratum_live.io.audio.system_audio import opened
 
 _NAME = "all programs"
 

@@ -24,7 +24,7 @@ _PAUSE_SECONDS = 2.0
 _OVERRUN_SECONDS = 10.0
 
 
-class Recorder(Output):
+class ShowLogger(Output):
     """As an output it is given the show's events, and a thread on which to poll its status.
 
     `write` takes a topic and the words of an entry, and must not block.
@@ -51,9 +51,9 @@ class Recorder(Output):
         # By the name of a port, or None for the input: which are down, and how often each has been.
         self._down: set[str | None] = set()
         self._outages: Counter[str | None] = Counter()
-        self._record_config()
-        show.commands.listeners.append(self._record_answer)
-        show.config_listeners.append(self._record_config)
+        self._log_config()
+        show.commands.listeners.append(self._log_answer)
+        show.config_listeners.append(self._log_config)
         show.outputs.attach(self)
 
     def receive(self, timed: TimedEvent[Any]) -> None:
@@ -68,7 +68,7 @@ class Recorder(Output):
                 self._write("key", str(event.key or "none"))
 
     def check(self) -> None:
-        self._record_pause()
+        self._log_pause()
         status, now = self._show.status, self.clock()
         if status.overruns != self._overruns and now - self._overruns_at >= _OVERRUN_SECONDS:
             self._overruns, self._overruns_at = status.overruns, now
@@ -116,7 +116,7 @@ class Recorder(Output):
         outages = self._outages[port.name]
         return words + (f", down {_count(outages, 'time')}" if outages else "")
 
-    def _record_pause(self) -> None:
+    def _log_pause(self) -> None:
         """On most systems only the wall clock runs while the computer sleeps."""
         before, self._checked = self._checked, (self.clock(), self._wall_clock())
         gap, wall_gap = self._checked[0] - before[0], self._checked[1] - before[1]
@@ -128,10 +128,10 @@ class Recorder(Output):
                 "pause", f"the clock jumped by {jump:+.0f} s: the computer slept, or it was set"
             )
 
-    def _record_answer(self, answer: Answer) -> None:
+    def _log_answer(self, answer: Answer) -> None:
         self._write("control", answer.words + " (refused)" * answer.is_refusal)
 
-    def _record_config(self) -> None:
+    def _log_config(self) -> None:
         settings = self._show.config.to_settings()
         self._write("set-up", json.dumps(settings, ensure_ascii=False, default=str))
 

@@ -8,8 +8,8 @@ from unittest.mock import patch
 import pytest
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.capture.devices import choose_device
-from stratum_live.io.capture.portaudio import find_devices
+from stratum_live.io.audio.devices import choose_device
+from stratum_live.io.audio.portaudio import find_devices
 
 MME, DIRECT, WASAPI, KS = "MME", "Windows DirectSound", "Windows WASAPI", "Windows WDM-KS"
 ARRAY = "Microphone Array (Intel® Smart Sound Technology for Digital Microphones)"

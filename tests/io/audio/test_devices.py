@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.errors import DeviceError
-from stratum_live.io.capture.devices import AudioDevice, choose_device
-from stratum_live.io.capture.ring import Ring
-from stratum_live.io.capture.soundcard import capture_time
+from stratum_live.io.audio.capture import capture_time
+from stratum_live.io.audio.devices import AudioDevice, choose_device
+from stratum_live.io.audio.ring import Ring
 
 INPUTS = [
     AudioDevice(0, "HDA Intel: Analog (hw:0,0)", "ALSA", 2, 44100),

@@ -1,0 +1,1 @@
+"""Audio devices: capture from an input or of system audio, and playback, in helper processes."""

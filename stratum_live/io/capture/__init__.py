@@ -1,1 +1,0 @@
-"""Soundcards, the computer's own sound, speakers and MIDI inputs, each in a helper process."""
