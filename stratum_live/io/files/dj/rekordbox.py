@@ -4,7 +4,6 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -22,6 +21,7 @@ from stratum_live.io.files.dj.track import (
     MergedTrack,
     merge,
     read_number,
+    start_entry,
     xml_text,
 )
 from stratum_live.io.files.exports import CollectionOptions
@@ -107,15 +107,12 @@ def _read_cue(mark: Element) -> Cue:
 def _track(
     path: Path, analysis: Analysis, kept: KeptTrack | None, mp3_offset: float | None
 ) -> Element:
-    """An entry that came from rekordbox is copied, so that its rating and comments stay too."""
     merged = merge(path, analysis, kept, "rekordbox", mp3_offset)
-    is_copy = kept is not None and kept.program == "rekordbox"
-    track = deepcopy(kept.element) if kept and is_copy else Element(TRACK)
+    track, is_copy, needs_location = start_entry(TRACK, kept, "rekordbox")
     for name, text in _attributes(path, merged.metadata.names, analysis).items():
         if not track.get(name):
             track.set(name, text)
-    # Another spelling of the same path would be imported as a second track.
-    if not (kept and is_copy) or kept.is_moved:
+    if needs_location:
         location = os.fsencode(Path(os.path.abspath(path)).as_posix())  # noqa: PTH100 (keeps links)
         track.set("Location", "file://localhost/" + quote(location.removeprefix(b"/"), safe="/:"))
     if merged.grid and not (is_copy and merged.is_grid_kept):

@@ -2,8 +2,10 @@
 
 import math
 import re
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from stratum_live.errors import FormatError
@@ -68,6 +70,22 @@ def merge(
         hot_cues = snap_to_grid(hot_cues, theirs)
         return MergedTrack(metadata, offset, theirs, True, kept_cues, hot_cues, difference)
     return MergedTrack(metadata, offset, grid, False, kept_cues, hot_cues, difference)
+
+
+class Entry(NamedTuple):
+    """A track's element in an XML collection, before our grid and cues are added."""
+
+    element: Element
+    is_copy: bool  # of the DJ's own entry
+    # A copy keeps its spelling of the path, as another would be imported as a second track.
+    needs_location: bool
+
+
+def start_entry(tag: str, kept: KeptTrack | None, program: Program) -> Entry:
+    """Copy the DJ's entry if it is from `program`, so that its rating and comments stay."""
+    if kept is None or kept.program != program:
+        return Entry(Element(tag), is_copy=False, needs_location=True)
+    return Entry(deepcopy(kept.element), is_copy=True, needs_location=kept.is_moved)
 
 
 def xml_text(text: str) -> str:

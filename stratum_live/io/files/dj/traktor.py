@@ -7,7 +7,6 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from copy import deepcopy
 from functools import cache
 from pathlib import Path, PurePath
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -23,6 +22,7 @@ from stratum_live.io.files.dj.track import (
     KeptTrack,
     merge,
     read_number,
+    start_entry,
     xml_text,
 )
 from stratum_live.io.files.exports import CollectionOptions
@@ -130,12 +130,9 @@ def _read_cue(element: Element) -> Cue:
 def _entry(
     path: Path, analysis: Analysis, kept: KeptTrack | None, mp3_offset: float | None
 ) -> Element:
-    """An entry that came from Traktor is copied, so that its rating and play count stay too."""
     merged = merge(path, analysis, kept, "traktor", mp3_offset)
-    is_copy = kept is not None and kept.program == "traktor"
-    entry = deepcopy(kept.element) if kept and is_copy else Element(TRACK)
-    # Another spelling of the same path would be imported as a second track.
-    if not (kept and is_copy) or kept.is_moved:
+    entry, is_copy, needs_location = start_entry(TRACK, kept, "traktor")
+    if needs_location:
         _set_location(entry, path)
     _describe(entry, path, merged.metadata.names, analysis)
     if merged.grid and not (is_copy and merged.is_grid_kept):
