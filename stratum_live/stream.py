@@ -249,6 +249,10 @@ class StreamAnalyzer:
         """The beats that a longer lead takes in come out at once, each at its own time."""
         self._predictor.lead = check_number("lead", lead, 0, 2, "seconds")
 
+    def _song_start(self) -> float:
+        """When the song that is playing began. It changes when the tracker finds a new one."""
+        return float(self._predictor.song_start)
+
     def _levels_at(self, time: float) -> Levels:
         """For a caller that knows the time, which takes longer to work out than all the rest."""
         input_db = 10 * math.log10(max(self._power[0], 1e-12))

@@ -9,14 +9,14 @@ import time
 import numpy as np
 import pytest
 
+from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.log import file as log_file
 from stratum_live.live.log.file import LogFile
 from stratum_live.live.log.show_logger import ShowLogger
-from stratum_live.live.log.songs import SongCounter
 from stratum_live.terminal.text import printable
 from tests.rig.idle_show import idle_show
 from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
+from tests.rig.music import RATE, groove, write
 from tests.rig.osc import OscReceiver, free_port
 from tests.rig.program import Listening, run
 from tests.rig.simulation import Clock
@@ -26,20 +26,25 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
 @pytest.mark.parametrize(
-    ("tempi", "songs"),
+    ("parts", "songs"),
     [
-        ([124] * 40 + [128] * 40, [124, 128]),
-        ([124] * 40 + [None] + [124] * 40, [124, 124]),
-        ([90, 140, 100] + [124] * 40 + [131] * 3 + [124] * 40, [124]),
-        ([87] * 40 + [174] * 40, [87]),
-        ([120] * 8 + list(np.linspace(120, 130, 300)), [120]),
+        ([(16, 124), (16, 140)], [124, 140]),
+        ([(16, 124), (5, None), (16, 124)], [124, 124]),
+        ([(16.2, 120), (24, 121)], [120, 121]),
+        ([(16, 120), (1, None), (16, 120)], [120]),
     ],
-    ids=["a cut", "a gap", "stumbles", "doubled", "the pitch fader"],
+    ids=["a cut", "a gap", "a cut to nearly the same tempo", "a stop of two beats"],
 )
-def test_songs_are_told_apart(tempi, songs):
-    counter = SongCounter()
-    found = [counter.add_beat(bpm) if bpm else counter.end_song() for bpm in tempi]
-    assert list(filter(None, found)) == songs
+def test_each_song_that_the_tracker_finds_is_logged_once(parts, songs):
+    show, entries = idle_show()._controller, []
+    logger = ShowLogger(show, lambda *entry: entries.append(entry))
+    music = [groove(seconds, bpm) if bpm else np.zeros(seconds * RATE) for seconds, bpm in parts]
+    for block in np.array_split(np.concatenate(music), 400):
+        for event in show.loop.timestamper.analyzer.process(block):
+            logger.receive(TimedEvent(event, event.time))
+    logged = [re.match(r"(\d+), at (\S+) BPM", words) for on, words in entries if on == "song"]
+    assert [(int(each[1]), round(float(each[2]))) for each in logged] == list(enumerate(songs, 1))
+    assert f"{len(songs)} song" in logger.summary()[0]
 
 
 def test_a_pause_is_told_from_a_change_of_the_clock():

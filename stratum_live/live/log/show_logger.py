@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from stratum_live.events import Beat, KeyChange, StateChange
-from stratum_live.io.outputs.output import BEATING_STATES, Clock, Output, TimedEvent
+from stratum_live.io.outputs.output import Clock, Output, TimedEvent
 from stratum_live.live import wording
 from stratum_live.live.log.songs import SongCounter
 from stratum_live.live.status import Answer, OutputStatus
@@ -43,7 +43,7 @@ class ShowLogger(Output):
         super().__init__("log", clock)
         self._show, self._write, self._wall_clock = show, write, wall_clock
         self._started = self._checked = clock(), wall_clock()
-        self._songs = SongCounter()
+        self._analyzer, self._songs = show.loop.timestamper.analyzer, SongCounter()
         self._lines: list[str] = []
         self._overrides: tuple[str, ...] = ()
         self._overruns, self._overruns_at = 0, -math.inf
@@ -58,12 +58,10 @@ class ShowLogger(Output):
 
     def receive(self, timed: TimedEvent[Any]) -> None:
         match event := timed.event:
-            case Beat() if bpm := self._songs.add_beat(event.bpm):
-                self._write("song", f"{self._songs.count}, at {bpm:.1f} BPM")
+            case Beat() if self._songs.add_beat(self._analyzer._song_start()):
+                self._write("song", f"{self._songs.count}, at {event.bpm:.1f} BPM")
             case StateChange():
                 self._write("state", event.state.replace("_", " "))
-                if event.state not in BEATING_STATES:
-                    self._songs.end_song()
             case KeyChange():
                 self._write("key", str(event.key or "none"))
 
