@@ -8,7 +8,11 @@ from stratum_live.dsp.compiled import Doubles, Record, subkernel
 from stratum_live.dsp.live.dynamics.equaliser import Equaliser
 from stratum_live.dsp.timebase import FPS
 
-KEPT_BEATS = 8
+# A rise of the bass is compared with this many beats before it.
+COMPARED_BEATS = 8
+# A lone kick is told from a bass line by this many beats around it.
+LONE_BEATS = 3
+_KEPT_BEATS = COMPARED_BEATS + LONE_BEATS
 # The equaliser's bands above the bass, in three ranges: from 216, 818 and 2412 Hz.
 _RANGE_EDGES = np.array([3, 7, 11, 16])
 RANGES = len(_RANGE_EDGES) - 1
@@ -23,12 +27,10 @@ class Bassline(Record):
 
     beats: int  # measured in this song
     # In decibels, for each of the last beats, newest first:
-    basses: Annotated[Doubles, KEPT_BEATS]  # the mean level of the bass
-    peaks: Annotated[Doubles, KEPT_BEATS]  # the peak of its envelope
-    shares: Annotated[Doubles, KEPT_BEATS]  # how far that peak stood above the rest
-    # In decibels, for the last beat:
-    rest: float
-    ranges: Annotated[Doubles, RANGES]
+    basses: Annotated[Doubles, _KEPT_BEATS]  # the mean level of the bass
+    peaks: Annotated[Doubles, _KEPT_BEATS]  # the peak of its envelope
+    shares: Annotated[Doubles, _KEPT_BEATS]  # how far that peak stood above the rest
+    ranges: Annotated[Doubles, RANGES]  # in decibels, the mean levels in the last beat
     # As powers, for the beat that is sounding:
     into_beat: float  # seconds
     frames: int
@@ -46,19 +48,21 @@ def decibels(power: float) -> float:
 
 
 @subkernel
+def to_power(db: float) -> float:
+    return 10 ** (db / 10)
+
+
+@subkernel
 def _close_beat(line: Bassline) -> None:
-    for i in range(KEPT_BEATS - 1, 0, -1):
+    for i in range(_KEPT_BEATS - 1, 0, -1):
         line.basses[i] = line.basses[i - 1]
         line.peaks[i] = line.peaks[i - 1]
         line.shares[i] = line.shares[i - 1]
     line.basses[0] = decibels(line.bass_sum / line.frames)
     line.peaks[0] = decibels(line.peak)
     line.shares[0] = line.peaks[0] - decibels(line.rest_at_peak)
-    rest = 0.0
     for i in range(RANGES):
-        rest += line.range_sums[i]
         line.ranges[i], line.range_sums[i] = decibels(line.range_sums[i] / line.frames), 0.0
-    line.rest = decibels(rest / line.frames)
     line.beats, line.frames = line.beats + 1, 0
     line.bass_sum = line.peak = 0.0
 

@@ -62,6 +62,40 @@ def test_a_lone_boom_is_taken_back_and_hides_no_drop():
     assert starts[2] < sections[3][1] < starts[2] + 0.15
 
 
+@pytest.mark.parametrize("bpm", [112, 140])
+@pytest.mark.parametrize("every", [4, 8])
+def test_a_kick_every_bar_or_two_in_a_break_is_a_drop_only_once(bpm, every):
+    samples, beats, starts = club_track(bpm, [(8, FULL), (16, "HC"), (6, FULL)])
+    samples += mix(len(samples) / RATE, (signals.kick(), beats[48:84:every]))
+    sections = sections_in(listen(samples))
+    assert names(sections) == ["break", "drop", "break", "drop", "groove"]
+    assert sections[2][1] < beats[52]
+    assert starts[2] < sections[3][1] < starts[2] + 0.15
+
+
+def test_the_kick_that_opens_a_break_of_two_bars_hides_no_drop():
+    samples, beats, starts = club_track(128, [(8, FULL), (2, "HC"), (6, FULL)])
+    samples += mix(len(samples) / RATE, (signals.kick(), [beats[32]]))
+    assert_break_and_drop(samples, 128, starts[1], starts[2])
+
+
+def test_an_accent_in_a_running_bass_line_is_no_drop():
+    samples, beats, _ = club_track(128, [(16, FULL)])
+    samples += mix(len(samples) / RATE, (1.5 * signals.kick(), [beats[48]]))
+    assert sections_in(listen(samples)) == []
+
+
+def test_a_soft_kick_in_a_break_is_no_drop():
+    samples, beats, starts = club_track(128, [(8, FULL), (8, "HC"), (6, FULL)])
+    samples += mix(len(samples) / RATE, (0.15 * signals.kick(), [beats[48]]))
+    assert_break_and_drop(samples, 128, starts[1], starts[2])
+
+
+def test_a_break_at_a_slow_tempo_comes_after_four_beats():
+    samples, beats, _ = club_track(90, [(8, FULL), (3, "HC")])
+    assert sections_in(listen(samples)) == [("break", pytest.approx(beats[36], abs=0.1))]
+
+
 @pytest.mark.parametrize("intro", ["HC", "C"])
 def test_the_bass_that_ends_an_intro_is_a_drop(intro):
     samples, _, starts = club_track(124, [(8, intro), (6, FULL)])
