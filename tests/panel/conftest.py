@@ -1,6 +1,15 @@
+import shutil
+import socket
+import subprocess
+import sys
+
 import pytest
 
 from tests.panel.browser import chromium
+from tests.panel.program import only_from, serving
+from tests.rig.osc import free_port
+from tests.rig.servers import Server
+from tests.rig.waiting import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -13,3 +22,34 @@ def one_browser():
 def browser(one_browser):
     yield one_browser
     one_browser.open("about:blank")
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "stratum_live", source / "stratum_live", ignore=skipped)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "."], cwd=source, check=True)
+    wheel = next(source.glob("*.whl"))
+    subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
+    return site
+
+
+@pytest.fixture
+def installed(site, tmp_path):
+    """Runs the installed command, far from the checkout and from this machine's audio servers."""
+
+    def serve(*arguments, env=None):
+        env = (env or Server(tmp_path).env) | only_from(site)
+        return serving(*arguments, command=[site / "bin" / "stratum-live"], env=env, cwd=tmp_path)
+
+    return serve
+
+
+@pytest.fixture
+def installed_panel(installed):
+    with installed("panel", "--no-browser", "--port", free_port(socket.SOCK_STREAM)) as process:
+        yield process
