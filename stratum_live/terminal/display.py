@@ -133,9 +133,12 @@ def _banner(status: Status, width: int) -> Row:
 
 
 def _overrides(status: Status, width: int) -> Row:
-    words = " · ".join(wording.override_words(status))
+    """Whatever needs the operator's attention: a bar in doubt, and the overrides."""
+    doubt = ["beat one is unsure: press 1 on a downbeat"] * status.bar_in_doubt
+    words = " · ".join(doubt + wording.override_words(status))
     if len(words) > width:
-        words = " ".join(status.overrides).replace("beat_one", "one")
+        names = ["one unsure"] * status.bar_in_doubt + list(status.overrides)
+        words = " ".join(names).replace("beat_one", "one")
     return [(words.center(width), f"bold {CAUTION}")] if words else []
 
 
@@ -150,11 +153,12 @@ def _bar(status: Status, position: Position | None, width: int) -> Row:
     """A lamp for each beat of the bar. They differ in texture too, for screens without colour."""
     beats = position.beats_per_bar if position else 4
     lit = position.beat_in_bar if position and status.state in BEATING_STATES else None
-    lamp, unlit = (width + 2) // beats - 2, "?" if status.bar_in_doubt else "·"
+    lamp = (width + 2) // beats - 2
+    unlit = ("?".center(lamp, "·"), CAUTION) if status.bar_in_doubt else ("·" * lamp, FAINT)
     row: Row = [(" " * ((width + 2) % beats // 2), "")]
     for beat in range(1, beats + 1):
         colour = "bright_white" if beat == 1 else COLOURS[status.state]
-        row += [("█" * lamp, colour) if beat == lit else (unlit * lamp, FAINT), ("  ", "")]
+        row += [("█" * lamp, colour) if beat == lit else unlit, ("  ", "")]
     return row
 
 

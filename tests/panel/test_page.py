@@ -5,6 +5,7 @@ import pytest
 
 from stratum_live import Show
 from stratum_live.panel.edits import add_output
+from tests import signals
 from tests.panel.browser import ENTER, LAPTOP, MISSING, PHONE
 from tests.panel.client import page_at, panel_of
 from tests.rig.idle_show import answers_of, idle_show
@@ -135,3 +136,18 @@ def test_silence_is_told_while_the_beat_coasts_and_so_is_the_end_of_the_show(bro
         browser.wait_for("#warning", "No signal from unopened.wav")
         assert browser.text("#state") == "coasting"
     browser.wait_for("#cut-off", "Show ended")
+
+
+def test_a_bar_in_doubt_is_named_until_the_operator_marks_beat_one(browser):
+    show = idle_show()
+    kicks = signals.mix(4, (signals.kick(), signals.grid(124, 4)))
+    analyzer = show._controller.loop.timestamper.analyzer
+    analyzer.set_sample_rate(signals.RATE)
+    analyzer.process(kicks)
+    with panel_of(show) as panel:
+        browser.open_panel(f"{panel.urls[0]}#run", PHONE)
+        browser.wait_for("#overrides", "beat one is unsure")
+        assert browser.find("#control-downbeat").value_of_css_property("outline-style") == "dashed"
+        show.mark_downbeat()
+        analyzer.skip(signals.RATE // 10)
+        wait_until(lambda: browser.text("#overrides li") == "beat one set", "the doubt to end")

@@ -89,9 +89,12 @@ def test_the_banner_does_not_say_locked_while_the_beats_miss_the_music():
     assert banner.strip() == "O F F   B E A T"
 
 
-def test_the_unlit_lamps_are_question_marks_while_the_bar_is_in_doubt():
-    assert "????" in drawn(replace(STATUS, bar_in_doubt=True))
-    assert "????" not in drawn()
+def test_a_bar_in_doubt_is_marked_on_the_lamps_and_named_with_its_remedy():
+    in_doubt = replace(STATUS, bar_in_doubt=True)
+    assert "beat one is unsure: press 1 on a downbeat · nudge -15 ms" in drawn(in_doubt)
+    assert "one unsure nudge" in drawn(in_doubt, width=40)
+    assert "·?·" in drawn(in_doubt)
+    assert "?" not in drawn() and "unsure" not in drawn()
 
 
 def outputs(count):

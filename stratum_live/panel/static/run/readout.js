@@ -58,7 +58,7 @@ function showMusic(music, input) {
   const tempo = music.bpm?.toFixed(1) ?? "– – –";
   document.body.dataset.state = isMuted ? "muted" : state.replace(" ", "_");
   document.body.classList.toggle("beating", isBeating(music));
-  byId("lamps").classList.toggle("in-doubt", music.bar_in_doubt);
+  byId("run").classList.toggle("bar-in-doubt", music.bar_in_doubt);
   write(byId("state"), words.join(" · "));
   write(byId("glance-state"), words[0]);
   write(byId("bpm"), tempo);
@@ -67,7 +67,9 @@ function showMusic(music, input) {
   byId("section").dataset.section = isBeating(music) ? music.section : "";
   write(byId("key"), music.key?.join(" · ") ?? "No key");
   const listed = Object.entries(music.overrides).filter(([name]) => !IN_BANNER.includes(name));
-  byId("overrides").replaceChildren(...listed.map(([, text]) => make("li", {}, text)));
+  const tags = listed.map(([, text]) => make("li", {}, text));
+  if (music.bar_in_doubt) tags.unshift(make("li", { id: "doubt" }, "beat one is unsure"));
+  byId("overrides").replaceChildren(...tags);
 }
 
 /** A warning that begins with the input's name keeps that name's own spelling. */
