@@ -1,7 +1,7 @@
 """Run Stratum Live, its tests or its linters from a fresh clone, setting up .venv/ if need be.
 
 python run.py demo      # or any other arguments of stratum-live
-python run.py test      # on up to four cores; further arguments go to pytest, such as -n0 for one
+python run.py test      # in up to four processes; further arguments go to pytest, such as -n0
 python run.py lint      # style, formatting and types; the JavaScript check needs Node.js
 """
 
@@ -25,9 +25,11 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 # Exists while .venv/ is being written to, so that an interrupted install can be recognised.
 UNFINISHED = ROOT / ".venv.unfinished"
 INTERRUPTED = 130
-# Each test file stays on one worker, in the order that tests/conftest.py sets. The tests have four
-# names for JACK servers, so more workers would only wait.
-PARALLEL_TESTS = ["-nlogical", "--maxprocesses=4", "--dist=loadfile", "--no-loadscope-reorder"]
+# One more worker than cores, because real-time tests mostly sleep. The tests have four names for
+# JACK servers, so more than four would only wait.
+TEST_WORKERS = min((os.cpu_count() or 1) + 1, 4)
+# Each test file stays on one worker, in the order that tests/conftest.py sets.
+PARALLEL_TESTS = [f"-n{TEST_WORKERS}", "--dist=loadfile", "--no-loadscope-reorder"]
 BIOME = "@biomejs/biome@2.3.11"
 
 

@@ -12,6 +12,7 @@ from tests.rig.servers import jack, pulse  # noqa: F401
 # Starts of the paths under tests/ that compute flat out. All others may depend on real time.
 USES_ONE_CORE = ("dsp/", "io/files/", "training/", "test_offline", "test_package", "test_stream")
 USES_EVERY_CORE = ("cli/test_analyze", "cli/test_evaluate", "library/", "precompile/")
+COMPUTING_NICENESS = 10
 
 settings.register_profile(
     "seeded",
@@ -79,17 +80,23 @@ def pytest_sessionstart(session):
                 precompile(analyzer.warm_up)
 
 
+def cpu_load(item):
+    path = item.nodeid.removeprefix("tests/")
+    return 2 if path.startswith(USES_EVERY_CORE) else 1 if path.startswith(USES_ONE_CORE) else 0
+
+
 def pytest_collection_modifyitems(items):
     """Run files in rising order of CPU load, so that real-time tests run beside each other.
 
     They mostly sleep. Beside a test that fills every core, they would miss their deadlines.
     """
-
-    def cpu_load(item):
-        path = item.nodeid.removeprefix("tests/")
-        return 2 if path.startswith(USES_EVERY_CORE) else 1 if path.startswith(USES_ONE_CORE) else 0
-
     items.sort(key=cpu_load)
+
+
+def pytest_runtest_setup(item):
+    """A worker that has reached the computing tests gives way to the last real-time ones."""
+    if cpu_load(item) and is_xdist_worker(item.config) and hasattr(os, "nice"):
+        os.nice(max(COMPUTING_NICENESS - os.nice(0), 0))
 
 
 def pytest_sessionfinish(session):

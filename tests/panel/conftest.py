@@ -25,8 +25,20 @@ def browser(one_browser):
 
 
 @pytest.fixture(scope="session")
-def site(tmp_path_factory):
-    source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
+def site(tmp_path_factory, worker_id):
+    """A folder with the package, installed from a wheel by the first worker that needs it."""
+    import fcntl
+
+    own = tmp_path_factory.getbasetemp()
+    site = (own if worker_id == "master" else own.parent) / "site"
+    with site.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not site.exists():
+            install_from_wheel(tmp_path_factory.mktemp("source"), site)
+    return site
+
+
+def install_from_wheel(source, site):
     skipped = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "stratum_live", source / "stratum_live", ignore=skipped)
     for name in ("pyproject.toml", "README.md", "LICENSE"):
@@ -35,7 +47,6 @@ def site(tmp_path_factory):
     subprocess.run([*pip, "wheel", "--no-deps", "."], cwd=source, check=True)
     wheel = next(source.glob("*.whl"))
     subprocess.run([*pip, "install", "--no-deps", "--target", site, wheel], check=True)
-    return site
 
 
 @pytest.fixture

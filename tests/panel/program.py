@@ -11,8 +11,8 @@ from tests.rig.waiting import wait_until
 
 
 def only_from(site):
-    """The environment for a copy that is installed there, with kernels of its own."""
-    return {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(site / "kernels")}
+    """The environment for a copy that is installed there. It shares the checkout's kernels."""
+    return {"PYTHONPATH": str(site)}
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import textwrap
 import pytest
 
 from stratum_live.precompile import precompile
+from tests.rig.music import groove, write
 from tests.rig.program import with_package
 
 pytestmark = pytest.mark.slow
@@ -89,21 +90,25 @@ def test_after_a_failure_numba_compiles_as_usual_and_reports_the_error(write_mod
         module.warm_up()
 
 
-@pytest.mark.parametrize("analyzer", ["stream", "offline"])
-def test_precompiling_leaves_nothing_for_the_first_run_to_compile(analyzer, tmp_path):
+@pytest.mark.parametrize(
+    ("analyzer", "command"), [("stream", "listen --file"), ("offline", "analyze")]
+)
+def test_a_first_run_precompiles_and_leaves_nothing_for_numba(analyzer, command, tmp_path):
     """Otherwise a new numba, or a new kind of call, could slow the first run unnoticed."""
     program = f"""
         import logging
         from numba.core import event
-        from stratum_live import {analyzer} as analyzer
-        from stratum_live.precompile import precompile
+        from stratum_live import cli, {analyzer} as analyzer
 
-        logging.basicConfig()
         logging.getLogger("stratum_live").setLevel("DEBUG")
-        assert precompile(analyzer.warm_up) and analyzer.kernels_ready()
+        assert not analyzer.kernels_ready()
         with event.install_recorder("numba:compile") as compiled:
+            assert cli.main("{command} song.wav".split()) == 0
+            assert analyzer.kernels_ready()
             analyzer.warm_up()
         assert not compiled.buffer
     """
-    env = with_package({**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)})
-    subprocess.run([sys.executable, "-c", textwrap.dedent(program)], env=env, check=True)
+    write(tmp_path / "song.wav", groove(2))
+    env = with_package({**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+    options = {"env": env, "cwd": tmp_path, "stdin": subprocess.DEVNULL}
+    subprocess.run([sys.executable, "-c", textwrap.dedent(program)], check=True, **options)
