@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import taglib
+import pytest
 
 from tests import tracks
 
@@ -24,8 +24,13 @@ def mp3():
     return audio("mp3", id3v2_version="0")
 
 
+def open_in_taglib(path, **options):
+    taglib = pytest.importorskip("taglib", reason="pytaglib has no wheel for Linux on ARM")
+    return taglib.File(path, **options)
+
+
 def seen(path):
-    with taglib.File(path) as file:
+    with open_in_taglib(path) as file:
         return dict(file.tags)
 
 

@@ -10,7 +10,6 @@ import mir_eval
 import numpy as np
 import pytest
 import soundfile
-import taglib
 from hypothesis import given
 from hypothesis import strategies as st
 from pyrekordbox.rbxml import RekordboxXml
@@ -172,7 +171,7 @@ def test_rekordbox_gets_the_names_in_the_tags(codec, tmp_path):
     path = tmp_path / f"a.{'m4a' if codec in ('aac', 'alac') else codec}"
     path.write_bytes(tagged.audio(codec))
     names = {"TITLE": "<Tïtle> 曲", "ARTIST": "A & B", "ALBUM": 'The 12"', "GENRE": "House"}
-    with taglib.File(path, save_on_exit=True) as file:
+    with tagged.open_in_taglib(path, save_on_exit=True) as file:
         file.tags |= {name: [text] for name, text in names.items()}
     export_collection({path: RESULT}, tmp_path / "a.xml", format="rekordbox")
     track = RekordboxXml(tmp_path / "a.xml").get_track(0)

@@ -5,7 +5,6 @@ import struct
 from contextlib import suppress
 
 import pytest
-import taglib
 from hypothesis import given
 from hypothesis import strategies as st
 from mutagen.ogg import OggPage
@@ -195,7 +194,7 @@ def test_any_text_in_a_legacy_tag_is_still_seen(folder, texts):
 def test_whatever_taglib_wrote_stays(folder, codec, fields, is_long):
     path = folder / f"a.{'m4a' if codec in ('aac', 'alac') else codec}"
     path.write_bytes(tagged.audio(codec))
-    with taglib.File(path, save_on_exit=True) as file:
+    with tagged.open_in_taglib(path, save_on_exit=True) as file:
         file.tags |= {name: [text] for name, text in fields.items()}
         file.tags["LYRICS"] = ["la " * 30_000 * is_long + "la"]  # over several Ogg pages
     assert_only_adds(path, path.read_bytes())
