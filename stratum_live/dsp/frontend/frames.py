@@ -45,7 +45,7 @@ def analyse_hop(frontend: Frontend) -> None:
     offset, power = frontend.offset, 0.0
     for i in range(HOP):
         sample = hop[i] - offset
-        offset += _DC_RATE * sample
+        offset = (1 - _DC_RATE) * offset + _DC_RATE * hop[i]
         power += sample * sample
         hop[i] = copy[i] = sample
     frontend.offset = offset if np.abs(offset) > 1e-12 else 0.0  # denormals are slow

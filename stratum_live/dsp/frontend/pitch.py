@@ -26,28 +26,38 @@ _SURROUND = 8
 
 
 @subkernel
+def _peak_heights(magnitude: Floats, heights: Floats) -> None:
+    """The height of each bin from `_SURROUND` on above its surroundings, or 0 if it is no peak."""
+    for k in range(len(heights)):
+        total = np.float32(0)
+        for i in range(2 * _SURROUND + 1):
+            total += magnitude[k + i]
+        top = magnitude[k + _SURROUND]
+        is_peak = (top > magnitude[k + _SURROUND - 1]) & (top >= magnitude[k + _SURROUND + 1])
+        heights[k] = (top - total / np.float32(2 * _SURROUND + 1)) * np.float32(is_peak)
+
+
+@subkernel
 def pitch_peaks(transform: Transform, hum: Hum, samples: Floats, pitch: Floats) -> None:
     """Each peak's magnitude above its surroundings, shared between the two nearest bins."""
     power_spectrum(transform, samples, _WINDOW)
     remove_hum(hum, transform, 1 / PITCH_FPS)
-    magnitude = transform.power
+    magnitude, heights = transform.power[:], transform.windowed[: _LAST_BIN - _SURROUND]
     for k in range(_LAST_BIN + _SURROUND + 1):
         magnitude[k] = np.sqrt(magnitude[k])
+    _peak_heights(magnitude, heights)
+    # The peaks are listed first, as a branch on each bin would be mispredicted too often.
+    peaks, count = transform.pairs[:].view(np.int32), 0
+    for k in range(len(heights)):
+        peaks[count] = k + _SURROUND
+        count += heights[k] > 0
     for i in range(PITCH_BINS):
         pitch[i] = 0
-    for k in range(_SURROUND, _LAST_BIN):
+    for k in peaks[:count]:
         left, top, right = magnitude[k - 1], magnitude[k], magnitude[k + 1]
-        if top <= left or top < right:
-            continue
-        around, total = magnitude[k - _SURROUND :], np.float32(0)
-        for i in range(2 * _SURROUND + 1):
-            total += around[i]
-        height = top - total / (2 * _SURROUND + 1)
-        if height <= 0:
-            continue
         shift = 2 * (right - left) / (left + 2 * top + right)  # exact for a Hann window
         place = 36 / np.log(2) * quick_log(np.float32((k + shift) * _BIN_HZ / _LOWEST_HZ))
         if 0 <= place < PITCH_BINS - 1:
-            below = int(place)
+            below, height = int(place), heights[k - _SURROUND]
             pitch[below] += height * (below + 1 - place)
             pitch[below + 1] += height * (place - below)
