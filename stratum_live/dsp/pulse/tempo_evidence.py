@@ -14,7 +14,9 @@ _PRIOR = np.exp(-0.5 * np.log2(BIN_BPM / PRIOR_BPM) ** 2).astype(np.float32)  # 
 
 _RELATED = np.array([1 / 3, 1 / 2, 2 / 3, 3 / 4, 4 / 3, 3 / 2, 2, 3])
 _DISTANCES = np.abs(np.arange(TEMPO_BINS)[:, None] - BINS_PER_OCTAVE * np.log2(_RELATED))
-IS_RELATED_TEMPO = (_DISTANCES.min(axis=1) <= 3).astype(np.float32)  # by distance in bins
+# Whether two tempi so many bins apart are in a simple ratio. The flanks of a tempogram's peak count
+# too, or a tracker would escape the penalty for such a tempo by sitting just beside it.
+IS_RELATED_TEMPO = (_DISTANCES.min(axis=1) <= 5).astype(np.float32)
 CLASS_OF_BIN = np.interp(np.log(BIN_BPM), np.log(TEMPO_CLASS_BPM), np.arange(TEMPI))
 CLASS_OF_BIN = np.minimum(CLASS_OF_BIN, TEMPI - 1.001)
 _BIN_OF_CLASS = np.abs(np.log(TEMPO_CLASS_BPM[:, None] / BIN_BPM)).argmin(axis=1)
@@ -26,14 +28,13 @@ _SHARE_AT_DOUBLE, _SHARE_AT_TRIPLE = 0.56, 0.17
 
 
 class TempoModel(Record):
-    """Evidence is counted in tempogram strength."""
+    """How the evidence for a tempo is weighed. Its unit is that of the tempogram's strength."""
 
-    network_weight: float  # what the log chance of the network's class counts for
-    probability_floor: float  # the least chance that it can give a tempo
+    network_weight: float  # of the log probability that the network gives a tempo
+    probability_floor: float  # added to each such probability, so that no tempo is ruled out
     fast_bonus: float  # for each octave faster: half tempo is the commoner mistake
-    folded_class: Annotated[
-        Ints, TEMPI
-    ]  # the class that stands for each class within the tempo range
+    # For each of the network's tempo classes, its half or double that lies in the tempo range.
+    folded_class: Annotated[Ints, TEMPI]
     # The same for music in 6/8 or 12/8: a beat that is too slow is counted by its three eighths.
     compound_class: Annotated[Ints, TEMPI]
     class_scores: Annotated[Floats, TEMPI]
@@ -67,6 +68,7 @@ def _is_compound(strength: Floats, tempo_class: int) -> bool:
 def score_tempi(
     model: TempoModel, strength: Floats, class_probabilities: Floats, evidence: Floats
 ) -> None:
+    """Fill `evidence` with a score for each tempogram bin."""
     class_scores = model.class_scores[:]
     for i in range(TEMPI):
         class_scores[i] = model.probability_floor + class_probabilities[i] * (

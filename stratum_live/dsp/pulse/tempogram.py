@@ -7,7 +7,6 @@ from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import scale
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
 from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
@@ -126,13 +125,3 @@ def read_strength(tempogram: Tempogram) -> None:
     for k in range(TEMPO_BINS):
         agreed = _AGREEMENT_BONUS * tempogram.weakest[k]
         tempogram.strength[k] = mean_share * tempogram.strength[k] + agreed
-
-
-@subkernel
-def decay_tempogram(tempogram: Tempogram, keep: float) -> None:
-    """Scale the evidence gathered so far by `keep`."""
-    for row in range(tempogram.used):
-        resolution = tempogram.resolutions[row]
-        scale(resolution.correlation[:], keep)
-        scale(resolution.spectrum[0], np.sqrt(keep))
-        scale(resolution.spectrum[1], np.sqrt(keep))

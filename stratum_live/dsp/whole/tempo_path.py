@@ -27,7 +27,7 @@ _SIGNAL_FAST_BONUS = 0.03  # without the network
 _DRIFT_COST = 0.12  # for each tempo bin that the path moves
 _JUMP_COST = 6.0  # for a move to any tempo
 # The cost of a tempo that is a simple ratio of the main one, so that a breakdown is not halved.
-_RELATED_TEMPO_COST = 0.25
+_RELATED_TEMPO_COST = 0.35
 _MIN_PULSE_SHARE = 0.25  # of the usual strength; weaker steps do not rank the candidates
 _CANDIDATES = 5
 _CANDIDATE_TEMPERATURE = 0.1
