@@ -60,7 +60,7 @@ def draw(samples: Floats) -> Figure:
     since_beat = np.arange(rows["belief"].shape[1]) / FPS
     belief.pcolormesh(time, since_beat, rows["belief"].T, cmap="Greys", vmax=0.6)
     belief.set(ylabel="state probabilities\nseconds since the last beat", ylim=(0, 0.75))
-    verdict.plot(time, rows["verdict"], label=("same song", "break", "new song"))
+    verdict.plot(time, rows["verdict"], label=("same song", "break", "jump", "new song"))
     verdict.set(ylabel="verdict, while a\nchallenger runs", ylim=(0, 1))
     announced.plot(np.arange(0, len(samples), 8) / RATE, samples[::8], "0.75", lw=0.4)
     for beat in (beat for beat in beats if SHOWN[0] < beat.time < SHOWN[1] - 0.2):
@@ -72,7 +72,7 @@ def draw(samples: Floats) -> Figure:
     for axes in (novelty, tempogram, belief, verdict):
         axes.axvline(SECONDS_OF_EACH, color="k", ls=":")
         if axes is not belief:
-            axes.legend(loc="upper left", fontsize=9, ncols=3)
+            axes.legend(loc="upper left", fontsize=9, ncols=4)
     novelty.set(title=f"A cut from one song to another at {SECONDS_OF_EACH} s", ylim=(-0.2, 1.35))
     return figure
 

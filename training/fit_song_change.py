@@ -1,4 +1,4 @@
-"""Fit the model that tells the same song, a break and a new song apart.
+"""Fit the model that tells the same song, a break, a jump and a new song apart.
 
     python -m training.fit_song_change WORK
 
@@ -23,22 +23,24 @@ from torch import nn
 from stratum_live import StreamAnalyzer
 from stratum_live.dsp.compiled import Doubles, Floats
 from stratum_live.dsp.live.beat_clock.flywheel import bar_start
+from stratum_live.dsp.live.change.comparison import FEATURES
 from stratum_live.dsp.live.change.detector import JUDGING_FRAMES
 from stratum_live.dsp.live.change.verdict import (
     BREAK,
-    FEATURES,
     HIDDEN,
+    JUMP,
     NEW_SONG,
     SAME_SONG,
     VERDICTS,
 )
-from stratum_live.dsp.live.tracker import best_grid
+from stratum_live.dsp.live.tracker import best_grid, seconds_heard
 from stratum_live.dsp.timebase import HOP
 from stratum_live.settings import METHODS
 from training.clips import annotation_files, derived_path
+from training.deck import Scene
 from training.material.composing.score import RATE
 from training.material.sound import effects
-from training.scenes import Scene, Sources, draw_scene
+from training.scenes import Sources, draw_scene
 
 # How often each source of music is drawn.
 _SOURCE_WEIGHTS = {
@@ -47,26 +49,27 @@ _SOURCE_WEIGHTS = {
 }  # fmt: skip
 # A grid is right if its beats are this close to true ones, in seconds, and its tempo in octaves.
 _BEAT_TOLERANCE, _TEMPO_TOLERANCE = 0.05, 0.05
+# A challenger is given this many seconds to find the beat.
+_FINDING_SECONDS = 1.5
 _UNLABELLED = -1
 _BLOCK = 2 * JUDGING_FRAMES * HOP  # so every second verdict is taken, as neighbours are much alike
 _ROUND_SHARES = (0.1, 0.4, 0.5)  # of the scenes
-_STEPS, _BATCH, _LEARNING_RATE = 4000, 512, 0.02
+_STEPS, _BATCH, _LEARNING_RATE = 6000, 512, 0.02
 # In standard deviations. Noise keeps the model smooth, so that it carries over to other music.
-_INPUT_NOISE = 0.2
+_INPUT_NOISE = 0.15
 
 Weights = tuple[Floats, Floats]  # of the hidden and the output layer, with the bias as last column
 
 
 class Moment(NamedTuple):
-    """What the tracker believed when it gave a verdict. Times and periods are in seconds."""
+    """What the tracker believed when it gave a verdict. Each grid is a beat's time and a period."""
 
     time: float
-    old_beat: float  # of the grid from before the suspected change
-    old_period: float
-    new_beat: float  # of the challenger
-    new_period: float
-    bar_start: float  # of the announced beats
-    bar_length: float
+    seconds_heard: float  # by the challenger
+    old_grid: tuple[float, float]  # from before the suspected change
+    challenger_grid: tuple[float, float]
+    running_grid: tuple[float, float]
+    bar: tuple[float, float]  # the start and the length of the bar that is being announced
 
 
 def load_sources(work: Path, rng: Random) -> Sources:
@@ -122,34 +125,47 @@ def right_verdict(scene: Scene, moment: Moment) -> int:
     if not scene.beats[0] < time < scene.beats[-1]:
         return _UNLABELLED
     follows_cut = scene.cut < time
-    challenger_is_right = _is_right(scene, time, moment.new_beat, moment.new_period)
-    if not _is_right(scene, time, moment.old_beat, moment.old_period):
-        follows_gap = moment.old_beat < scene.interlude[1] < time
-        return NEW_SONG if follows_cut or (challenger_is_right and follows_gap) else SAME_SONG
-    if follows_cut:
-        is_known = len(scene.downbeats) > 0
-        is_miscounted = is_known and not _has_bar_line(
-            scene, time, moment.bar_start, moment.bar_length
-        )
-        if is_miscounted or moment.old_beat < scene.cut:
-            return NEW_SONG if is_miscounted else _UNLABELLED
-    return SAME_SONG if challenger_is_right else BREAK
+    old_is_right = _is_right(scene, time, *moment.old_grid)
+    challenger_is_right = _is_right(scene, time, *moment.challenger_grid)
+    if not _is_right(scene, time, *moment.running_grid):
+        if old_is_right:
+            return BREAK
+        return NEW_SONG if follows_cut or challenger_is_right else SAME_SONG
+    if follows_cut and not len(scene.downbeats):
+        return _UNLABELLED
+    if follows_cut and not _has_bar_line(scene, time, *moment.bar):
+        return JUMP
+    # A sound that misleads the challenger will soon mislead the running tracker too.
+    is_misleading = not challenger_is_right and moment.seconds_heard > _FINDING_SECONDS
+    return BREAK if old_is_right and is_misleading else SAME_SONG
 
 
 def examples_of(scene: Scene, method: str, weights: Weights) -> Iterator[list[float]]:
     """For each verdict that the tracker gives in a scene: its features, then the right verdict."""
     analyzer = StreamAnalyzer(RATE, method=method)
-    detector, flywheel = analyzer._predictor.detector, analyzer._predictor.clock.flywheel
+    detector, clock = analyzer._predictor.detector, analyzer._predictor.clock
     detector.verdict.hidden_weights[:], detector.verdict.output_weights[:] = weights
-    challenger, old, seen = detector.challenger, detector.challenger.before.grid, 0
+    challenger, old, flywheel = detector.challenger, detector.challenger.before.grid, clock.flywheel
+    seen = 0
     for start in range(0, len(scene.audio), _BLOCK):
         analyzer.process(scene.audio[start : start + _BLOCK])
         if detector.verdicts > seen and challenger.is_running:
-            seen, new_grid = detector.verdicts, best_grid(challenger.tracker)
-            count = bar_start(flywheel), flywheel.meter * flywheel.period
-            moment = Moment(analyzer.time, old.beat, old.period, *new_grid, *count)
-            if (verdict := right_verdict(scene, moment)) != _UNLABELLED:
-                yield [*detector.verdict.features, verdict]
+            seen = detector.verdicts
+            moment = Moment(
+                analyzer.time,
+                seconds_heard(challenger.tracker),
+                (old.beat, old.period),
+                best_grid(challenger.tracker),
+                best_grid(clock.tracker),
+                (bar_start(flywheel), flywheel.meter * flywheel.period),
+            )
+            verdict = right_verdict(scene, moment)
+            # A new song that the challenger has found counts twice, as it is the most to gain.
+            is_found = verdict == NEW_SONG and _is_right(
+                scene, moment.time, *moment.challenger_grid
+            )
+            if verdict != _UNLABELLED:
+                yield from [[*detector.verdict.features, verdict]] * (1 + is_found)
 
 
 def fit(features: Floats, verdicts: Doubles) -> Weights:
@@ -158,7 +174,7 @@ def fit(features: Floats, verdicts: Doubles) -> Weights:
     inputs = torch.tensor((features - mean) / deviation, dtype=torch.float32)
     targets = torch.tensor(verdicts, dtype=torch.long)
     model = nn.Sequential(nn.Linear(FEATURES, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, VERDICTS))
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.1)
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.2)
     for step in range(_STEPS):
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - step / _STEPS)
         chosen = torch.randint(len(inputs), (_BATCH,))
@@ -188,7 +204,7 @@ def fit_method(sources: Sources, method: str, scenes: int, rng: Random) -> Weigh
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("work", type=Path)
-    parser.add_argument("--scenes", type=int, default=1400, help="for each method")
+    parser.add_argument("--scenes", type=int, default=3700, help="for each method")
     options, rng = parser.parse_args(), Random(0)
     torch.set_num_threads(1)
     sources, arrays = load_sources(options.work, rng), {}

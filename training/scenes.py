@@ -1,39 +1,21 @@
 """Scenes of a night, made from labelled clips: cuts, DJ moves, gaps and talk, with exact truth.
 
-`training.fit_song_change` learns from them to tell the same song, a break and a new song apart.
+`training.fit_song_change` learns from them what has happened when the sound changes.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from random import Random
 
 import numpy as np
 
 from stratum_live.dsp.compiled import Doubles
+from training.deck import Scene, backspin, echo_out, has_bars, joined, played, read, times
 from training.material.composing.score import RATE, Audio
 from training.material.sound import effects
 
 # Every scene has at least this much music before its event, and after it, in seconds.
 _BEFORE, _AFTER = 9.0, 9.0
-
-
-@dataclass(frozen=True)
-class Scene:
-    """Audio with its true beats and downbeats, in seconds. `downbeats` is empty if unknown."""
-
-    audio: Audio
-    beats: Doubles
-    downbeats: Doubles
-    cut: float = np.inf  # when the beats or the count stop continuing what came before
-    interlude: tuple[float, float] = field(default=(0.0, 0.0))  # with no audible music
-
-    @property
-    def seconds(self) -> float:
-        return len(self.audio) / RATE
-
-    @property
-    def period(self) -> float:
-        return float(np.median(np.diff(self.beats)))
 
 
 @dataclass(frozen=True)
@@ -45,40 +27,6 @@ class Sources:
     drumless: Callable[[], Scene]
     talk: Callable[[], Audio]
     noise: Callable[[], Audio]
-
-
-def _times(seconds: float) -> Doubles:
-    return np.arange(round(seconds * RATE)) / RATE
-
-
-def _read(song: Scene, positions: Doubles) -> Audio:
-    audio = np.interp(positions * RATE, np.arange(len(song.audio)), song.audio, left=0, right=0)
-    return audio.astype(np.float32)
-
-
-def _played(song: Scene, positions: Doubles) -> Scene:
-    """The song as a deck plays it. `positions` rises: a time in the song for each sample."""
-
-    def heard(marks: Doubles) -> Doubles:
-        inside = marks[(marks > positions[0] - 0.005) & (marks < positions[-1] - 0.005)]
-        return np.searchsorted(positions, inside) / RATE
-
-    return Scene(_read(song, positions), heard(song.beats), heard(song.downbeats))
-
-
-def _joined(first: Scene, between: Audio, second: Scene) -> Scene:
-    start = first.seconds + len(between) / RATE
-    return Scene(
-        np.concatenate([first.audio, between, second.audio]),
-        np.r_[first.beats, second.beats + start],
-        np.r_[first.downbeats, second.downbeats + start][: None if _has_bars(first, second) else 0],
-        cut=start,
-        interlude=(first.seconds, start),
-    )
-
-
-def _has_bars(*songs: Scene) -> bool:
-    return all(len(song.downbeats) for song in songs)
 
 
 def _moment(marks: Doubles, earliest: float, latest: float, rng: Random) -> float:
@@ -94,7 +42,7 @@ def _event_time(song: Scene, marks: Doubles, rng: Random) -> float:
 def _entry(song: Scene, marks: Doubles, speed: float, rng: Random) -> Scene:
     """The song from one of its marks on."""
     start = _moment(marks, 0, song.seconds - speed * _AFTER, rng)
-    return _played(song, start + speed * _times(_AFTER))
+    return played(song, start + speed * times(_AFTER))
 
 
 def _any_marks(song: Scene, rng: Random) -> Doubles:
@@ -112,21 +60,20 @@ def cut(song: Scene, sources: Sources, rng: Random) -> Scene:
     end, period = _moment(_any_marks(song, rng), _BEFORE, min(song.seconds, 30), rng), song.period
     kind, between = rng.choice(("at once", "at once", "backspin", "echo", "pause")), np.empty(0)
     if kind == "backspin":
-        speed = -rng.uniform(3, 8) * np.exp(-rng.uniform(1.5, 4) * _times(rng.uniform(0.5, 1.6)))
-        between = _read(song, end + np.cumsum(speed) / RATE)
+        between = backspin(song, end, rng.uniform(0.5, 1.6), rng.uniform(3, 8), rng.uniform(1.5, 4))
     elif kind == "echo":
-        time = _times(period * rng.choice((2, 4, 4, 8)))
-        between = effects.band_pass(_read(song, end - period + time % period), RATE, 250)
-        between = between * rng.uniform(0.45, 0.8) ** (1 + time // period)
+        between = echo_out(song, end, rng.choice((2, 4, 4, 8)), rng.uniform(0.45, 0.8))
     elif kind == "pause":
         between = _beatless(sources, rng.uniform(0.3, 6), rng)
     other, speed = sources.music(), rng.uniform(0.94, 1.06)
+    if rng.random() < 0.15:  # the next song sounds just like the last, as in a set of one style
+        other, speed = song, rng.uniform(0.8, 1.25)
     related = other.period / period * np.array([2 / 3, 3 / 4, 1, 4 / 3, 3 / 2])
-    if rng.random() < 0.25:  # to a tempo that a cross-rhythm of the old song could have
+    if rng.random() < 0.12:  # to a tempo that a cross-rhythm of the old song could have
         speed = float(np.clip(related[np.abs(np.log(related)).argmin()], 0.8, 1.25))
     second = _entry(other, _any_marks(other, rng), speed, rng)
     second = replace(second, audio=second.audio * np.float32(10 ** (rng.gauss(0, 3) / 20)))
-    return _joined(_played(song, _times(end)), between.astype(np.float32), second)
+    return joined(played(song, times(end)), between.astype(np.float32), second)
 
 
 def jump(song: Scene, sources: Sources, rng: Random) -> Scene:
@@ -135,8 +82,8 @@ def jump(song: Scene, sources: Sources, rng: Random) -> Scene:
     other = song if rng.random() < 0.6 else rng.choice((sources.music, sources.drumless))()
     if not 0.75 < (speed := other.period / song.period) < 1.33:
         other, speed = song, 1.0
-    second = _entry(other, other.downbeats if _has_bars(other) else other.beats, speed, rng)
-    return _joined(_played(song, _times(end)), np.empty(0, np.float32), second)
+    second = _entry(other, other.downbeats if has_bars(other) else other.beats, speed, rng)
+    return joined(played(song, times(end)), np.empty(0, np.float32), second)
 
 
 def breakdown(song: Scene, sources: Sources, rng: Random) -> Scene:
@@ -144,11 +91,11 @@ def breakdown(song: Scene, sources: Sources, rng: Random) -> Scene:
     start = _event_time(song, song.downbeats, rng)
     for _ in range(5):
         other = sources.drumless()
-        if _has_bars(song) and 0.8 < (speed := other.period / song.period) < 1.25:
+        if has_bars(song) and 0.8 < (speed := other.period / song.period) < 1.25:
             second = _entry(other, other.downbeats, speed, rng)
             if rng.random() < 0.6:
                 second = replace(second, audio=second.audio * np.float32(rng.uniform(0.2, 1)))
-                scene = _joined(_played(song, _times(start)), np.empty(0, np.float32), second)
+                scene = joined(played(song, times(start)), np.empty(0, np.float32), second)
                 return replace(scene, cut=np.inf)
     low, high = rng.choice(((rng.uniform(200, 4000), None), (0, rng.uniform(200, 900))))
     audio, part = song.audio.copy(), np.s_[round(start * RATE) : round((start + 12) * RATE)]
@@ -156,10 +103,27 @@ def breakdown(song: Scene, sources: Sources, rng: Random) -> Scene:
     return replace(song, audio=audio)
 
 
+def off_beats(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """What sounds on the beats drops out for some bars, and leaves the hi-hats between them."""
+    start, time = _event_time(song, song.downbeats, rng), times(song.seconds)
+    phase = np.interp(time, song.beats, np.arange(len(song.beats))) % 1
+    gain = np.interp(phase, [0.4, 0.47, 0.8, 0.92], [0, 1, 1, 0]).clip(rng.choice((0, 0, 0.2)))
+    rest = gain * effects.band_pass(song.audio, RATE, rng.choice((300, 2000, 5000)))
+    is_out = (time > start - 0.02) & (time < start - 0.02 + song.period * rng.choice((4, 8, 16)))
+    return replace(song, audio=np.where(is_out, rest, song.audio).astype(np.float32))
+
+
+def resume(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """The deck is paused, and goes on from where it was."""
+    end = _event_time(song, _any_marks(song, rng), rng)
+    pause = np.zeros(round(rng.uniform(0.15, 2.5) * RATE), np.float32)
+    return joined(played(song, times(end)), pause, played(song, end + times(_AFTER)))
+
+
 def gap(song: Scene, sources: Sources, rng: Random) -> Scene:
     """The music is muted or buried under a voice, and returns in its place."""
     start = _event_time(song, _any_marks(song, rng), rng)
-    seconds = min(rng.uniform(0.5, 12), song.seconds - start - 4)
+    seconds = min(rng.uniform(0.5, 20), song.seconds - start - 4)
     audio, first = song.audio.copy(), round(start * RATE)
     if rng.random() < 0.5:
         sound, gain = _beatless(sources, seconds, rng), 0.0
@@ -172,37 +136,33 @@ def gap(song: Scene, sources: Sources, rng: Random) -> Scene:
 
 def bend(song: Scene, sources: Sources, rng: Random) -> Scene:
     """A push on the platter, or a move of the pitch fader."""
-    start, time = _event_time(song, np.empty(0), rng), _times(song.seconds - 2)
-    if rng.random() < 0.6:
+    start, time = _event_time(song, np.empty(0), rng), times(song.seconds - 2)
+    if rng.random() < 0.5:
         push = rng.choice((-1, 1)) * rng.uniform(0.08, 0.25) * song.period
-        return _played(
-            song, time + np.interp(time, [start, start + rng.uniform(0.3, 1)], [0, push])
-        )
+        return played(song, time + np.interp(time, [start, start + rng.uniform(0.3, 1)], [0, push]))
     speed = np.interp(time, [start, start + rng.uniform(3, 15)], [1, rng.uniform(0.93, 1.07)])
-    return _played(song, np.cumsum(speed) / RATE)
+    return played(song, np.cumsum(speed) / RATE)
 
 
 def loop_roll(song: Scene, sources: Sources, rng: Random) -> Scene:
     """Ever shorter loops, while the song goes on underneath."""
-    start, time = _event_time(song, song.downbeats, rng), _times(song.seconds)
+    start, time = _event_time(song, song.downbeats, rng), times(song.seconds)
     beats = (time - start) / song.period
     size = song.period / 2 ** np.clip(beats // rng.choice((1, 2)) + rng.randint(0, 1), 0, 3)
     is_rolled = (beats >= 0) & (beats < rng.choice((2, 4, 8)))
-    return replace(
-        song, audio=_read(song, np.where(is_rolled, start + (time - start) % size, time))
-    )
+    return replace(song, audio=read(song, np.where(is_rolled, start + (time - start) % size, time)))
 
 
 def cross_rhythm(song: Scene, sources: Sources, rng: Random) -> Scene:
     """For a bar or two, dotted notes suggest three quarters or two thirds of the tempo."""
-    start, time = _event_time(song, song.downbeats, rng), _times(song.seconds)
+    start, time = _event_time(song, song.downbeats, rng), times(song.seconds)
     step = song.period * rng.choice((0.75, 0.75, 1.5, 2 / 3, 4 / 3))
     steps, within = np.divmod(time - start, step)
     is_crossed = (time > start) & (time < start + song.period * rng.choice((3, 4, 6, 8)))
     # Each step plays the start of one beat: always the same, or each in its turn.
     source = start + steps * song.period * rng.randint(0, 1) % (4 * song.period)
     positions = np.where(is_crossed, source + np.minimum(within, 0.95 * song.period), time)
-    return replace(song, audio=_read(song, positions))
+    return replace(song, audio=read(song, positions))
 
 
 def untouched(song: Scene, sources: Sources, rng: Random) -> Scene:
@@ -220,8 +180,10 @@ KINDS = {
     cut: 7,
     jump: 4,
     breakdown: 3,
+    off_beats: 2,
+    resume: 1,
     gap: 3,
-    bend: 1.5,
+    bend: 3,
     loop_roll: 0.5,
     cross_rhythm: 3,
 }

@@ -43,6 +43,22 @@ def softmax(logits: Floats, sharpness: float, probabilities: Floats) -> None:
 
 
 @subkernel
+def affine(weights: Floats, inputs: Floats, outputs: Floats) -> None:
+    """A layer of a small network. `weights` has a row for each output, with the bias last."""
+    for row in range(len(outputs)):
+        total = weights[row, len(inputs)]
+        for i in range(len(inputs)):
+            total += weights[row, i] * inputs[i]
+        outputs[row] = total
+
+
+@subkernel
+def rectify(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = max(values[i], np.float32(0))
+
+
+@subkernel
 def sigmoid(logit: float) -> float:
     return 1 / (1 + np.exp(min(-logit, 30.0)))
 

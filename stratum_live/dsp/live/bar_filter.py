@@ -24,8 +24,6 @@ _LOG_LEAK, _MAX_LOG_LEAK = -8.0, -1.0
 _LEAK_FOR_UNEVENNESS, _LEAK_FOR_REPEATS = 60.0, 4.0
 # The current count earns its full bonus over this many beats.
 _BONUS_BEATS = 24.0
-# How much lower it is for a jump to another meter.
-_LOG_METER_CHANGE = -5.0
 # The lowest probability that a network can give a place.
 _PLACE_FLOOR = 0.01
 
@@ -71,10 +69,7 @@ def advance_beat(state: BarFilter, unevenness: float, repeat_gain: float) -> Non
     leak = np.exp(min(log_leak, _MAX_LOG_LEAK))
     for s in range(BAR_STATES):
         if PLACE_OF[s] == 0:
-            bar, share = state.belief[s : s + METER_OF[s]], np.exp(_LOG_METER_CHANGE)
-            for belief in bar:
-                share += belief
-            predict_step(bar, state.jump_back[:], leak * min(share, 1.0))
+            predict_step(state.belief[s : s + METER_OF[s]], state.jump_back[:], leak)
         state.belief[s] *= np.exp(-state.meter_penalties[s])
     normalise(state.belief[:])
 

@@ -14,7 +14,6 @@ from stratum_live.dsp.pulse.jump_back import predict_step, weights_for_period
 
 STATES = 96  # frames: somewhat more than the slowest beat
 
-_MIN_SPREAD = 0.5  # frames
 # The log probability, in each frame, of a jump to any state.
 _LOG_LEAK = -15.0
 # The exponent on the network's phase probabilities. It is small as frames are not independent.
@@ -45,7 +44,7 @@ class BeatFilter(Record):
 @subkernel
 def set_period(state: BeatFilter, period: float) -> None:
     state.period = period
-    weights_for_period(period, max(state.gap_spread * period, _MIN_SPREAD), state.prior_weights[:])
+    weights_for_period(period, state.gap_spread * period, state.prior_weights[:])
     copy_into(state.weights[:], state.prior_weights[:])
 
 

@@ -26,9 +26,6 @@ _KEPT_FRAMES = 32
 # A beat is measured this many frames after it, from the frames within `_SEARCH_FRAMES` of it.
 MEASURING_DELAY = 4
 _SEARCH_FRAMES = 3
-# Beats with a lower activation are left out of the line fit.
-_MIN_ACTIVATION = 0.08
-
 # The most unheard beats in a row that are still given to the bar network, so that it keeps count.
 _MAX_MISSED = 2
 # After a long rest, beats are skipped in multiples of this, which is whole bars of 3 and of 4.
@@ -99,7 +96,7 @@ def measure_beat(history: BeatHistory, network: BarNetwork, elapsed: float, peri
         accent += history.accents[slot]
 
     peak = activations[best % _KEPT_FRAMES]
-    if peak > _MIN_ACTIVATION:
+    if peak > 0:  # it is the beat's weight in the line fit
         left, right = activations[(best - 1) % _KEPT_FRAMES], activations[(best + 1) % _KEPT_FRAMES]
         time = frame_time(best + parabolic_peak(left, peak, right))
         attack = snap_to_attack(history.attacks[:], history.frames * ATTACKS_PER_FRAME, time)

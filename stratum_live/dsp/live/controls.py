@@ -74,8 +74,8 @@ def _set_grid(
     earliest = max(now + predictor.lead + BLOCK_ALLOWANCE, predictor.announced + 0.4 * period)
     passed = math.floor((earliest - predictor.nudge - beat) / period)
     flywheel.last_beat, flywheel.period = beat + passed * period, period
-    flywheel.next_beat, flywheel.jump_wanted = flywheel.last_beat + period, 0.0
-    grid.beat, grid.period, grid.span = flywheel.last_beat, period, 0
+    flywheel.next_beat, flywheel.last_gap = flywheel.last_beat + period, 0.0
+    grid.beat, grid.period = flywheel.last_beat, period
     flywheel.place = (place + passed) % flywheel.meter
     restart_readout(flywheel.readout, period)
 

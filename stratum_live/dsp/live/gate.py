@@ -10,13 +10,10 @@ _SMOOTHING_SECONDS = 0.3
 # Silence closes the gate once it has outlasted this many beats, which a metronome's gaps do not.
 _SILENT_BEATS = 1.3
 
-# The flux deviation that hum, and that noise, stay under.
-_HUM_DEVIATION, _NOISE_DEVIATION = 0.02, 0.027
+# The flux deviation that hum and noise stay under.
+_NOISE_DEVIATION = 0.027
 # The tempogram strength that hum and noise never reach, and a metronome always does.
 _CLEAR_PULSE = 0.12
-# Without the network, a tonal sound with onsets is music from the first tempogram strength on,
-# until it falls below the second. Lower follows looser playing, and takes more noises for music.
-_OPENING_PULSE, _KEEPING_PULSE = 0.0, -0.04
 # The tonality and the tempogram strength that speech stays under.
 _SPEECH_TONALITY, _PULSE_OF_SPEECH = 0.3, 0.14
 # Below this tonality, beats start only once the probability of music is this high.
@@ -30,12 +27,17 @@ class Gate(Record):
 
 
 @subkernel
+def _has_played_notes(observation: Observation) -> bool:
+    """Whether the sound is tonal, unlike speech, and has onsets, unlike hum."""
+    return observation.tonality > _SPEECH_TONALITY and observation.flux_deviation > _NOISE_DEVIATION
+
+
+@subkernel
 def may_be_noise(gate: Gate, observation: Observation, pulse_strength: float) -> bool:
     """Whether it may be hum, speech or applause, whose start the network can take for music."""
     if gate.probability < (_SURE_OF_MUSIC if observation.tonality < _CLEAR_TONALITY else _OPEN):
         return True
-    is_hum = observation.flux_deviation < _HUM_DEVIATION
-    return pulse_strength < _PULSE_OF_SPEECH and (is_hum or observation.tonality < _SPEECH_TONALITY)
+    return pulse_strength < _PULSE_OF_SPEECH and not _has_played_notes(observation)
 
 
 @subkernel
@@ -43,8 +45,8 @@ def is_music_by_signal(
     gate: Gate, observation: Observation, pulse_strength: float, seconds_heard: float
 ) -> bool:
     """Whether there is music, judged without the network."""
-    if observation.tonality > _SPEECH_TONALITY and observation.flux_deviation > _NOISE_DEVIATION:
-        return pulse_strength > (_KEEPING_PULSE if gate.open_frames else _OPENING_PULSE)
+    if _has_played_notes(observation):
+        return pulse_strength > 0
     # Noise scores higher in a tempogram that has heard little.
     return pulse_strength > _CLEAR_PULSE * (0.5 if gate.open_frames else 1 + 1 / seconds_heard)
 

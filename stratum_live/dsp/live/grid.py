@@ -6,15 +6,16 @@ from stratum_live.dsp.arrays import wrapped
 from stratum_live.dsp.compiled import Record, subkernel
 
 # How far one song's tempo may move between two readings, in octaves.
-SAME_TEMPO = 0.04
-# How far its phase may move, in seconds, and how much further for each second between them.
-_SAME_PHASE, _PHASE_DRIFT = 0.05, 0.008
+_SAME_TEMPO = 0.04
+# Two grids have the same beats within this many seconds.
+_SAME_PHASE = 0.06
+# A DJ's push on the platter moves a song's beats by less than this share of a period.
+_MAX_PUSH = 0.3
 
 
 class Grid(Record):
     beat: float  # the time of any one beat
     period: float  # 0 if there is no grid
-    span: int  # how many beats it was fitted to; 0 if it was not fitted
 
 
 @subkernel
@@ -30,9 +31,14 @@ def phase_error(grid: Grid, beat: float, period: float) -> float:
 
 
 @subkernel
-def continues(grid: Grid, beat: float, period: float) -> bool:
-    """Whether a later beat and period could belong to the same song as `grid`."""
-    if grid.period == 0:
+def is_same_song(grid: Grid, beat: float, period: float) -> bool:
+    """Whether a later beat and period could belong to the song that had `grid`."""
+    if grid.period == 0 or octaves_apart(period, grid.period) > _SAME_TEMPO:
         return False
-    in_phase = phase_error(grid, beat, period) < _SAME_PHASE + _PHASE_DRIFT * (beat - grid.beat)
-    return in_phase and octaves_apart(period, grid.period) < SAME_TEMPO
+    return phase_error(grid, beat, period) < _MAX_PUSH * grid.period
+
+
+@subkernel
+def continues(grid: Grid, beat: float, period: float) -> bool:
+    """Whether a later beat and period give the same beats as `grid`, or their half or double."""
+    return is_same_song(grid, beat, period) and phase_error(grid, beat, period) < _SAME_PHASE

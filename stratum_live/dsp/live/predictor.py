@@ -35,13 +35,20 @@ from stratum_live.dsp.live.change.detector import (
     ChangeDetector,
     detect_change,
     follows_break,
+    probability_of_change,
 )
 from stratum_live.dsp.live.change.gap import ONSET_SECONDS, Gap, seconds_since_gap
-from stratum_live.dsp.live.change.verdict import NEW_SONG, prepare_verdict
-from stratum_live.dsp.live.grid import continues
+from stratum_live.dsp.live.change.verdict import prepare_verdict
+from stratum_live.dsp.live.grid import continues, is_same_song
 from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.support import is_landing
-from stratum_live.dsp.live.tracker import prepare_tracker, restart_tracker, track, update_filters
+from stratum_live.dsp.live.support import LANDING_LAG, is_landing
+from stratum_live.dsp.live.tracker import (
+    prepare_tracker,
+    restart_tracker,
+    seconds_heard,
+    track,
+    update_filters,
+)
 from stratum_live.dsp.network.causal import Networks, shipped_networks
 from stratum_live.dsp.timebase import DELAY, FPS, frame_time
 
@@ -110,7 +117,7 @@ def knows_the_beat(predictor: Predictor) -> bool:
     clock = predictor.clock
     if clock.state == LOCKED and not predictor.detector.is_break:
         return is_landing(clock.support)
-    return clock.flywheel.readout.settled.span > 0
+    return clock.flywheel.readout.settled_beats > 0
 
 
 @subkernel
@@ -132,16 +139,22 @@ def _start_song(predictor: Predictor, time: float) -> None:
 
 
 @subkernel
-def _confirm_grid(predictor: Predictor, clock: Clock) -> bool:
-    """Note the grid of a clock whose beats land. True if it does not continue the last one."""
+def _confirm_grid(clock: Clock) -> bool:
+    """Note the grid of a clock whose beats land. True if it is another song's than the last one."""
     grid, flywheel = clock.song_grid, clock.flywheel
-    if predictor.detector.challenger.is_running or clock.state != LOCKED:
+    is_measured = flywheel.period == clock.tracker.history.line.period  # and no first guess
+    if clock.state != LOCKED or not (is_measured and is_landing(clock.support)):
         return False
-    if not is_landing(clock.support):
-        return False
-    is_new = grid.period > 0 and not continues(grid, flywheel.last_beat, flywheel.period)
+    is_new = grid.period > 0 and not is_same_song(grid, flywheel.last_beat, flywheel.period)
     grid.beat, grid.period = flywheel.last_beat, flywheel.period
     return is_new
+
+
+@subkernel
+def _time_of_cut(predictor: Predictor, now: float, earliest: float) -> float:
+    """When the tracker that took over was started, or else the last suspected change."""
+    started = now - seconds_heard(predictor.clock.tracker)
+    return started if started > earliest else max(predictor.detector.challenger.start, earliest)
 
 
 @subkernel
@@ -165,8 +178,9 @@ def _run_clock(predictor: Predictor, observation: Observation, now: float, horiz
     if not np.isnan(since_gap):
         clock.song_grid.period = predictor.override.clock.song_grid.period = 0.0
         _start_song(predictor, now - since_gap)
-    if _confirm_grid(predictor, clock):
-        _start_song(predictor, detector.challenger.start)
+    last_landing = clock.song_grid.beat - LANDING_LAG
+    if _confirm_grid(clock):
+        _start_song(predictor, _time_of_cut(predictor, now, last_landing))
     elif is_running(clock) and not was_running:
         _start_song(predictor, now - clock.tracker.gate.open_frames / FPS - ONSET_SECONDS)
     elif was_running and not is_running(clock):
@@ -191,15 +205,15 @@ def _run_override(
     if is_running(clock):
         steer_override(override, original, detector.is_break, after_break, now)
         if is_landing(original.support) or not is_running(original):
-            _confirm_grid(predictor, clock)
+            _confirm_grid(clock)
 
 
 @subkernel
 def _doubts_bar(predictor: Predictor, clock: Clock) -> bool:
     """Whether another count is plausible. The operator's own count is never doubted."""
-    detector, probability = predictor.detector, clock.flywheel.count_probability
-    if detector.challenger.is_running:
-        probability *= 1 - detector.verdict.probabilities[NEW_SONG]
+    probability = clock.flywheel.count_probability * (1 - probability_of_change(predictor.detector))
+    if clock.tracker.history.evidence.repeats.beats < clock.flywheel.meter:
+        probability = 0.0  # the count is new, and has not lasted a bar
     is_counted = may_recount(predictor.override) or not predictor.override.flag_bits
     return is_counted and probability < (
         _SURE_OF_BAR if predictor.is_bar_in_doubt else _DOUBT_OF_BAR

@@ -15,8 +15,6 @@ from stratum_live.dsp.network.beat_features import BEAT_SUMMARY, RHYTHM_SUMMARY
 _KEPT_BEATS = 256
 # The runs of beats that are compared are this long at least, and at most.
 _MIN_RUN, _MAX_RUN = 2, 8
-# The share of the similarity that comes from the pitch classes. The rest is from the rhythm.
-_HARMONY_SHARE = 0.65
 _MAX_METER = 7
 
 
@@ -35,12 +33,13 @@ class Repeats(Record):
 
 
 @subkernel
-def _store_normalised(target: Floats, source: Floats, squared_norm: float) -> None:
+def _store_normalised(target: Floats, source: Floats) -> None:
+    """Rhythm and pitch classes are each scaled to give half of a similarity."""
     power = 0.05  # so that a faint vector matches nothing well
     for value in source:
         power += value * value
     for i in range(len(source)):
-        target[i] = source[i] * np.sqrt(squared_norm / power)
+        target[i] = source[i] * np.sqrt(0.5 / power)
 
 
 @subkernel
@@ -78,8 +77,8 @@ def forget_repeats(state: Repeats) -> None:
 def add_to_repeats(state: Repeats, summary: Floats, meter: int) -> None:
     """Take a beat's summary, less its running mean."""
     now = state.summaries[state.beats % _KEPT_BEATS]
-    _store_normalised(now[:RHYTHM_SUMMARY], summary[:RHYTHM_SUMMARY], 1 - _HARMONY_SHARE)
-    _store_normalised(now[RHYTHM_SUMMARY:], summary[RHYTHM_SUMMARY:], _HARMONY_SHARE)
+    _store_normalised(now[:RHYTHM_SUMMARY], summary[:RHYTHM_SUMMARY])
+    _store_normalised(now[RHYTHM_SUMMARY:], summary[RHYTHM_SUMMARY:])
     for lag in range(_KEPT_BEATS):
         earlier, similarity = state.summaries[(state.beats - lag) % _KEPT_BEATS], np.float32(0)
         for i in range(BEAT_SUMMARY):

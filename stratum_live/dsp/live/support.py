@@ -18,6 +18,8 @@ _WINDOW = 0.03
 _OFF_BEAT, _ON_BEAT = 0.12, 0.22
 # Above this support the beats plainly land. Lower confirms a new song sooner, or a false one.
 _LANDING = 0.35
+# Beats can still seem to land for this long after the music has left them.
+LANDING_LAG = 2 * _RECENT_SECONDS
 
 
 class Support(Record):

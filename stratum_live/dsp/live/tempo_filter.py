@@ -33,8 +33,6 @@ _SETTLING_SECONDS = 15.0
 # Sequenced music does not change metrical level, whatever one passage suggests. So that penalty
 # grows by the first number for each beat on the line fit, from the second count to the third.
 _EXACT_PENALTY, _EXACT_BEATS, _MAX_EXACT_BEATS = 0.012, 28.0, 88.0
-# The time constant with which that part decays once the line is broken.
-_EXACT_SECONDS = 60.0
 
 # How many bins the music may move a tempo that the operator has set. A bin is 1 %.
 _IMPOSED_BINS = 5.0
@@ -49,7 +47,7 @@ class TempoFilter(Record):
     steps: int  # in which there was music
     age: int  # steps since the tempo last jumped
     imposed: int  # the bin that the operator holds it near, or 0
-    exact_beats: float  # beats on the line fit beyond _EXACT_BEATS, decaying
+    exact_beats: float  # the most beats on one line, beyond _EXACT_BEATS, at this tempo
     jump_cost: float
     warm_up_seconds: float
     drift_cost: float
@@ -87,8 +85,7 @@ def update_tempo_filter(state: TempoFilter, span: int) -> None:
     for k in range(TEMPO_BINS - 2, -1, -1):
         scores[k] = max(scores[k], scores[k + 1] - state.drift_cost)
     penalty = state.level_penalty * min(state.age / STEPS_PER_SECOND / _SETTLING_SECONDS, 2.0)
-    decayed = state.exact_beats * (1 - 1 / (_EXACT_SECONDS * STEPS_PER_SECOND))
-    state.exact_beats = max(min(span, _MAX_EXACT_BEATS) - _EXACT_BEATS, decayed)
+    state.exact_beats = max(min(span, _MAX_EXACT_BEATS) - _EXACT_BEATS, state.exact_beats)
     penalty += _EXACT_PENALTY * state.exact_beats
     lowest, highest = tempo_bin(state.min_bpm) - 0.5, tempo_bin(state.max_bpm) + 0.5
     if state.imposed:

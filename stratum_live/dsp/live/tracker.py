@@ -49,12 +49,9 @@ _ODDS_WEIGHT = 0.7
 _NOVELTY_THRESHOLD = 2.0
 # The line fit gives the period once it rests on this many beats.
 _MIN_SPAN = 6
-# It also gives the phase while the beat filter is within this share of a period of it,
-_LINE_AGREEMENT = 0.06
-# or twice that share if it rests on this many beats,
-_LONG_SPAN = 16
-# and while the beats scatter by fewer seconds than this. The filter follows loose playing better.
-_LINE_JITTER = 0.006
+# It also gives the phase while the beat filter is within this share of a period of it, and the
+# beats scatter by fewer seconds than this. The filter follows loose playing better.
+_LINE_AGREEMENT, _LINE_JITTER = 0.06, 0.006
 
 
 class Tracker(Record):
@@ -201,6 +198,5 @@ def best_grid(tracker: Tracker) -> tuple[float, float]:
     if min(line.count, line.span) < _MIN_SPAN or np.abs(np.log(line.period / period)) > 0.05:
         return beat, period
     error = wrapped(line.time - beat, line.period)
-    agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
-    uses_line = np.abs(error) < agreement * period and line.jitter < _LINE_JITTER
+    uses_line = np.abs(error) < _LINE_AGREEMENT * period and line.jitter < _LINE_JITTER
     return beat + error * uses_line, line.period

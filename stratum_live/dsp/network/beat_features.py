@@ -1,4 +1,4 @@
-"""The bar network's input: what sounds in one beat, and how like each earlier beat it is.
+"""The bar network's input: what sounds in one beat, and how similar it is to earlier beats.
 
 Counted in beats, a pattern looks the same at any tempo. Notes enter as intervals, so that it also
 looks the same in any key.
@@ -15,16 +15,17 @@ from stratum_live.dsp.network.layout import InputStage, update_input_stage
 from stratum_live.dsp.timebase import FPS, frame_at
 
 _GROUP_EDGES = np.array([0, 2, 4, 7, 12, 20, 32, 46, 64])  # of the bands
-_GROUPS = len(_GROUP_EDGES) - 1
+GROUPS = len(_GROUP_EDGES) - 1
 _QUARTERS = 4
-# A frame is each group's level, each group's flux, then the bass and the upper pitch classes.
-_SPECTRUM, _CLASSES = 2 * _GROUPS, 24
+# A frame's summary: each group's level, each group's flux, then the bass and upper pitch classes.
+_SPECTRUM, _CLASSES = 2 * GROUPS, 24
 FRAME_SUMMARY = _SPECTRUM + _CLASSES
 _KEPT_FRAMES = 128
-# A beat's frames begin this many before it, and its notes show this many later than that.
+# A beat's onset is caught by starting this many frames early. Its notes show this many frames late,
+# as the pitch spectrum has a long window.
 _EARLY_FRAMES, _PITCH_LAG_FRAMES = 1.5, 6
 
-# A beat is those by quarters, less their usual values, and its pitch classes.
+# A beat's summary: the levels and fluxes in each of its quarters, then its pitch classes.
 RHYTHM_SUMMARY = _QUARTERS * _SPECTRUM
 BEAT_SUMMARY = RHYTHM_SUMMARY + _CLASSES
 _PART_EDGES = np.array(
@@ -53,12 +54,12 @@ class BeatFeatures(Record):
 @subkernel
 def summarise_frame(stage: InputStage, summary: Floats) -> None:
     features, chroma = stage.compressor.features, stage.harmony.chroma
-    for group in range(_GROUPS):
+    for group in range(GROUPS):
         first, last = _GROUP_EDGES[group], _GROUP_EDGES[group + 1]
         level = flux = 0.0
         for band in range(first, last):
             level, flux = level + features[band, 0], flux + features[band, 1] + features[band, 2]
-        summary[group], summary[_GROUPS + group] = level / (last - first), 3 * flux / (last - first)
+        summary[group], summary[GROUPS + group] = level / (last - first), 3 * flux / (last - first)
     for note in range(12):
         summary[_SPECTRUM + note] = chroma[0, note]
         summary[_SPECTRUM + 12 + note] = chroma[1, note] + 0.5 * chroma[2, note]
@@ -72,7 +73,7 @@ def keep_frame(state: BeatFeatures, summary: Floats) -> None:
 
 @subkernel
 def _mean(state: BeatFeatures, column: int, start: float, end: float) -> float:
-    """Of one column between two frames. Those at either end count in part."""
+    """The mean of one column between two frames. Those at either end count in part."""
     end = min(end, float(state.frames))
     start, total = min(max(start, state.frames - _KEPT_FRAMES), end - 1), 0.0
     for frame in range(max(int(start), 0), int(np.ceil(end))):
@@ -83,7 +84,7 @@ def _mean(state: BeatFeatures, column: int, start: float, end: float) -> float:
 
 @subkernel
 def _similarity(one: Floats, other: Floats, shift: int) -> float:
-    """Their correlation, with `other` turned round by some places. Faint vectors score little."""
+    """Their correlation, with `other` rotated by `shift`. It is low for faint vectors."""
     shared = power = other_power = 0.0
     for i in range(len(one)):
         shared += one[i] * other[(i + shift) % len(one)]

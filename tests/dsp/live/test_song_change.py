@@ -75,6 +75,22 @@ def test_a_push_on_the_platter_is_followed_within_two_bars_and_keeps_the_count(p
 
 
 @slow
+@pytest.mark.parametrize("move", ["push", "pull", "pitch fader"])
+def test_a_move_within_a_song_leaves_the_operators_override_standing(move):
+    song = bars_of(126, 24)[0]
+    time = np.arange(samples_at(42)) / RATE
+    position = {
+        "push": time + np.interp(time, [22.9, 23.4], [0, 0.095]),
+        "pull": time - np.interp(time, [22.9, 23.4], [0, 0.095]),
+        "pitch fader": np.cumsum(np.interp(time, [20, 36], [1, 1.06])) / RATE,
+    }[move]
+    playback = Playback(np.interp(position * RATE, np.arange(len(song)), song), until=12)
+    playback.analyzer.halve()
+    playback.play(42)
+    assert playback.analyzer.overrides == ("halved",)
+
+
+@slow
 def test_the_bar_is_in_doubt_after_a_hot_cue_and_not_before_or_long_after():
     song, beats = bars_of(128, 14)
     jump = beats[45]

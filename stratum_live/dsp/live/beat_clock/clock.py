@@ -6,7 +6,6 @@ NO_SIGNAL <-> LISTENING --music--> LOCKED --no music--> COASTING --coast_bars-->
 
 import numpy as np
 
-from stratum_live.dsp.arrays import wrapped
 from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.live.beat_clock.count import recount
 from stratum_live.dsp.live.beat_clock.flywheel import (
@@ -20,7 +19,7 @@ from stratum_live.dsp.live.beat_filter import favour_phase
 from stratum_live.dsp.live.gate import may_be_noise
 from stratum_live.dsp.live.grid import Grid
 from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.support import Support, reset_support, update_support
+from stratum_live.dsp.live.support import Support, is_landing, reset_support, update_support
 from stratum_live.dsp.live.tracker import Tracker, best_grid, pulse_strength
 from stratum_live.dsp.timebase import FPS
 
@@ -33,10 +32,6 @@ _LOCK_SECONDS = 1.6
 _RESUME_SECONDS = 1.2
 # A lock that has lasted fewer beats is not worth coasting on.
 BEATS_TO_COAST = 8
-# With this much support, beats that leave the settled tempo mean that the tempo has changed.
-_CLEAR_SUPPORT = 0.6
-# The flywheel is on the line fit within this many seconds.
-_ON_LINE = 0.01
 # While the flywheel coasts, the beat filter's other phases are scaled by this in each frame.
 _OTHER_PHASES = 0.8
 
@@ -92,8 +87,8 @@ def _start_flywheel(clock: Clock, horizon: float) -> None:
     beat, period = best_grid(clock.tracker)
     flywheel.last_beat = beat + np.floor((horizon - beat) / period) * period
     flywheel.period, flywheel.next_beat = period, flywheel.last_beat + period
-    grid.beat, grid.period, grid.span = beat, period, 0
-    clock.locked_beats = flywheel.readout.settled.span = 0
+    grid.beat, grid.period = beat, period
+    clock.locked_beats = flywheel.readout.settled_beats = 0
     clock.song_grid.period = 0.0
     reset_support(clock.support)
 
@@ -127,15 +122,12 @@ def follow_tracker(clock: Clock, keeps_phase: bool) -> None:
     flywheel, line = clock.flywheel, clock.tracker.history.line
     beat, period = best_grid(clock.tracker)
     parts = 2 if keeps_phase or clock.has_chosen_phase else 1
-    steer(flywheel, beat, period, parts, clock.tracker.beats.certainty)
-    if period == line.period:
-        update_settled_grid(flywheel.readout, line, clock.support.recent > _CLEAR_SUPPORT)
+    steer(flywheel, beat, period, parts)
     grid = flywheel.coasting_grid
-    distance = np.abs(wrapped(flywheel.next_beat - line.time, period))
-    if period == line.period and distance < _ON_LINE:
-        grid.beat, grid.period, grid.span = line.time, period, line.span
-    else:
-        grid.beat, grid.period, grid.span = flywheel.last_beat, period, 0
+    grid.beat, grid.period = flywheel.last_beat, period
+    if period == line.period:
+        update_settled_grid(flywheel.readout, line, is_landing(clock.support))
+        grid.beat = line.time
 
 
 @subkernel
@@ -143,7 +135,7 @@ def advance_if_due(clock: Clock, horizon: float, may_recount: bool) -> bool:
     """Move on to the next beat if it must be announced in this frame."""
     if not is_running(clock) or clock.flywheel.next_beat >= horizon + 1 / FPS:
         return False
-    advance(clock.flywheel, clock.tracker.tempo.min_bpm, clock.tracker.tempo.max_bpm)
+    advance(clock.flywheel)
     if clock.state == COASTING:
         clock.coasted_beats += 1
     else:

@@ -6,19 +6,14 @@ from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.live.bar_filter import (
     favour_place,
     likeliest_place,
-    place_probability,
     scale_place,
 )
-from stratum_live.dsp.live.beat_clock.flywheel import Flywheel, bar_start
+from stratum_live.dsp.live.beat_clock.flywheel import Flywheel, bar_start, place_at
 from stratum_live.dsp.live.beat_history import BeatHistory
 from stratum_live.dsp.live.repeats import forget_repeats
 
-# Another count replaces the current one once it is this many times likelier. Higher flickers less.
-_RECOUNT_ODDS = 2.0
 # The odds given in each beat to a count that is kept.
 _KEPT_COUNT_ODDS = 10.0
-# The tracker's beats are not the flywheel's if they lie further apart than this share of a period.
-_SAME_BEAT = 0.35
 # A phrase that opens within this share of a bar starts with that bar, and otherwise with the next.
 _PICKUP = 0.4
 
@@ -34,20 +29,15 @@ class Phrase(Record):
 @subkernel
 def recount(flywheel: Flywheel, history: BeatHistory, may_change: bool) -> None:
     """Take the bar filter's count, or, unless the count `may_change`, make the filter keep ours."""
-    beats = (flywheel.last_beat - history.time) / flywheel.period
-    ahead = int(np.floor(beats + 0.5))
-    if np.abs(beats - ahead) > _SAME_BEAT:
-        return
+    ahead = flywheel.place - place_at(flywheel, history.time)
     current = (flywheel.place - ahead) % flywheel.meter
     if not may_change:
         scale_place(history.bars, current, flywheel.meter, _KEPT_COUNT_ODDS)
         return
     favour_place(history.bars, current, flywheel.meter, history.beats)
-    place, meter, probability = likeliest_place(history.bars)
-    flywheel.count_probability = place_probability(history.bars, current, flywheel.meter)
-    if probability > _RECOUNT_ODDS * flywheel.count_probability:
+    place, meter, flywheel.count_probability = likeliest_place(history.bars)
+    if place != current or meter != flywheel.meter:
         flywheel.place, flywheel.meter = (place + ahead) % meter, meter
-        flywheel.count_probability = probability
         forget_repeats(history.evidence.repeats)
 
 

@@ -23,8 +23,6 @@ NEAR_TEMPO = 0.06
 # The music has the operator's tempo if the tempogram has this share of its peak strength there.
 # Lower follows looser playing, and lets more music pull at a tempo that was meant against it.
 _MIN_STRENGTH = 0.5
-# The share that is needed while the original clock's beats land at another tempo.
-_CONTESTED_STRENGTH = 0.8
 # A typed tempo is exact, so a cross-rhythm further from it than this share is not what was meant.
 _TYPED_TOLERANCE = 0.02
 # Hold waits for a settled tempo, but only while there is music, and for this many beats.
@@ -61,8 +59,7 @@ def _music_has_tempo(override: Override, original: Clock) -> bool:
     if override.flag_bits & TYPED and original.state == LOCKED and pull > _TYPED_TOLERANCE:
         return False
     strength = clock.tracker.tempogram.strength
-    needed = _CONTESTED_STRENGTH if is_landing(original.support) else _MIN_STRENGTH
-    return pulse_strength(clock.tracker) > needed * strength[peak_index(strength[:])]
+    return pulse_strength(clock.tracker) > _MIN_STRENGTH * strength[peak_index(strength[:])]
 
 
 @subkernel
@@ -71,7 +68,7 @@ def steer_override(
 ) -> None:
     """Follow the music while it has the override's tempo. Otherwise run evenly."""
     clock, flywheel = override.clock, override.clock.flywheel
-    is_settled = flywheel.readout.settled.span > 0 or clock.locked_beats >= SETTLING_BEATS
+    is_settled = flywheel.readout.settled_beats > 0 or clock.locked_beats >= SETTLING_BEATS
     if override.is_settling and (is_settled or clock.state == COASTING):
         override.is_settling, clock.locked_beats = False, SETTLING_BEATS  # enough to coast on
     if override.flag_bits & HOLD and not override.is_settling:

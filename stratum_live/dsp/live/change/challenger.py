@@ -1,12 +1,13 @@
 """The challenger: a second tracker with no memory, started where the sound seems to have changed.
 
 A running tracker is slow to follow a cut, because its network and filters still hold the old song.
-The challenger has heard only what came after. `verdict.py` compares it with the music before.
+The challenger has heard only what came after. `comparison.py` sets it against the music before.
 """
 
 import numpy as np
 
 from stratum_live.dsp.compiled import Record, subkernel
+from stratum_live.dsp.live.change.sound import Sound, update_sound
 from stratum_live.dsp.live.grid import Grid
 from stratum_live.dsp.live.observation import Observation
 from stratum_live.dsp.live.support import Support, reset_support, update_support
@@ -23,19 +24,20 @@ class Reference(Record):
 
     grid: Grid
     support: float  # that the grid had, on average
-    log_error: float  # the usual one, of the predictions in `surprise.py`
+    sound: Sound
 
 
 class Challenger(Record):
     is_running: bool
     start: float  # the time of the suspected change
     before: Reference
-    firm_seconds: float  # for how long it has been firmly at another tempo than the old
+    # These two cover all the time since `before`, which may be from an earlier suspected change.
+    silent_frames: int
+    lowest_support: float  # for the announced beats
     # The rest describes the time since the change.
     own_grid: Grid  # as it was predicted half a beat ahead
-    on_own_beats: Support
-    on_old_eighths: Support
-    log_error: float
+    support: Support  # for `own_grid`
+    sound: Sound  # with its pattern on the old grid
     tracker: Tracker
 
 
@@ -44,10 +46,8 @@ def start_challenger(challenger: Challenger, blank: Tracker, frame: int) -> None
     """`frame` is the first that it will be given."""
     restart_tracker(challenger.tracker, blank, frame)
     challenger.is_running, challenger.start = True, frame_time(float(frame))
-    challenger.firm_seconds = 0.0
     challenger.own_grid.beat, challenger.own_grid.period = best_grid(challenger.tracker)
-    reset_support(challenger.on_own_beats)
-    reset_support(challenger.on_old_eighths)
+    reset_support(challenger.support)
 
 
 @subkernel
@@ -58,10 +58,10 @@ def update_challenger(
     tracker, old, own = challenger.tracker, challenger.before.grid, challenger.own_grid
     now = frame_time(float(tracker.history.frames))
     track(tracker, networks, observation, False)
-    update_support(challenger.on_own_beats, tracker.activation, now - own.beat, own.period)
-    update_support(challenger.on_old_eighths, tracker.activation, now - old.beat, old.period / 2)
+    update_support(challenger.support, tracker.activation, now - own.beat, own.period)
     is_between_beats = np.abs(tracker.beats.elapsed / tracker.beats.period - 0.6) < 0.15
     if is_between_beats:
         own.beat, own.period = best_grid(tracker)
-    frames = min(tracker.history.frames - tracker.history.first_frame, _MEAN_SECONDS * FPS)
-    challenger.log_error += (log_error - challenger.log_error) / frames
+
+    rate = 1 / min(tracker.history.frames - tracker.history.first_frame, _MEAN_SECONDS * FPS)
+    update_sound(challenger.sound, observation, log_error, (now - old.beat) / old.period, rate)

@@ -5,11 +5,11 @@ import numpy as np
 from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.live.bar_filter import scale_place
 from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock, is_running
-from stratum_live.dsp.live.beat_clock.flywheel import allow_jump, place_at
+from stratum_live.dsp.live.beat_clock.flywheel import place_at
 from stratum_live.dsp.live.change.challenger import Challenger, start_challenger, update_challenger
 from stratum_live.dsp.live.change.surprise import Surprise, is_surprised
-from stratum_live.dsp.live.change.verdict import BREAK, NEW_SONG, SAME_SONG, Verdict, judge
-from stratum_live.dsp.live.grid import SAME_TEMPO, continues, octaves_apart
+from stratum_live.dsp.live.change.verdict import BREAK, JUMP, NEW_SONG, SAME_SONG, Verdict, judge
+from stratum_live.dsp.live.grid import continues
 from stratum_live.dsp.live.observation import Observation
 from stratum_live.dsp.live.records import copy_record
 from stratum_live.dsp.live.support import reset_support
@@ -25,23 +25,24 @@ JUDGING_FRAMES = 5
 _SUSPECT_GAIN = 0.3
 # A challenger that started up to this many beats before such a jump is left running.
 _START_TOLERANCE = 1.5
-# A running challenger starts again at a later change, unless a new song is this probable.
+# A running challenger starts again at a later change, unless a change is already this probable.
 _PROMISING = 0.3
 
-# The probabilities of a new song at which the challenger takes over: with other beats, and with the
-# same beats but another count. Lower follows a cut sooner, and takes more fills for one.
-_SURE_OF_CUT, _SURE_OF_JUMP = 0.86, 0.45
-# A fill is over after this many seconds, so a firm challenger then needs only this probability.
-_LATE_SECONDS, _SURE_OF_LATE_CUT = 3.0, 0.65
-# The probability of a break at which the clock starts to coast on the old grid.
-_SURE_OF_BREAK = 0.7
+# A challenger needs this many beats to have a tempo of its own.
+_MIN_BEATS = 2
+# The probability of a change at which a challenger with other beats takes over. Lower follows a cut
+# sooner, and takes more fills for one.
+_SURE_OF_CUT = 0.85
+# The probability of a jump at which one with the same beats does. A wrong count does less harm.
+_SURE_OF_JUMP = 0.4
+# After a jump, the log odds that each unit of the repeats' gain gives to their count.
+_REPEAT_WEIGHT = 4.0
+# The probability of a break above which the clock coasts. Lower is slower to follow a pitch fader.
+_SURE_OF_BREAK = 0.6
 # The challenger stops once the same song is this probable, or the likeliest after this long.
 _SURE_OF_SAME, _MAX_SECONDS = 0.93, 6.0
-# A cut to three quarters or two thirds of the tempo sounds like a cross-rhythm. So a challenger
-# that is firm, with this support, at another tempo takes over after this long in any case.
-_FIRM_SUPPORT, _CROSS_RHYTHM_SECONDS = 0.5, 1.9
-# When a count is taken over, the log odds that each unit of the repeats' gain gives to theirs.
-_REPEAT_WEIGHT = 4.0
+# A grid that the music has not confirmed for this many seconds is given up.
+_LONGEST_BREAK = 30.0
 
 
 class ChangeDetector(Record):
@@ -66,11 +67,20 @@ def follows_break(detector: ChangeDetector) -> bool:
 
 
 @subkernel
+def probability_of_change(detector: ChangeDetector) -> float:
+    """That the beats or the count have moved, and the clock has not followed yet."""
+    probabilities = detector.verdict.probabilities
+    return detector.challenger.is_running * (probabilities[JUMP] + probabilities[NEW_SONG])
+
+
+@subkernel
 def _suspected_change(detector: ChangeDetector, clock: Clock, observation: Observation) -> int:
     """The frame at which the sound or the count seems to have changed, or -1 if neither does."""
     challenger, history = detector.challenger, clock.tracker.history
     period = clock.flywheel.period if is_running(clock) else 60 / clock.tracker.tempo.bpm
-    if is_surprised(detector.surprise, observation, history.frames - 1, period):
+    if is_surprised(
+        detector.surprise, observation, history.frames - 1, clock.flywheel.last_beat, period
+    ):
         return detector.surprise.change_frame
     repeats = history.evidence.repeats
     if repeats.gain > _SUSPECT_GAIN and history.beats != detector.beats_checked:
@@ -88,13 +98,15 @@ def _start(detector: ChangeDetector, clock: Clock, frame: int) -> None:
     """
     challenger, before = detector.challenger, detector.challenger.before
     probabilities = detector.verdict.probabilities
-    is_promising = challenger.firm_seconds > 0 or probabilities[NEW_SONG] > _PROMISING
-    if challenger.is_running and is_promising:
+    if probability_of_change(detector) > _PROMISING:
         return
     if not challenger.is_running or probabilities[SAME_SONG] > 0.5:
         copy_record(before.grid, clock.flywheel.coasting_grid)
-        before.support, before.log_error = clock.support.average, detector.surprise.usual_error
+        copy_record(before.sound, detector.surprise.usual)
+        before.support = clock.support.average
+        challenger.silent_frames, challenger.lowest_support = 0, 1.0
     start_challenger(challenger, detector.blank, frame)
+    probabilities[JUMP] = probabilities[NEW_SONG] = 0
 
 
 @subkernel
@@ -104,8 +116,8 @@ def _take_over(detector: ChangeDetector, clock: Clock) -> None:
 
 
 @subkernel
-def _take_over_count(detector: ChangeDetector, clock: Clock) -> None:
-    """The beats have not moved, so the challenger is first given the exact tempo."""
+def _follow_jump(detector: ChangeDetector, clock: Clock) -> None:
+    """The beats have not moved, so the challenger is given the exact tempo as it takes over."""
     winner, loser, flywheel = detector.challenger.tracker, clock.tracker, clock.flywheel
     repeats = loser.history.evidence.repeats
     place = (place_at(flywheel, winner.history.time) + repeats.shift) % flywheel.meter
@@ -122,31 +134,20 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
     challenger, probabilities = detector.challenger, detector.verdict.probabilities
     tracker, old, flywheel = challenger.tracker, challenger.before.grid, clock.flywheel
     beat, period = best_grid(tracker)
-    new_song = probabilities[NEW_SONG] * (tracker.gate.open_frames > 0)
-    detector.is_break = probabilities[BREAK] > (0.5 if detector.is_break else _SURE_OF_BREAK)
-
-    is_firm = challenger.on_own_beats.smoothed > _FIRM_SUPPORT
-    is_late = is_firm and seconds_heard(tracker) > _LATE_SECONDS
-    challenger.firm_seconds += JUDGING_FRAMES / FPS
-    if not is_firm or octaves_apart(period, old.period) < SAME_TEMPO:
-        challenger.firm_seconds = 0.0
-    if challenger.firm_seconds > _CROSS_RHYTHM_SECONDS:
-        new_song, detector.is_break = 1.0, False
-
+    is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
+    has_beats = tracker.history.beats >= _MIN_BEATS
+    detector.is_break = probabilities[BREAK] > _SURE_OF_BREAK
     if detector.is_break:
         copy_record(flywheel.coasting_grid, old)
-    elif continues(old, beat, period):
-        is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
+    elif has_beats and continues(old, beat, period):
         # Bars of 5 and 7 take a challenger too long to find, so their count is left alone.
-        can_count = is_same_level and tracker.history.beats > 0 and flywheel.meter <= 4
-        if new_song > _SURE_OF_JUMP and can_count:
-            _take_over_count(detector, clock)
-    elif new_song > (_SURE_OF_LATE_CUT if is_late else _SURE_OF_CUT):
+        if probabilities[JUMP] > _SURE_OF_JUMP and is_same_level and flywheel.meter <= 4:
+            _follow_jump(detector, clock)
+    elif has_beats and probability_of_change(detector) > _SURE_OF_CUT:
         reset_support(clock.support)
-        allow_jump(flywheel)
         _take_over(detector, clock)
     needed = 0.5 if seconds_heard(tracker) > _MAX_SECONDS else _SURE_OF_SAME
-    if probabilities[SAME_SONG] > needed:
+    if probabilities[SAME_SONG] > needed or beat - old.beat > _LONGEST_BREAK:
         challenger.is_running = False
 
 
@@ -164,6 +165,8 @@ def detect_change(
     if not (challenger.is_running and is_running(clock)):
         challenger.is_running = detector.is_break = False
         return
+    challenger.silent_frames += recent[frame % KEPT_FRAMES].is_near_silent
+    challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)
     log_error = detector.surprise.log_error
     for past in range(challenger.tracker.history.frames, frame + 1):
         update_challenger(challenger, networks, recent[past % KEPT_FRAMES], log_error)

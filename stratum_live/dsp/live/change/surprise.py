@@ -12,8 +12,9 @@ import numpy as np
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.compression import BAND_FEATURES
 from stratum_live.dsp.frontend.spectrum import BANDS
+from stratum_live.dsp.live.change.sound import Sound, update_sound
 from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.timebase import FPS
+from stratum_live.dsp.timebase import FPS, frame_time
 
 _KEPT_FRAMES = 512
 _GROUPS = BANDS // 2
@@ -24,17 +25,14 @@ _ERROR_SECONDS, _USUAL_SECONDS = 0.1, 6.0
 # In standard deviations of the log error: what is taken off in each frame, and the threshold of the
 # sum. Lower values notice subtler cuts, and run the challenger more often.
 _DRIFT_ALLOWANCE, _THRESHOLD = 0.8, 8.0
-# After an alarm, the usual error is learnt afresh for this long, so that the next needs a new
-# change.
-_LEARNING_SECONDS = 0.5
 # A change shows in the smoothed error this many frames late.
 _DELAY_FRAMES = 2
 
 
 class Surprise(Record):
     log_error: float  # of the best prediction
-    usual_error: float  # its running mean
-    variance: float
+    usual: Sound  # of the frames in which the sum was 0
+    variance: float  # of the log error, likewise
     usual_frames: int  # how many the mean and variance rest on
     total: float  # the cumulative sum
     change_frame: int  # where the sum last left 0
@@ -62,19 +60,25 @@ def _update_error(state: Surprise, observation: Observation, frame: int, period:
 
 
 @subkernel
-def is_surprised(state: Surprise, observation: Observation, frame: int, period: float) -> bool:
-    """Take one frame, and say whether it raises the alarm."""
+def is_surprised(
+    state: Surprise, observation: Observation, frame: int, beat: float, period: float
+) -> bool:
+    """Take one frame of music with this beat and period. True if it raises the alarm."""
     _update_error(state, observation, frame, period)
-    excess = state.log_error - state.usual_error
+    excess = state.log_error - state.usual.log_error
     score = excess / np.sqrt(state.variance + 0.01)
-    is_learning = state.usual_frames <= _LEARNING_SECONDS * FPS
-    state.total = 0.0 if is_learning else max(state.total + score - _DRIFT_ALLOWANCE, 0.0)
+    # After an alarm the usual sound is learnt afresh, so that the next alarm needs a new change.
+    state.total = (
+        0.0 if state.usual_frames == 0 else max(state.total + score - _DRIFT_ALLOWANCE, 0.0)
+    )
     if state.total > _THRESHOLD:
         state.total, state.usual_frames = 0.0, 0
         return True
     if state.total == 0:
         state.change_frame = max(frame - _DELAY_FRAMES, 0)
         state.usual_frames += 1
-        state.usual_error += excess / min(state.usual_frames, _USUAL_SECONDS * FPS)
+        rate = 1 / min(state.usual_frames, _USUAL_SECONDS * FPS)
+        phase = (frame_time(float(frame)) - beat) / period
+        update_sound(state.usual, observation, state.log_error, phase, rate)
         state.variance += (excess * excess - state.variance) / (_USUAL_SECONDS * FPS)
     return False
