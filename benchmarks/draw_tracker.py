@@ -60,7 +60,7 @@ def draw(samples: Floats) -> Figure:
     since_beat = np.arange(rows["belief"].shape[1]) / FPS
     belief.pcolormesh(time, since_beat, rows["belief"].T, cmap="Greys", vmax=0.6)
     belief.set(ylabel="state probabilities\nseconds since the last beat", ylim=(0, 0.75))
-    verdict.plot(time, rows["verdict"], label=("same song", "break", "jump", "new song"))
+    verdict.plot(time, rows["verdict"], label=("same song", "interruption", "jump", "cut"))
     verdict.set(ylabel="verdict, while a\nchallenger runs", ylim=(0, 1))
     announced.plot(np.arange(0, len(samples), 8) / RATE, samples[::8], "0.75", lw=0.4)
     for beat in (beat for beat in beats if SHOWN[0] < beat.time < SHOWN[1] - 0.2):

@@ -1,4 +1,4 @@
-"""Fit the model that tells the same song, a break, a jump and a new song apart.
+"""Fit the model that tells the same song, an interruption, a jump and a cut apart.
 
     python -m training.fit_song_change WORK
 
@@ -26,10 +26,10 @@ from stratum_live.dsp.live.beat_clock.flywheel import bar_start
 from stratum_live.dsp.live.change.comparison import FEATURES
 from stratum_live.dsp.live.change.detector import JUDGING_FRAMES
 from stratum_live.dsp.live.change.verdict import (
-    BREAK,
+    CUT,
     HIDDEN,
+    INTERRUPTION,
     JUMP,
-    NEW_SONG,
     SAME_SONG,
     VERDICTS,
 )
@@ -119,7 +119,7 @@ def right_verdict(scene: Scene, moment: Moment) -> int:
     """The verdict that serves the lights best, or `_UNLABELLED` where the truth does not say."""
     time = moment.time
     if scene.interlude[0] < time < scene.interlude[1]:
-        return BREAK
+        return INTERRUPTION
     if not len(scene.beats):
         return SAME_SONG
     if not scene.beats[0] < time < scene.beats[-1]:
@@ -129,15 +129,15 @@ def right_verdict(scene: Scene, moment: Moment) -> int:
     challenger_is_right = _is_right(scene, time, *moment.challenger_grid)
     if not _is_right(scene, time, *moment.running_grid):
         if old_is_right:
-            return BREAK
-        return NEW_SONG if follows_cut or challenger_is_right else SAME_SONG
+            return INTERRUPTION
+        return CUT if follows_cut or challenger_is_right else SAME_SONG
     if follows_cut and not len(scene.downbeats):
         return _UNLABELLED
     if follows_cut and not _has_bar_line(scene, time, *moment.bar):
         return JUMP
     # A sound that misleads the challenger will soon mislead the running tracker too.
     is_misleading = not challenger_is_right and moment.seconds_heard > _FINDING_SECONDS
-    return BREAK if old_is_right and is_misleading else SAME_SONG
+    return INTERRUPTION if old_is_right and is_misleading else SAME_SONG
 
 
 def examples_of(scene: Scene, method: str, weights: Weights) -> Iterator[list[float]]:
@@ -160,10 +160,8 @@ def examples_of(scene: Scene, method: str, weights: Weights) -> Iterator[list[fl
                 (bar_start(flywheel), flywheel.meter * flywheel.period),
             )
             verdict = right_verdict(scene, moment)
-            # A new song that the challenger has found counts twice, as it is the most to gain.
-            is_found = verdict == NEW_SONG and _is_right(
-                scene, moment.time, *moment.challenger_grid
-            )
+            # A cut that the challenger has found counts twice, as it is the most to gain.
+            is_found = verdict == CUT and _is_right(scene, moment.time, *moment.challenger_grid)
             if verdict != _UNLABELLED:
                 yield from [[*detector.verdict.features, verdict]] * (1 + is_found)
 

@@ -34,7 +34,7 @@ from stratum_live.dsp.live.change.detector import (
     KEPT_FRAMES,
     ChangeDetector,
     detect_change,
-    follows_break,
+    follows_interruption,
     probability_of_change,
 )
 from stratum_live.dsp.live.change.gap import ONSET_SECONDS, Gap, seconds_since_gap
@@ -115,7 +115,7 @@ def active_clock(predictor: Predictor) -> Clock:
 def knows_the_beat(predictor: Predictor) -> bool:
     """Whether the beats land on the music, or are running on from a settled tempo."""
     clock = predictor.clock
-    if clock.state == LOCKED and not predictor.detector.is_break:
+    if clock.state == LOCKED and not predictor.detector.is_interrupted:
         return is_landing(clock.support)
     return clock.flywheel.readout.settled_beats > 0
 
@@ -163,12 +163,15 @@ def _run_clock(predictor: Predictor, observation: Observation, now: float, horiz
     clock, detector = predictor.clock, predictor.detector
     was_running = is_running(clock)
     track(
-        clock.tracker, predictor.networks, observation, holds_tempo(clock, follows_break(detector))
+        clock.tracker,
+        predictor.networks,
+        observation,
+        holds_tempo(clock, follows_interruption(detector)),
     )
     update_clock(clock, observation, predictor.coast_bars, now, horizon)
     detect_change(detector, clock, predictor.networks, predictor.observations[:])
-    if clock.state == LOCKED and not detector.is_break:
-        follow_tracker(clock, follows_break(detector))
+    if clock.state == LOCKED and not detector.is_interrupted:
+        follow_tracker(clock, follows_interruption(detector))
     elif is_running(clock):
         run_on(clock, now)
 
@@ -194,16 +197,18 @@ def _run_override(
     predictor: Predictor, observation: Observation, now: float, horizon: float
 ) -> None:
     original, override, detector = predictor.clock, predictor.override, predictor.detector
-    clock, after_break = override.clock, follows_break(detector)
+    clock, is_recovering = override.clock, follows_interruption(detector)
     copy_into(clock.tracker.network.logits[:], original.tracker.network.logits[:])
-    update_filters(clock.tracker, predictor.networks, observation, holds_tempo(clock, after_break))
+    update_filters(
+        clock.tracker, predictor.networks, observation, holds_tempo(clock, is_recovering)
+    )
     coast_bars = np.inf if override.flag_bits & HOLD else predictor.coast_bars
     update_clock(clock, observation, coast_bars, now, horizon)
     is_for_last_song = override.entered_at < predictor.song_start and original.state == LOCKED
     if is_for_last_song or not is_running(clock):
         expire(override)
     if is_running(clock):
-        steer_override(override, original, detector.is_break, after_break, now)
+        steer_override(override, original, detector.is_interrupted, is_recovering, now)
         if is_landing(original.support) or not is_running(original):
             _confirm_grid(clock)
 
@@ -244,12 +249,19 @@ def predict(predictor: Predictor) -> bool:
     if override.flag_bits:
         _run_override(predictor, observation, now, horizon)
 
-    is_break, after_break = predictor.detector.is_break, follows_break(predictor.detector)
-    is_due = advance_if_due(clock, horizon, not after_break)
+    is_interrupted, is_recovering = (
+        predictor.detector.is_interrupted,
+        follows_interruption(predictor.detector),
+    )
+    is_due = advance_if_due(clock, horizon, not is_recovering)
     if override.flag_bits:
-        is_due = advance_if_due(override.clock, horizon, may_recount(override) and not after_break)
+        is_due = advance_if_due(
+            override.clock, horizon, may_recount(override) and not is_recovering
+        )
     active = active_clock(predictor)
-    predictor.is_off_beat = active.state == LOCKED and active.support.is_off_beat and not is_break
+    predictor.is_off_beat = (
+        active.state == LOCKED and active.support.is_off_beat and not is_interrupted
+    )
     # Beats that run on an override alone are not locked to anything.
     predictor.state = COASTING if predictor.is_off_beat and override.flag_bits else active.state
     predictor.is_bar_in_doubt = is_running(active) and _doubts_bar(predictor, active)

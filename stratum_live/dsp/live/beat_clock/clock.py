@@ -54,11 +54,11 @@ def is_running(clock: Clock) -> bool:
 
 
 @subkernel
-def holds_tempo(clock: Clock, after_break: bool) -> bool:
+def holds_tempo(clock: Clock, is_recovering: bool) -> bool:
     """Whether the tempo filter is to skip this frame. Without a network, the gate needs it."""
     tracker = clock.tracker
     is_gap = tracker.uses_network and tracker.gate.open_frames == 0
-    return is_running(clock) and (after_break or is_gap)
+    return is_running(clock) and (is_recovering or is_gap)
 
 
 @subkernel

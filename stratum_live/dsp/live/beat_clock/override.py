@@ -64,7 +64,7 @@ def _music_has_tempo(override: Override, original: Clock) -> bool:
 
 @subkernel
 def steer_override(
-    override: Override, original: Clock, is_break: bool, keeps_phase: bool, now: float
+    override: Override, original: Clock, is_interrupted: bool, keeps_phase: bool, now: float
 ) -> None:
     """Follow the music while it has the override's tempo. Otherwise run evenly."""
     clock, flywheel = override.clock, override.clock.flywheel
@@ -75,7 +75,7 @@ def steer_override(
         return
     if _has_same_tempo(clock, original) and flywheel.period > 1.5 * original.flywheel.period:
         clock.has_chosen_phase = True  # at half tempo either of two beats fits, so keep this one
-    has_music = clock.state == LOCKED and not is_break and now >= override.coasts_until
+    has_music = clock.state == LOCKED and not is_interrupted and now >= override.coasts_until
     if has_music and (override.is_settling or _music_has_tempo(override, original)):
         follow_tracker(clock, keeps_phase)
         if is_landing(clock.support) and not override.is_settling:

@@ -1,1 +1,1 @@
-"""Change-point detection: tells the same song, a break in it and a new song apart."""
+"""Change-point detection: decides what has happened when the sound changes."""

@@ -8,7 +8,7 @@ from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock, is_running
 from stratum_live.dsp.live.beat_clock.flywheel import place_at
 from stratum_live.dsp.live.change.challenger import Challenger, start_challenger, update_challenger
 from stratum_live.dsp.live.change.surprise import Surprise, is_surprised
-from stratum_live.dsp.live.change.verdict import BREAK, JUMP, NEW_SONG, SAME_SONG, Verdict, judge
+from stratum_live.dsp.live.change.verdict import CUT, INTERRUPTION, JUMP, SAME_SONG, Verdict, judge
 from stratum_live.dsp.live.grid import continues
 from stratum_live.dsp.live.observation import Observation
 from stratum_live.dsp.live.records import copy_record
@@ -37,17 +37,17 @@ _SURE_OF_CUT = 0.85
 _SURE_OF_JUMP = 0.4
 # After a jump, the log odds that each unit of the repeats' gain gives to their count.
 _REPEAT_WEIGHT = 4.0
-# The probability of a break above which the clock coasts. Lower is slower to follow a pitch fader.
-_SURE_OF_BREAK = 0.6
+# Above this probability of an interruption the clock coasts. Lower lags behind a pitch fader.
+_SURE_OF_INTERRUPTION = 0.6
 # The challenger stops once the same song is this probable, or the likeliest after this long.
 _SURE_OF_SAME, _MAX_SECONDS = 0.93, 6.0
 # A grid that the music has not confirmed for this many seconds is given up.
-_LONGEST_BREAK = 30.0
+_LONGEST_INTERRUPTION = 30.0
 
 
 class ChangeDetector(Record):
-    is_break: bool
-    break_frames: int  # counts up during a break, and down again after it
+    is_interrupted: bool
+    interrupted_frames: int  # counts up during an interruption, and down again after it
     verdicts: int  # how many there have been
     beats_checked: int  # the tracker's count of beats when the repeats last started a challenger
     verdict: Verdict
@@ -57,20 +57,20 @@ class ChangeDetector(Record):
 
 
 @subkernel
-def follows_break(detector: ChangeDetector) -> bool:
-    """True during a break, and for as long again after it, up to `_MAX_SECONDS`.
+def follows_interruption(detector: ChangeDetector) -> bool:
+    """True during an interruption, and for as long again after it, up to `_MAX_SECONDS`.
 
-    The running tracker's network still remembers the break then, so the tempo, half beat and count
-    that it suggests are ignored.
+    The running tracker's network still remembers the interruption then, so it may not change the
+    tempo, move to the off-beat or change the count.
     """
-    return detector.break_frames > 0
+    return detector.interrupted_frames > 0
 
 
 @subkernel
 def probability_of_change(detector: ChangeDetector) -> float:
     """That the beats or the count have moved, and the clock has not followed yet."""
     probabilities = detector.verdict.probabilities
-    return detector.challenger.is_running * (probabilities[JUMP] + probabilities[NEW_SONG])
+    return detector.challenger.is_running * (probabilities[JUMP] + probabilities[CUT])
 
 
 @subkernel
@@ -106,13 +106,13 @@ def _start(detector: ChangeDetector, clock: Clock, frame: int) -> None:
         before.support = clock.support.average
         challenger.silent_frames, challenger.lowest_support = 0, 1.0
     start_challenger(challenger, detector.blank, frame)
-    probabilities[JUMP] = probabilities[NEW_SONG] = 0
+    probabilities[JUMP] = probabilities[CUT] = 0
 
 
 @subkernel
 def _take_over(detector: ChangeDetector, clock: Clock) -> None:
     copy_record(clock.tracker, detector.challenger.tracker)
-    clock.state, detector.challenger.is_running, detector.break_frames = LOCKED, False, 0
+    clock.state, detector.challenger.is_running, detector.interrupted_frames = LOCKED, False, 0
 
 
 @subkernel
@@ -136,8 +136,8 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
     beat, period = best_grid(tracker)
     is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
     has_beats = tracker.history.beats >= _MIN_BEATS
-    detector.is_break = probabilities[BREAK] > _SURE_OF_BREAK
-    if detector.is_break:
+    detector.is_interrupted = probabilities[INTERRUPTION] > _SURE_OF_INTERRUPTION
+    if detector.is_interrupted:
         copy_record(flywheel.coasting_grid, old)
     elif has_beats and continues(old, beat, period):
         # Bars of 5 and 7 take a challenger too long to find, so their count is left alone.
@@ -147,7 +147,7 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
         reset_support(clock.support)
         _take_over(detector, clock)
     needed = 0.5 if seconds_heard(tracker) > _MAX_SECONDS else _SURE_OF_SAME
-    if probabilities[SAME_SONG] > needed or beat - old.beat > _LONGEST_BREAK:
+    if probabilities[SAME_SONG] > needed or beat - old.beat > _LONGEST_INTERRUPTION:
         challenger.is_running = False
 
 
@@ -157,13 +157,13 @@ def detect_change(
 ) -> None:
     """Take the frame that the clock has just taken. `recent` is the ring of observations."""
     challenger, frame = detector.challenger, clock.tracker.history.frames - 1
-    frames = detector.break_frames + (1 if detector.is_break else -1)
-    detector.break_frames = min(max(frames, 0), int(_MAX_SECONDS * FPS))
+    frames = detector.interrupted_frames + (1 if detector.is_interrupted else -1)
+    detector.interrupted_frames = min(max(frames, 0), int(_MAX_SECONDS * FPS))
     change = _suspected_change(detector, clock, recent[frame % KEPT_FRAMES])
     if change >= 0 and is_running(clock):
         _start(detector, clock, max(change, frame + 1 - KEPT_FRAMES))
     if not (challenger.is_running and is_running(clock)):
-        challenger.is_running = detector.is_break = False
+        challenger.is_running = detector.is_interrupted = False
         return
     challenger.silent_frames += recent[frame % KEPT_FRAMES].is_near_silent
     challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)

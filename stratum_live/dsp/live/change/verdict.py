@@ -1,4 +1,4 @@
-"""The model that tells the same song, a break, a jump and a new song apart.
+"""The model that tells the same song, an interruption, a jump and a cut apart.
 
 It is a classifier with one hidden layer, fitted by `training.fit_song_change`.
 """
@@ -13,10 +13,10 @@ from stratum_live.dsp.live.change.comparison import FEATURES, compare
 from stratum_live.dsp.weights import load_weights
 
 # SAME_SONG: the running tracker is to be followed.
-# BREAK: the old grid is right, but the sound has no beat or a misleading one.
+# INTERRUPTION: the old grid is right, but the sound has no beat or a misleading one.
 # JUMP: the running tracker has the beats but not the count, as after a hot cue.
-# NEW_SONG: the beats have moved, and the running tracker has not followed them.
-SAME_SONG, BREAK, JUMP, NEW_SONG = range(4)
+# CUT: the beats have moved, and the running tracker has not followed them.
+SAME_SONG, INTERRUPTION, JUMP, CUT = range(4)
 VERDICTS, HIDDEN = 4, 48
 
 
