@@ -52,6 +52,9 @@ _MIN_SPAN = 6
 # It also gives the phase while the beat filter is within this share of a period of it, and the
 # beats scatter by fewer seconds than this. The filter follows loose playing better.
 _LINE_AGREEMENT, _LINE_JITTER = 0.06, 0.006
+# A line through this many beats is allowed twice that share, so that the edge of a dropout, which
+# sounds like a late beat, does not move it.
+_LONG_SPAN = 16
 
 
 class Tracker(Record):
@@ -198,5 +201,6 @@ def best_grid(tracker: Tracker) -> tuple[float, float]:
     if min(line.count, line.span) < _MIN_SPAN or np.abs(np.log(line.period / period)) > 0.05:
         return beat, period
     error = wrapped(line.time - beat, line.period)
-    uses_line = np.abs(error) < _LINE_AGREEMENT * period and line.jitter < _LINE_JITTER
+    agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
+    uses_line = np.abs(error) < agreement * period and line.jitter < _LINE_JITTER
     return beat + error * uses_line, line.period
