@@ -74,7 +74,7 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
     finally:
         partial_exports.save()
     if len(tracks) > 1:
-        faults = {"failed": failed, "could not be written": writer.failures}
+        faults = {"failed": failed, **writer.failures}
         print_message(
             f"{done} analysed" + "".join(f", {n} {fault}" for fault, n in faults.items() if n)
         )

@@ -21,7 +21,7 @@ from stratum_live.io.files.exports import (
     write_collection,
 )
 from stratum_live.io.files.plot import save_plot
-from stratum_live.io.files.tags.bpm_key import low_confidence_fields, write_tags
+from stratum_live.io.files.tags.bpm_key import low_confidence_fields, merge_bpm_and_key
 from stratum_live.io.files.tags.serato import has_low_grid_confidence, merge_serato
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.library.partial_exports import PartialExports
@@ -50,8 +50,8 @@ class OutputOptions:
 class BatchWriter:
     """The constructor checks the options and targets, so that a mistake shows before analysis.
 
-    A file that cannot be written is counted in `failures` and passed to `report`, as are the
-    closing messages, and the batch goes on.
+    A file that cannot be written is passed to `report`, as are the closing messages, and the
+    batch goes on. `failures` counts such files, by the words that the summary uses for them.
     """
 
     def __init__(
@@ -63,9 +63,11 @@ class BatchWriter:
     ) -> None:
         self._options, self._partial_exports, self._report = options, partial_exports, report
         self.paths = OutputPaths(tracks)
-        self.failures = self._retagged = self._kept = 0
+        self.failures: Counter[str] = Counter()
+        self._retagged = self._kept = 0
         self._writes_bpm_and_key = options.write_tags or options.overwrite_tags
         self._skipped: Counter[str] = Counter()  # values with too little confidence, by field
+        self._differing_tags: Counter[str] = Counter()  # kept values unlike ours, by field
         self._differences: list[str] = []  # a line for each kept grid that differs from ours
         self._analyses: dict[Path, Analysis] = {}
         self._collections = {
@@ -125,13 +127,12 @@ class BatchWriter:
             report(f"Exports are in {options.output}")
         if self._writes_bpm_and_key or options.write_serato:
             report(f"Files whose tags changed: {self._retagged}")
+        if self._differing_tags:
+            counts = _format_counts(self._differing_tags)
+            report(f"Kept tags that differ from ours: {counts} (--overwrite-tags replaces them)")
         if self._skipped:
-            labels = {"bpm": "BPM", "key": "key", "grid": "grid"}
-            counts = [
-                f"{self._skipped[f]} {label}" for f, label in labels.items() if self._skipped[f]
-            ]
             limit = f"--min-confidence {options.min_confidence:g}"
-            report(f"Skipped as less sure than {limit}: {', '.join(counts)}")
+            report(f"Skipped as less sure than {limit}: {_format_counts(self._skipped)}")
 
     def _tag(self, track: Path, analysis: Analysis) -> bool:
         options, changed = self._options, False
@@ -139,20 +140,18 @@ class BatchWriter:
         with self._reporting_errors():
             if self._writes_bpm_and_key:
                 self._skipped.update(low_confidence_fields(analysis, least))
-                changed = write_tags(
-                    track,
-                    analysis,
-                    overwrite=overwrite,
-                    key_notation=options.key_notation,
-                    min_confidence=least,
+                changed, differing = merge_bpm_and_key(
+                    track, analysis, overwrite, options.key_notation, least
                 )
+                self._differing_tags.update(differing)
             if options.write_serato:
                 if has_low_grid_confidence(analysis, least):
                     self._skipped["grid"] += 1
                 kept = self._dj.find_kept(track, analysis)
-                changed |= merge_serato(
-                    track, analysis, kept, overwrite, least, self._dj.mp3_offset
-                )
+                with self._reporting_errors("got no grid or cues"):
+                    changed |= merge_serato(
+                        track, analysis, kept, overwrite, least, self._dj.mp3_offset
+                    )
         return changed
 
     def _may_replace(self, target: Path) -> bool:
@@ -164,12 +163,17 @@ class BatchWriter:
             self._partial_exports.add(target)
 
     @contextmanager
-    def _reporting_errors(self) -> Iterator[None]:
+    def _reporting_errors(self, failure: str = "could not be written") -> Iterator[None]:
         try:
             yield
         except StratumError as error:
-            self.failures += 1
+            self.failures[failure] += 1
             self._report(f"stratum-live: {error}")
+
+
+def _format_counts(counts: Counter[str]) -> str:
+    labels = {"bpm": "BPM", "key": "key", "grid": "grid"}
+    return ", ".join(f"{counts[field]} {label}" for field, label in labels.items() if counts[field])
 
 
 def _collection_options(options: OutputOptions, tracks: Sequence[Path]) -> CollectionOptions:

@@ -124,6 +124,28 @@ def test_unsure_values_are_counted_and_an_odd_file_stops_nothing(analysed, capsy
     assert Path("stratum-export/library.csv").exists()
 
 
+def test_a_kept_bpm_that_differs_is_counted_and_can_be_replaced(analysed, capsys):
+    command = ["analyze", "music/b", "--write-tags", "--min-confidence", "0"]
+    assert (main(command), main(command)) == (0, 0)
+    assert "Kept tags" not in capsys.readouterr().err
+    command += ["--min-bpm", "50", "--max-bpm", "100"]
+    assert main(command) == 0
+    assert "differ from ours: 1 BPM (--overwrite-tags replaces them)" in capsys.readouterr().err
+    assert main([*command, "--overwrite-tags"]) == 0
+    assert "Kept tags" not in capsys.readouterr().err
+    assert mutagen.File("music/b/song.mp3")["TBPM"] == "70"
+
+
+def test_an_ogg_file_gets_its_bpm_and_only_its_grid_is_reported_missing(analysed, capsys):
+    path = tracks.write(Path("music/b/song.ogg"), tracks.click_track(seconds=10)[0], codec="opus")
+    flags = ["--write-tags", "--write-serato", "--min-confidence", "0"]
+    assert main(["analyze", "music/b", *flags]) == 1
+    messages = capsys.readouterr().err
+    assert "song.ogg: grid and cues not written: only MP3" in messages
+    assert messages.endswith("changed: 2\n2 analysed, 1 got no grid or cues\n")
+    assert "BPM" in mutagen.File(path)
+
+
 def test_a_full_disk_is_named_and_a_full_cache_stops_nothing(analysed, monkeypatch, capsys):
     def open_but_append(path, mode="r", *others, original=Path.open, **keywords):
         if mode == "ab":

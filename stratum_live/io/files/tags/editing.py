@@ -28,10 +28,12 @@ _TAGS: dict[str | None, type[Tag]] = {
 }
 
 
-def edit_tag(path: str | os.PathLike[str], edit: Callable[[Tag], Changes]) -> bool:
+def edit_tag(
+    path: str | os.PathLike[str], edit: Callable[[Tag], Changes], what: str = "tags"
+) -> bool:
     """Apply the changes that `edit` returns for the file's tag, and say whether there were any.
 
-    On any failure the file is left as it was, and OutputError gives the cause.
+    On any failure the file is left as it was, and OutputError names `what` and the cause.
     """
     real = Path(os.path.realpath(path))
     try:
@@ -39,7 +41,7 @@ def edit_tag(path: str | os.PathLike[str], edit: Callable[[Tag], Changes]) -> bo
     except Exception as error:  # whatever a malformed file causes must not end a batch
         cause = str(getattr(error, "strerror", None) or error) or type(error).__name__
         cause = cause.removeprefix(f"{real}: cannot be written: ")
-        raise OutputError(f"{os.fspath(path)}: tags not written: {cause}") from error
+        raise OutputError(f"{os.fspath(path)}: {what} not written: {cause}") from error
 
 
 def _edit(path: Path, edit: Callable[[Tag], Changes]) -> bool:

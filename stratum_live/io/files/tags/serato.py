@@ -64,7 +64,8 @@ def merge_serato(
     if track.grid is None and not track.kept_cues:
         return False
     duration = analysis.duration + track.offset
-    return edit_tag(path, partial(_changes, track=track, duration=duration, overwrite=overwrite))
+    edit = partial(_changes, track=track, duration=duration, overwrite=overwrite)
+    return edit_tag(path, edit, "grid and cues")
 
 
 def has_low_grid_confidence(analysis: Analysis, min_confidence: float) -> bool:

@@ -12,7 +12,7 @@ from mutagen import id3
 
 from stratum_live.errors import OutputError
 from stratum_live.io.files.decode import open_audio
-from stratum_live.io.files.tags.bpm_key import write_tags
+from stratum_live.io.files.tags.bpm_key import merge_bpm_and_key, write_tags
 from stratum_live.keys import Key
 from tests import tagged, tracks
 from tests.tagged import mp3
@@ -52,6 +52,18 @@ def test_existing_values_are_kept_unless_overwriting_is_asked_for(codec, tmp_pat
     assert stored(path) == (90, "8B")
     np.testing.assert_array_equal(samples_of(path), audio)
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("bpm", "key", "differing"),
+    [("128", "11A", []), ("127,6", "Gbm", []), ("64", "F#m", ["bpm"]), ("?", "?", ["bpm", "key"])],
+)
+def test_rounding_and_notation_do_not_make_a_kept_value_differ(bpm, key, differing, tmp_path):
+    path = tracks.write(tmp_path / "a.flac", CLICKS, codec="flac")
+    file = mutagen.File(path)
+    file.update({"BPM": bpm, "INITIALKEY": key})
+    file.save()
+    assert merge_bpm_and_key(path, FIRST, False, "musical", 0) == (False, differing)
 
 
 @pytest.mark.parametrize("version", [3, 4])
