@@ -8,12 +8,12 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from stratum_live.analysis_options import KEY_PROFILES, TEMPO_METHODS, Options
 from stratum_live.library.annotations import find_truth
 from stratum_live.library.evaluation import LiveOptions, Trial, evaluate
 from stratum_live.library.scoring import summarize
 from stratum_live.library.workers import check_jobs
-from stratum_live.settings import JUMP_BACKS, LEAD, METHODS, NOVELTIES, TEMPOGRAMS
+from stratum_live.options.analysis import KEY_PROFILES, TEMPO_METHODS, Options
+from stratum_live.options.limits import JUMP_BACKS, LEAD, METHODS, NOVELTIES, TEMPOGRAMS
 
 RHYTHM = {
     "beat_f": "Beat F",

@@ -18,10 +18,10 @@ from xml.etree import ElementTree
 import numpy as np
 import soundfile
 
-from stratum_live.analysis_options import Options
 from stratum_live.library.annotations import find_truth
 from stratum_live.library.evaluation import LiveOptions, evaluate
 from stratum_live.library.scoring import summarize
+from stratum_live.options.analysis import Options
 
 DEMOS = Path("/usr/share/lmms/projects/demos")
 RATE, SECONDS = 44_100, 90

@@ -8,7 +8,6 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stratum_live.analysis_options import OptionKeywords, Options
 from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.frontend.attack import snap_to_attack
 from stratum_live.dsp.frontend.features import FeatureExtractor, Features
@@ -25,8 +24,9 @@ from stratum_live.dsp.whole.rhythm import find_rhythm
 from stratum_live.dsp.whole.sections import find_sections
 from stratum_live.dsp.whole.silence import find_silences
 from stratum_live.errors import AudioError
+from stratum_live.options.analysis import OptionKeywords, Options
+from stratum_live.options.checks import check_duration, check_sample_rate
 from stratum_live.results import Analysis, Curves, Onset
-from stratum_live.settings import check_duration, check_sample_rate
 
 
 @dataclass(frozen=True, slots=True)

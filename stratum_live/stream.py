@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stratum_live import settings
 from stratum_live.dsp.compiled import dtype_of
 from stratum_live.dsp.frontend.frames import prepare_frontend
 from stratum_live.dsp.frontend.pcm import as_frames
@@ -38,7 +37,14 @@ from stratum_live.events import (
     StateChange,
 )
 from stratum_live.keys import ALL_KEYS, Key
-from stratum_live.settings import check_choice, check_number, check_sample_rate, check_tempo_range
+from stratum_live.options import limits
+from stratum_live.options.checks import (
+    check_choice,
+    check_number,
+    check_phrase_bars,
+    check_sample_rate,
+    check_tempo_range,
+)
 
 _STATES = tuple(State)
 _BANDS: tuple[Band, ...] = ("low", "mid", "high")
@@ -66,21 +72,21 @@ class StreamAnalyzer:
     def __init__(
         self,
         sample_rate: int,
-        lead: float = settings.LEAD,
+        lead: float = limits.LEAD,
         *,
-        min_bpm: float = settings.MIN_BPM,
-        max_bpm: float = settings.MAX_BPM,
-        coast_bars: float = settings.COAST_BARS,
-        method: str = settings.METHODS[0],
-        tempogram: str = settings.TEMPOGRAMS[0],
-        novelty: str = settings.NOVELTIES[0],
-        jump_back: str = settings.JUMP_BACKS[0],
-        phrase_bars: int = settings.PHRASE_BARS,
+        min_bpm: float = limits.MIN_BPM,
+        max_bpm: float = limits.MAX_BPM,
+        coast_bars: float = limits.COAST_BARS,
+        method: str = limits.METHODS[0],
+        tempogram: str = limits.TEMPOGRAMS[0],
+        novelty: str = limits.NOVELTIES[0],
+        jump_back: str = limits.JUMP_BACKS[0],
+        phrase_bars: int = limits.PHRASE_BARS,
     ) -> None:
-        check_choice("method", method, settings.METHODS)
-        check_choice("tempogram", tempogram, settings.TEMPOGRAMS)
-        check_choice("novelty", novelty, settings.NOVELTIES)
-        check_choice("jump_back", jump_back, settings.JUMP_BACKS)
+        check_choice("method", method, limits.METHODS)
+        check_choice("tempogram", tempogram, limits.TEMPOGRAMS)
+        check_choice("novelty", novelty, limits.NOVELTIES)
+        check_choice("jump_back", jump_back, limits.JUMP_BACKS)
         self._engines: Any = np.zeros(1, dtype_of(engine.Engine))
         self._engine: engine.Engine = self._engines[0]
         self._reports: Any = self._engine.reports
@@ -96,7 +102,7 @@ class StreamAnalyzer:
 
         predictor.lead = check_number("lead", lead, 0, 2, "seconds")
         predictor.coast_bars = check_number("coast_bars", coast_bars, 0, math.inf, "bars")
-        predictor.phrase.length = settings.check_phrase_bars(phrase_bars)
+        predictor.phrase.length = check_phrase_bars(phrase_bars)
         prepare_predictor(predictor, method, tempogram, jump_back, self._first_range)
         steps = max(KINDS[tempogram][0])
         prepare_frontend(self._engine.frontend, check_sample_rate(sample_rate), steps)
@@ -208,7 +214,7 @@ class StreamAnalyzer:
 
     def set_tempo(self, bpm: float) -> bool:
         """Run at this tempo, on the music's beats if it has that tempo. It is never refused."""
-        bpm = check_number("bpm", bpm, settings.SLOWEST_BPM, settings.FASTEST_BPM, "BPM")
+        bpm = check_number("bpm", bpm, limits.SLOWEST_BPM, limits.FASTEST_BPM, "BPM")
         controls.set_tempo(self._predictor, self.time, bpm)
         return True
 

@@ -23,6 +23,7 @@ LAYERS = [
     ("dsp.network",),
     ("dsp.frontend",),
     ("dsp",),
+    ("options",),
     ("values",),  # any other module
 ]
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stratum_live import analyze
-from stratum_live.analysis_options import CHANNEL_MODES, OptionKeywords, Options
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.offline import analyze_blocks
+from stratum_live.options.analysis import CHANNEL_MODES, OptionKeywords, Options
 from tests import tracks
 
 RATE = 22_050

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratum_live import BandOnset, State, StratumError, StreamAnalyzer, settings
+from stratum_live import BandOnset, State, StratumError, StreamAnalyzer
+from stratum_live.options import limits
 from tests import signals
 from tests.listening import assert_on, beats_in, listen, states_in, times_in
 from tests.signals import RATE, errors, grid, mix
@@ -32,12 +33,12 @@ def test_cutting_the_input_short_never_changes_what_was_returned(length):
 
 @pytest.mark.parametrize(
     "option",
-    [{"tempogram": kind} for kind in settings.TEMPOGRAMS]
-    + [{"novelty": kind} for kind in settings.NOVELTIES]
-    + [{"jump_back": kind} for kind in settings.JUMP_BACKS],
+    [{"tempogram": kind} for kind in limits.TEMPOGRAMS]
+    + [{"novelty": kind} for kind in limits.NOVELTIES]
+    + [{"jump_back": kind} for kind in limits.JUMP_BACKS],
     ids=str,
 )
-@pytest.mark.parametrize("method", settings.METHODS)
+@pytest.mark.parametrize("method", limits.METHODS)
 def test_every_selectable_part_tracks_a_plain_beat(option, method):
     samples = mix(20, (signals.kick(), TRUTH), (signals.snare(), TRUTH))
     assert_on(listen(samples, method=method, **option), TRUTH, 10)
@@ -80,7 +81,7 @@ def test_a_bad_block_is_refused_and_takes_no_time(block):
     assert analyzer.time == 0
 
 
-@pytest.mark.parametrize("bars", [2, settings.COAST_BARS])
+@pytest.mark.parametrize("bars", [2, limits.COAST_BARS])
 def test_it_coasts_for_the_bars_set_and_then_stops(bars):
     events = listen(np.r_[SONG, np.zeros(70 * RATE)], coast_bars=bars)
     assert states_in(events) == [State.LISTENING, State.LOCKED, State.COASTING, State.NO_SIGNAL]
@@ -136,5 +137,5 @@ def test_beats_are_well_formed_whatever_is_played(seed, lead):
     for beat in beats_in(events):
         assert 1 <= beat.beat_in_bar <= beat.beats_per_bar
         # The range bounds the search. Music just outside it is given its true tempo.
-        assert settings.MIN_BPM / 1.052 <= beat.bpm <= settings.MAX_BPM * 1.052
+        assert limits.MIN_BPM / 1.052 <= beat.bpm <= limits.MAX_BPM * 1.052
         assert 0 <= beat.confidence <= 1

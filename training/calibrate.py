@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 
 import stratum_live
-from stratum_live.analysis_options import TEMPO_METHODS, Options
 from stratum_live.dsp.compiled import Doubles
 from stratum_live.dsp.whole.calibration import Predictors, confidence_limit
 from stratum_live.dsp.whole.rhythm import find_rhythm
@@ -20,7 +19,8 @@ from stratum_live.io.files.decode import open_audio
 from stratum_live.library.annotations import find_truth
 from stratum_live.library.scoring import Estimate, score
 from stratum_live.offline import measure
-from stratum_live.settings import MAX_BPM, METHODS, MIN_BPM
+from stratum_live.options.analysis import TEMPO_METHODS, Options
+from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
 from training.logistic import cross_validated, fit_logistic, print_reliability
 
 _RIGHT_GRID = 80

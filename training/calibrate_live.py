@@ -16,7 +16,7 @@ from stratum_live import Beat, State, StreamAnalyzer
 from stratum_live.dsp.compiled import Doubles, Floats
 from stratum_live.io.files.decode import open_audio
 from stratum_live.library.annotations import find_truth
-from stratum_live.settings import METHODS
+from stratum_live.options.limits import METHODS
 from training.logistic import fit_logistic, print_reliability
 
 _WINDOW = 0.07

@@ -35,7 +35,7 @@ from stratum_live.dsp.live.change.verdict import (
 )
 from stratum_live.dsp.live.tracker import best_grid, seconds_heard
 from stratum_live.dsp.timebase import HOP
-from stratum_live.settings import METHODS
+from stratum_live.options.limits import METHODS
 from training.clips import annotation_files, derived_path
 from training.deck import Scene
 from training.material.composing.score import RATE

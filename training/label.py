@@ -25,7 +25,7 @@ from stratum_live.dsp.network.two_sided import WholeNetwork
 from stratum_live.dsp.timebase import FPS
 from stratum_live.dsp.whole.evidence import gather_evidence
 from stratum_live.dsp.whole.rhythm import Rhythm, decode_rhythm
-from stratum_live.settings import MAX_BPM, MIN_BPM
+from stratum_live.options.limits import MAX_BPM, MIN_BPM
 from training.clips import annotation_files, derived_path, read_features, resample_features
 from training.material.composing.score import Row
 from training.material.modules import TEMPO_TOLERANCE, beats_from_rows

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from stratum_live.analysis_options import CHANNEL_MODES, KEY_PROFILES, TEMPO_METHODS, Options
-from stratum_live.settings import MAX_BPM, METHODS, MIN_BPM
+from stratum_live.options.analysis import CHANNEL_MODES, KEY_PROFILES, TEMPO_METHODS, Options
+from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
 from stratum_live.terminal.text import printable
 
 

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from stratum_live.analysis_options import KEY_NOTATIONS, MIN_CONFIDENCE, NORMALIZATIONS
 from stratum_live.cli.analysis_common import add_analysis_flags, add_choice
 from stratum_live.io.files.exports import COLLECTION_FORMATS, TRACK_FORMATS
+from stratum_live.options.analysis import KEY_NOTATIONS, MIN_CONFIDENCE, NORMALIZATIONS
 
 
 def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import platformdirs
 
-from stratum_live.analysis_options import Options
 from stratum_live.cli.analysis_common import chosen_options, print_message, progress_bar
 from stratum_live.cli.compiling import compile_with_progress
 from stratum_live.errors import AudioError, StratumError
@@ -23,6 +22,7 @@ from stratum_live.library.journal import Journal, file_stamp
 from stratum_live.library.partial_exports import PartialExports
 from stratum_live.library.search import find_audio
 from stratum_live.library.workers import ExecutorLostError, check_jobs
+from stratum_live.options.analysis import Options
 from stratum_live.terminal.table import TrackTable
 
 

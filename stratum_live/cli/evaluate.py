@@ -15,7 +15,8 @@ from stratum_live.cli.analysis_common import (
 )
 from stratum_live.cli.compiling import compile_with_progress
 from stratum_live.extras import require_extra
-from stratum_live.settings import JUMP_BACKS, LEAD, NOVELTIES, TEMPOGRAMS, check_number
+from stratum_live.options.checks import check_number
+from stratum_live.options.limits import JUMP_BACKS, LEAD, NOVELTIES, TEMPOGRAMS
 from stratum_live.terminal.text import printable
 
 _MODES = {"live": "Live", "offline": "Whole file"}

@@ -16,7 +16,7 @@ from stratum_live.errors import DeviceError
 from stratum_live.io.address import LOOPBACK, Address
 from stratum_live.live.config import ShowConfig
 from stratum_live.live.show_file import load_config
-from stratum_live.settings import check_int
+from stratum_live.options.checks import check_int
 from stratum_live.terminal.text import printable
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.config import SETTING_KEYS, ShowConfig
-from stratum_live.options import BOOLEAN, options_of
+from stratum_live.options.declaration import BOOLEAN, options_of
 
 
 def add_show_parser(subparsers: Any, name: str, summary: str) -> argparse.ArgumentParser:

@@ -196,9 +196,9 @@ def _package_digest() -> str:
     """Of dsp/, and of the modules that it imports from, as their constants are compiled in."""
     dsp = Path(__file__).parent
     source = b"".join(path.read_bytes() for path in sorted(dsp.rglob("*.py")))
-    for name in sorted(set(re.findall(rb"(?m)^from stratum_live\.(\w+) import", source))):
-        with suppress(FileNotFoundError):  # It is a package, such as dsp itself.
-            source += (dsp.parent / f"{name.decode()}.py").read_bytes()
+    for name in sorted(set(re.findall(rb"(?m)^from stratum_live\.(?!dsp)([\w.]+) import", source))):
+        with suppress(FileNotFoundError):  # It is a package.
+            source += (dsp.parent / f"{name.decode().replace('.', '/')}.py").read_bytes()
     return _digest(source)
 
 

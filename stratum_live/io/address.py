@@ -6,7 +6,7 @@ import socket
 from typing import Any, NamedTuple
 
 from stratum_live.errors import DeviceError, SettingError
-from stratum_live.options import ValueType
+from stratum_live.options.declaration import ValueType
 
 LOOPBACK = "127.0.0.1"
 _NO_IP_ADDRESS = (

@@ -15,7 +15,7 @@ from stratum_live.errors import FormatError
 from stratum_live.keys import Key
 from stratum_live.library.search import find_audio
 from stratum_live.library.track_names import TrackNames
-from stratum_live.settings import MAX_HOURS
+from stratum_live.options.limits import MAX_HOURS
 
 # The headings that each column may have, best first, in lower case and letters only.
 _HEADINGS = {

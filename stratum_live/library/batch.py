@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Unpack
 
 from stratum_live import offline
-from stratum_live.analysis_options import OptionKeywords, Options
 from stratum_live.errors import AudioError, SettingError, StratumError
 from stratum_live.io.files.decode import AudioFile, open_audio
 from stratum_live.library.journal import Journal, Stamp, file_stamp
 from stratum_live.library.search import find_audio
 from stratum_live.library.workers import InlineExecutor, check_jobs, run_each, worker_pool
+from stratum_live.options.analysis import OptionKeywords, Options
+from stratum_live.options.checks import check_sample_rate
 from stratum_live.precompile import precompile
 from stratum_live.results import Analysis
-from stratum_live.settings import check_sample_rate
 
 PathName = str | os.PathLike[str]
 

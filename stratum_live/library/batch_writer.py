@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from stratum_live.analysis_options import PICTURE_SUFFIXES
 from stratum_live.errors import OutputError, SettingError, StratumError
 from stratum_live.extras import require_extra
 from stratum_live.io.files.atomic import check_target
@@ -25,8 +24,9 @@ from stratum_live.io.files.tags.bpm_key import low_confidence_fields, merge_bpm_
 from stratum_live.io.files.tags.serato import has_low_grid_confidence, merge_serato
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.library.partial_exports import PartialExports
+from stratum_live.options.analysis import PICTURE_SUFFIXES
+from stratum_live.options.checks import check_number
 from stratum_live.results import Analysis
-from stratum_live.settings import check_number
 
 _LABELS = {"bpm": "BPM", "key": "key", "grid": "grid"}
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from stratum_live import offline, stream
-from stratum_live.analysis_options import Options
 from stratum_live.dsp.compiled import Floats
 from stratum_live.errors import StratumError
 from stratum_live.events import Beat
@@ -18,8 +17,17 @@ from stratum_live.library.annotations import Truth
 from stratum_live.library.batch import error_message, open_track
 from stratum_live.library.scoring import Estimate, Scored, score
 from stratum_live.library.workers import run_each, worker_pool
+from stratum_live.options.analysis import Options
+from stratum_live.options.limits import (
+    JUMP_BACKS,
+    LEAD,
+    MAX_BPM,
+    METHODS,
+    MIN_BPM,
+    NOVELTIES,
+    TEMPOGRAMS,
+)
 from stratum_live.precompile import precompile
-from stratum_live.settings import JUMP_BACKS, LEAD, MAX_BPM, METHODS, MIN_BPM, NOVELTIES, TEMPOGRAMS
 
 _LIVE_BLOCK = 256  # frames, as a soundcard would deliver
 

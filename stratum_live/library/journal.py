@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from stratum_live import __version__
-from stratum_live.analysis_options import Options
 from stratum_live.errors import FormatError, OutputError
 from stratum_live.io.files.result_json import from_document, to_document
+from stratum_live.options.analysis import Options
 from stratum_live.results import Analysis
 
 _HEADER = b'{"format": "stratum-live journal", "version": 1}\n'

@@ -14,14 +14,21 @@ from typing import Any, Self
 
 import attrs
 
-from stratum_live import settings as limits
 from stratum_live.errors import SettingError
 from stratum_live.io.address import address_type
 from stratum_live.io.outputs.config import OFFSET_MS, OutputConfig
 from stratum_live.io.outputs.osc_templates import Template, parse_templates, presets
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.controls.midi_map import Binding, Button, format_map, parse_map
-from stratum_live.options import (
+from stratum_live.options import limits
+from stratum_live.options.checks import (
+    as_list,
+    check_choice,
+    check_int,
+    check_tempo_range,
+    check_text,
+)
+from stratum_live.options.declaration import (
     BOOLEAN,
     ValueType,
     choice,
@@ -32,7 +39,6 @@ from stratum_live.options import (
     options_of,
     to_table,
 )
-from stratum_live.settings import as_list, check_int, check_text
 
 # The keys that each choose a kind of source. With none, the source is the default device.
 SOURCE_KEYS = ("device", "file", "stdin", "system_audio")
@@ -121,7 +127,7 @@ class TrackingConfig:
 
     def __attrs_post_init__(self) -> None:
         with errors_about("min_bpm"):
-            limits.check_tempo_range(self.min_bpm, self.max_bpm)
+            check_tempo_range(self.min_bpm, self.max_bpm)
 
 
 @attrs.frozen(kw_only=True)
@@ -182,7 +188,7 @@ class ShowConfig:
         self, kind: Any, target: object, key: str | None = None, *, is_stored: bool = False
     ) -> OutputConfig:
         """One output from a flag's text or a table. Errors begin with `key`, or else `kind`."""
-        config_class = OUTPUT_KINDS[limits.check_choice("kind", kind, OUTPUT_KINDS)]
+        config_class = OUTPUT_KINDS[check_choice("kind", kind, OUTPUT_KINDS)]
         with errors_about(kind):
             key = kind if key is None else key
             return config_class.parse(target, self.osc_templates, key, is_stored=is_stored)

@@ -12,7 +12,8 @@ from stratum_live.live.controls.table import Command
 from stratum_live.live.show_file import load_config
 from stratum_live.live.status import Status
 from stratum_live.live.timing.position import Position
-from stratum_live.settings import COAST_BARS, MAX_BPM, METHODS, MIN_BPM, PHRASE_BARS, check_number
+from stratum_live.options.checks import check_number
+from stratum_live.options.limits import COAST_BARS, MAX_BPM, METHODS, MIN_BPM, PHRASE_BARS
 
 # One output: the text of its flag, or its table in a show file.
 Target = str | Mapping[str, Any]

@@ -13,7 +13,7 @@ from typing import Any
 
 from stratum_live.errors import SettingError
 from stratum_live.live.config import SETTING_KEYS, SOURCE_KEYS, ShowConfig, mark_as_stored
-from stratum_live.settings import check_int, check_table, check_text
+from stratum_live.options.checks import check_int, check_table, check_text
 from stratum_live.system import SYSTEM
 
 VERSION = 1

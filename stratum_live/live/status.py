@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from stratum_live.events import Levels, Section, State
 from stratum_live.keys import Key
-from stratum_live.settings import PHRASE_BARS
+from stratum_live.options.limits import PHRASE_BARS
 
 # Every input starts in the state "no signal". That is reported only if it lasts this many seconds.
 SILENT_START = 1.0

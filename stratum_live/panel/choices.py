@@ -12,7 +12,7 @@ from stratum_live.io.midi.port import list_ports
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.config import ShowConfig
-from stratum_live.options import options_of
+from stratum_live.options.declaration import options_of
 
 
 def output_forms(config: ShowConfig) -> dict[str, Any]:

@@ -16,9 +16,9 @@ from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
 from stratum_live.live.controls.midi_map import parse_button
 from stratum_live.live.show_file import expand_ipv4
-from stratum_live.options import Option, options_of, to_table
+from stratum_live.options.checks import as_list
+from stratum_live.options.declaration import Option, options_of, to_table
 from stratum_live.panel.toml_editor import TomlEditor
-from stratum_live.settings import as_list
 
 _LIST_KEYS = (*OUTPUT_KINDS, "midi_in")
 # The keys that say what a show is connected to. Saving always brings them into line with the show.

@@ -14,9 +14,9 @@ from stratum_live.io.outputs.soundcheck_signal import BEATS, BPM
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.midi_map import parse_button
-from stratum_live.options import options_of, to_table
+from stratum_live.options.checks import check_bool, check_table
+from stratum_live.options.declaration import options_of, to_table
 from stratum_live.panel.saving import parse_path
-from stratum_live.settings import check_bool, check_table
 
 Request = dict[str, Any]
 

@@ -14,9 +14,9 @@ from stratum_live.io.files.atomic import replacing
 from stratum_live.live.config import SETTING_KEYS, ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.show_file import VERSION, read_settings, read_text
+from stratum_live.options.checks import check_text
 from stratum_live.panel import config_writer
 from stratum_live.panel.toml_editor import TomlEditor
-from stratum_live.settings import check_text
 from stratum_live.system import SYSTEM
 
 _DEFAULT_NAME = "show.toml"

@@ -19,12 +19,12 @@ from stratum_live import __version__
 from stratum_live.errors import SettingError, StratumError
 from stratum_live.live.controls.dispatcher import CommandDispatcher
 from stratum_live.live.controls.table import Command
+from stratum_live.options.checks import as_list, check_int, check_number, check_text
 from stratum_live.panel.access import MESSAGES_PER_SECOND, RateLimiter
 from stratum_live.panel.edits import FOR_PHONES
 from stratum_live.panel.set_up import SetUp
 from stratum_live.panel.view import View, describe_controls
 from stratum_live.panel.web_server import Connection
-from stratum_live.settings import as_list, check_int, check_number, check_text
 
 # The most set-up requests of one page that may be waiting for a driver or a disk.
 _MAX_PENDING = 8

@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 from stratum_live.errors import SettingError
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.midi_map import format_map, parse_binding
-from stratum_live.options import to_table
+from stratum_live.options.checks import check_bool, check_choice
+from stratum_live.options.declaration import to_table
 from stratum_live.panel import choices
 from stratum_live.panel.edits import EDITS, Request
 from stratum_live.panel.network import qr_code
@@ -20,7 +21,6 @@ from stratum_live.panel.recovery import Recovery
 from stratum_live.panel.saving import Saver
 from stratum_live.panel.view import describe_output, describe_port
 from stratum_live.panel.web_server import WebServer
-from stratum_live.settings import check_bool, check_choice
 
 Result = TypeVar("Result")
 

@@ -14,7 +14,7 @@ from tomlkit.items import AoT, Table
 
 from stratum_live.errors import SettingError
 from stratum_live.live.show_file import parse
-from stratum_live.settings import as_list
+from stratum_live.options.checks import as_list
 
 
 class TomlEditor:

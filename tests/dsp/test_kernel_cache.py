@@ -89,8 +89,10 @@ def test_another_version_of_a_library_gets_its_own_kernels(start, monkeypatch, l
     assert start() == "loaded"
 
 
-@pytest.mark.parametrize(("module", "matters"), [("dsp/timebase.py", True), ("settings.py", True),
-                                                 ("cli/__init__.py", False)])  # fmt: skip
+@pytest.mark.parametrize(
+    ("module", "matters"),
+    [("dsp/timebase.py", True), ("options/limits.py", True), ("cli/__init__.py", False)],
+)
 def test_the_folder_depends_on_all_source_that_is_compiled_in(
     tmp_path, monkeypatch, module, matters
 ):

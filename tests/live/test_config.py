@@ -8,14 +8,15 @@ import tomlkit
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratum_live import Show, settings
+from stratum_live import Show
 from stratum_live.cli import build_parser
 from stratum_live.cli.show_flags import given_settings
 from stratum_live.dsp.frontend import pcm
 from stratum_live.errors import DeviceError, SettingError
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.config import SETTING_KEYS, InputConfig, ShowConfig, TrackingConfig
-from stratum_live.options import options_of, to_table
+from stratum_live.options import limits
+from stratum_live.options.declaration import options_of, to_table
 from tests.rig.waiting import ROOT
 
 
@@ -104,7 +105,7 @@ def test_flags_a_file_and_keywords_make_the_same_config(tmp_path):
 
 
 def test_the_limit_on_channels_is_that_of_the_kernels():
-    assert settings.MAX_CHANNELS == pcm.MAX_CHANNELS
+    assert limits.MAX_CHANNELS == pcm.MAX_CHANNELS
 
 
 def test_a_copy_with_a_wrong_value_is_refused():

@@ -15,7 +15,7 @@ from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.config import InputConfig, ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import Command
-from stratum_live.options import to_table
+from stratum_live.options.declaration import to_table
 from stratum_live.panel.edits import EDITS
 from stratum_live.panel.view import View
 from tests.rig.music import RATE, groove, write

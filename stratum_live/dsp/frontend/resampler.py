@@ -11,7 +11,7 @@ import numpy as np
 
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.timebase import FPS, HOP, RATE
-from stratum_live.settings import HIGHEST_RATE
+from stratum_live.options.limits import HIGHEST_RATE
 
 # In samples at the lower of the two rates. Longer rejects more aliasing and costs more.
 _LENGTH = 22

@@ -27,7 +27,7 @@ from stratum_live.dsp.live.support import is_landing, reset_support
 from stratum_live.dsp.live.tempo_filter import impose_tempo, limit_tempo
 from stratum_live.dsp.live.tracker import restart_tracker
 from stratum_live.dsp.timebase import FPS
-from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 # How many even taps set the tempo.
 _TAPS, _TAPS_AGAINST_A_LOCK = 2, 4

@@ -7,7 +7,7 @@ from stratum_live.dsp.frontend.compression import BAND_FEATURES, Compressor, com
 from stratum_live.dsp.frontend.harmony import HARMONY_CUES, Harmony, update_harmony
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.spectrum import BANDS
-from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 SPECTRUM_INPUTS = BANDS * BAND_FEATURES
 INPUTS = SPECTRUM_INPUTS + HARMONY_CUES

@@ -9,7 +9,7 @@ import numpy as np
 
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.timebase import FINE_STEPS, FPS
-from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 BINS_PER_OCTAVE = 70
 # A bin beyond each end, so that a peak at either limit has neighbours.

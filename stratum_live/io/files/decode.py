@@ -22,7 +22,7 @@ from stratum_live.io.files.headers import (
     open_by_descriptor,
 )
 from stratum_live.io.files.repair import with_repaired_header
-from stratum_live.settings import check_duration
+from stratum_live.options.checks import check_duration
 
 # libsndfile reads uncompressed audio several times faster than FFmpeg, which gets the rest.
 _PCM_SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM")

@@ -20,7 +20,7 @@ from stratum_live.io.files.headers import (
     is_free_format,
     stated_mp3_frames,
 )
-from stratum_live.settings import check_duration
+from stratum_live.options.checks import check_duration
 
 BLOCK_SAMPLES = 1 << 17  # over all channels: few calls, yet a block fits the CPU's cache
 DAMAGED = "the file is damaged: part of it could not be decoded, so later times may be off"

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.analysis_options import PICTURE_SUFFIXES
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.extras import require_extra
 from stratum_live.io.files.atomic import replacing
 from stratum_live.io.files.exports.annotations import key_spans, section_spans
 from stratum_live.io.files.fonts import drawable
 from stratum_live.keys import note_names
+from stratum_live.options.analysis import PICTURE_SUFFIXES
+from stratum_live.options.checks import check_choice
 from stratum_live.results import Analysis, Curves, meters_of
-from stratum_live.settings import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from stratum_live.errors import SettingError
 from stratum_live.io.address import refuse_mistyped_ip
 from stratum_live.io.outputs.osc_templates import Template
 from stratum_live.io.outputs.output import MULTIPLES, Clock, Output
-from stratum_live.options import TEXT, choice, number, option, options_of
-from stratum_live.settings import check_table
+from stratum_live.options.checks import check_table
+from stratum_live.options.declaration import TEXT, choice, number, option, options_of
 
 OFFSET_MS = number(-500, 500, "ms")
 # Only what looks like `key=value` is an option, because a MIDI port's name may hold commas.

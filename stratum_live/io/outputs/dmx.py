@@ -24,8 +24,8 @@ from stratum_live.io.outputs.frames import (
     with_multicast,
 )
 from stratum_live.io.outputs.output import Clock, fold_tempo, quantize
-from stratum_live.options import integer, option
-from stratum_live.settings import check_int
+from stratum_live.options.checks import check_int
+from stratum_live.options.declaration import integer, option
 
 # Desks are patched to this order, so a new channel can only go at the end.
 CHANNELS = (

@@ -10,7 +10,7 @@ from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.midi_clock import TICKS_PER_BEAT, MidiClock
 from stratum_live.io.outputs.midi_port import MAX_BATCH_SECONDS, MidiPort
 from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, quantize
-from stratum_live.options import BOOLEAN, TEXT, integer, option, to_table
+from stratum_live.options.declaration import BOOLEAN, TEXT, integer, option, to_table
 
 _NOTE_ON, _NOTE_OFF, _CONTROLLER, _FULL = 0x90, 0x80, 0xB0, 127
 _NOTE_SECONDS = 0.05

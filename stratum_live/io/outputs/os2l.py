@@ -12,7 +12,7 @@ from stratum_live.errors import DeviceError
 from stratum_live.io.address import address_type, parse_address
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
-from stratum_live.options import option
+from stratum_live.options.declaration import option
 
 _PORT = 9996
 # Connecting may take longer than ARP's three seconds, so that an absent host is reported as such.

@@ -33,8 +33,8 @@ from stratum_live.io.outputs.osc_templates import (
 )
 from stratum_live.io.outputs.output import Clock, Pulse, fold_tempo
 from stratum_live.io.outputs.udp import UdpOutput
-from stratum_live.options import TEXT, ValueType, integer, option
-from stratum_live.settings import check_choice
+from stratum_live.options.checks import check_choice
+from stratum_live.options.declaration import TEXT, ValueType, integer, option
 
 # Long enough for a receiver that reads its inputs once a video frame.
 _PRESS_SECONDS = 0.05

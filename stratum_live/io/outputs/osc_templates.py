@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from stratum_live.errors import SettingError
-from stratum_live.settings import (
+from stratum_live.options.checks import (
     as_list,
     check_choice,
     check_int,

@@ -19,7 +19,7 @@ from stratum_live.events import (
     State,
     StateChange,
 )
-from stratum_live.settings import PHRASE_BARS
+from stratum_live.options.limits import PHRASE_BARS
 
 Clock = Callable[[], float]
 EventType = TypeVar("EventType", bound=Event | Spectrum)

@@ -10,7 +10,7 @@ from stratum_live.io.address import INTERFACE, address_type, parse_address
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.frames import FramedOutput, with_multicast
 from stratum_live.io.outputs.output import Clock, quantize
-from stratum_live.options import option
+from stratum_live.options.declaration import option
 
 _PORT, _MULTICAST_GROUP = 11988, "239.0.0.1"
 # The version; the volume, raw and smoothed; the peak; the bands; the main partial's level and Hz.

@@ -9,7 +9,7 @@ from stratum_live.live.audio_loop import AudioLoop
 from stratum_live.live.controls.table import Command, Context, check_command
 from stratum_live.live.output_manager import OutputManager
 from stratum_live.live.status import Answer
-from stratum_live.settings import check_number
+from stratum_live.options.checks import check_number
 
 # How long an answer is shown: long enough to look up from the keys and read it.
 _ANSWER_SECONDS = 5.0

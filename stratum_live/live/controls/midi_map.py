@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from stratum_live.errors import SettingError
 from stratum_live.live.controls.table import Command, check_command
-from stratum_live.settings import check_int, check_text
+from stratum_live.options.checks import check_int, check_text
 
 _NOTE_OFF = 0x80
 _KINDS = {_NOTE_OFF: "note", 0x90: "note", 0xB0: "cc", 0xC0: "program"}

@@ -11,13 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from stratum_live.errors import SettingError
 from stratum_live.live.status import Answer
-from stratum_live.settings import (
-    FASTEST_BPM,
-    SLOWEST_BPM,
-    check_choice,
-    check_number,
-    check_tempo_range,
-)
+from stratum_live.options.checks import check_choice, check_number, check_tempo_range
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 if TYPE_CHECKING:
     from stratum_live.live.output_manager import OutputManager

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stratum_live.analysis_options import CHANNEL_MODES
 from stratum_live.dsp.frontend.mixing import Mixer
+from stratum_live.options.analysis import CHANNEL_MODES
 
 A, B, C = np.random.default_rng(0).normal(0, 0.1, (3, 40_000)).astype(np.float32)
 

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stratum_live.analysis_options import KEY_PROFILES
 from stratum_live.dsp.frontend.pitch import PITCH_BINS
 from stratum_live.dsp.key import chroma
 from stratum_live.dsp.key import model as key_model
 from stratum_live.dsp.key.whole_file import find_key
 from stratum_live.keys import Key
+from stratum_live.options.analysis import KEY_PROFILES
 from tests import signals
 from tests.tonal import ATONAL, cadence, pitch_of, play
 

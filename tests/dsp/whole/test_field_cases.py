@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stratum_live import analyze
-from stratum_live.analysis_options import TEMPO_METHODS
+from stratum_live.options.analysis import TEMPO_METHODS
 from tests import signals
 from tests.signals import RATE, errors, grid, mix, subdivide
 

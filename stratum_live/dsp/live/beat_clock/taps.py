@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stratum_live.settings import FASTEST_BPM, SLOWEST_BPM
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 _MOST_TAPS = 12
 # The share by which a gap may differ from the run's mean: until the run is taken, and afterwards.

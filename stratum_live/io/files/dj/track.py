@@ -13,8 +13,8 @@ from stratum_live.io.files.dj.cues import Cue, choose_hot_cues, snap_to_grid
 from stratum_live.io.files.dj.grid import Grid, Marker, describe_difference
 from stratum_live.io.files.dj.offsets import Program, decoder_offset
 from stratum_live.io.files.metadata import Metadata, read_metadata
+from stratum_live.options.limits import MAX_HOURS
 from stratum_live.results import Analysis
-from stratum_live.settings import MAX_HOURS
 
 PLAYLIST_NAME = "Stratum Live"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

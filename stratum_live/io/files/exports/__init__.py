@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from stratum_live.errors import OutputError
 from stratum_live.io.files.atomic import replacing
-from stratum_live.settings import check_choice, check_number
+from stratum_live.options.checks import check_choice, check_number
 
 if TYPE_CHECKING:
     from stratum_live.io.files.dj.collection import KeptCollection

@@ -2,13 +2,13 @@
 
 import os
 
-from stratum_live.analysis_options import KEY_NOTATIONS, MIN_CONFIDENCE
 from stratum_live.errors import FormatError
 from stratum_live.io.files.tags.base import Entry, Tag
 from stratum_live.io.files.tags.editing import Changes, edit_tag
 from stratum_live.keys import Key
+from stratum_live.options.analysis import KEY_NOTATIONS, MIN_CONFIDENCE
+from stratum_live.options.checks import check_choice, check_number
 from stratum_live.results import Analysis
-from stratum_live.settings import check_choice, check_number
 
 _BPM_TOLERANCE = 0.5  # many tags hold the tempo rounded to a whole number
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from stratum_live.analysis_options import MIN_CONFIDENCE
 from stratum_live.errors import OutputError
 from stratum_live.io.files.dj import serato
 from stratum_live.io.files.dj.cues import SLOTS, Cue, fill_free_slots, snap_to_grid
@@ -16,8 +15,9 @@ from stratum_live.io.files.tags.editing import Changes, edit_tag
 from stratum_live.io.files.tags.id3_files import Id3Tag
 from stratum_live.io.files.tags.mp4 import Mp4Tag
 from stratum_live.io.files.tags.vorbis import FlacTag
+from stratum_live.options.analysis import MIN_CONFIDENCE
+from stratum_live.options.checks import check_number
 from stratum_live.results import Analysis
-from stratum_live.settings import check_number
 
 _GRID, _AUTOTAGS = "Serato BeatGrid", "Serato Autotags"
 _MARKERS, _LEGACY_MARKERS = "Serato Markers2", "Serato Markers_"

@@ -1,4 +1,4 @@
-"""Shared defaults and limits, and the checks of values that users give. Needs no numpy.
+"""The checks of values that users give.
 
 Each `check_...` returns the value in its normal form, or raises a SettingError whose message
 starts with `name`.
@@ -11,22 +11,16 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from stratum_live.errors import AudioError, SettingError
+from stratum_live.options.limits import (
+    FASTEST_BPM,
+    HIGHEST_RATE,
+    LONGEST_PHRASE,
+    LOWEST_RATE,
+    MAX_HOURS,
+    SLOWEST_BPM,
+)
 
 Choice = TypeVar("Choice")
-
-METHODS = ("network", "signal")
-TEMPOGRAMS = ("coarse", "multi", "autocorrelation", "fourier", "fine", "medium")
-NOVELTIES = ("combined", "spectral", "energy", "hfc")
-JUMP_BACKS = ("prior", "reward")
-
-LEAD = 0.05  # seconds by which a beat is announced before it sounds
-MIN_BPM, MAX_BPM = 55.0, 215.0  # the default tempo range
-SLOWEST_BPM, FASTEST_BPM = 40.0, 240.0  # the limits of any tempo or range that a user gives
-COAST_BARS = 24  # how long the beat goes on after the music's pulse has gone
-PHRASE_BARS, LONGEST_PHRASE = 8, 64
-LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000
-MAX_CHANNELS = 256  # must equal the size of the downmix kernel's arrays; a test checks it
-MAX_HOURS = 12  # of audio in one whole-file analysis
 
 
 def check_number(name: str, value: object, lowest: float, highest: float, unit: str) -> float:

@@ -13,7 +13,13 @@ from typing import Any, NamedTuple
 import attrs
 
 from stratum_live.errors import SettingError
-from stratum_live.settings import check_bool, check_choice, check_int, check_number, check_text
+from stratum_live.options.checks import (
+    check_bool,
+    check_choice,
+    check_int,
+    check_number,
+    check_text,
+)
 
 
 class ValueType(NamedTuple):

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import TypedDict
 
-from stratum_live.settings import MAX_BPM, METHODS, MIN_BPM, check_choice, check_tempo_range
+from stratum_live.options.checks import check_choice, check_tempo_range
+from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
 
 TEMPO_METHODS = (
     "multi",
