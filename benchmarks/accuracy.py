@@ -5,14 +5,15 @@ python -m benchmarks.accuracy FOLDER    # annotated as for `stratum-live evaluat
 
 import argparse
 import sys
-from dataclasses import replace
 from pathlib import Path
+
+import attrs
 
 from stratum_live.library.annotations import find_truth
 from stratum_live.library.evaluation import LiveOptions, Trial, evaluate
 from stratum_live.library.scoring import summarize
 from stratum_live.library.workers import check_jobs
-from stratum_live.options.analysis import KEY_PROFILES, TEMPO_METHODS, Options
+from stratum_live.options.analysis import KEY_PROFILES, TEMPO_METHODS, AnalysisOptions
 from stratum_live.options.limits import JUMP_BACKS, LEAD, METHODS, NOVELTIES, TEMPOGRAMS
 
 RHYTHM = {
@@ -31,7 +32,7 @@ Row = tuple[str, Trial, dict[str, str]]
 
 
 def plan(lead: float) -> list[Row]:
-    live, whole = LiveOptions(lead=lead), Options()
+    live, whole = LiveOptions(lead=lead), AnalysisOptions()
     return [
         ("**Live**", live, RHYTHM),
         *variations(live, "method", METHODS, RHYTHM),
@@ -49,7 +50,11 @@ def variations(
     default: Trial, option: str, choices: tuple[str, ...], shown: dict[str, str]
 ) -> list[Row]:
     return [
-        (f"`--{option.replace('_', '-')} {choice}`", replace(default, **{option: choice}), shown)
+        (
+            f"`--{option.replace('_', '-')} {choice}`",
+            attrs.evolve(default, **{option: choice}),
+            shown,
+        )
         for choice in choices[1:]
     ]
 

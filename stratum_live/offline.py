@@ -24,7 +24,7 @@ from stratum_live.dsp.whole.rhythm import find_rhythm
 from stratum_live.dsp.whole.sections import find_sections
 from stratum_live.dsp.whole.silence import find_silences
 from stratum_live.errors import AudioError
-from stratum_live.options.analysis import OptionKeywords, Options
+from stratum_live.options.analysis import AnalysisOptions, OptionKeywords
 from stratum_live.options.checks import check_duration, check_sample_rate
 from stratum_live.results import Analysis, Curves, Onset
 
@@ -44,9 +44,9 @@ class Recording:
 def analyze(samples: ArrayLike, sample_rate: int, **options: Unpack[OptionKeywords]) -> Analysis:
     """Find tempo, beats, bars, key and loudness in float or integer PCM.
 
-    `samples` is (frames,) or (frames, channels). The keywords are the fields of `Options`.
+    `samples` is (frames,) or (frames, channels). The keywords are the fields of `AnalysisOptions`.
     """
-    chosen, rate = Options(**options), check_sample_rate(sample_rate)
+    chosen, rate = AnalysisOptions(**options), check_sample_rate(sample_rate)
     if not isinstance(samples, np.ndarray) or samples.ndim not in (1, 2):
         samples = as_frames(samples)
     check_duration(len(samples) / rate)
@@ -59,11 +59,11 @@ def analyze_blocks(
     blocks: Iterable[ArrayLike], sample_rate: int, **options: Unpack[OptionKeywords]
 ) -> Analysis:
     """As `analyze`, for audio that comes in blocks of any lengths and need not fit in memory."""
-    chosen = Options(**options)
+    chosen = AnalysisOptions(**options)
     return interpret(measure(blocks, sample_rate, chosen), chosen)
 
 
-def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> Recording:
+def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: AnalysisOptions) -> Recording:
     """Run once through the audio. Of the options, only `channel_mode` and `curves` count."""
     rate = check_sample_rate(sample_rate)
     extractor, waveform, faults = FeatureExtractor(rate), [np.zeros((0, 2), np.float32)], 0
@@ -85,7 +85,7 @@ def measure(blocks: Iterable[ArrayLike], sample_rate: int, options: Options) -> 
     return Recording(rate, channels, faults, features, loudness, np.concatenate(waveform))
 
 
-def interpret(recording: Recording, options: Options) -> Analysis:
+def interpret(recording: Recording, options: AnalysisOptions) -> Analysis:
     features, loudness = recording.features, recording.loudness
     gain_db = loudness.gain_db(options.normalization)
     # Too short or faint for a loudness, it still has a peak.

@@ -1,6 +1,6 @@
 import inspect
-from dataclasses import fields
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from stratum_live import analyze
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.offline import analyze_blocks
-from stratum_live.options.analysis import CHANNEL_MODES, OptionKeywords, Options
+from stratum_live.options.analysis import CHANNEL_MODES, AnalysisOptions, OptionKeywords
 from tests import tracks
 
 RATE = 22_050
@@ -86,4 +86,6 @@ def test_bad_input_is_refused_with_its_cause(call, error, cause):
 
 
 def test_the_typed_keywords_are_the_options():
-    assert inspect.get_annotations(OptionKeywords) == {f.name: f.type for f in fields(Options)}
+    assert inspect.get_annotations(OptionKeywords) == {
+        f.name: f.type for f in attrs.fields(AnalysisOptions)
+    }

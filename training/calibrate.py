@@ -19,7 +19,7 @@ from stratum_live.io.files.decode import open_audio
 from stratum_live.library.annotations import find_truth
 from stratum_live.library.scoring import Estimate, score
 from stratum_live.offline import measure
-from stratum_live.options.analysis import TEMPO_METHODS, Options
+from stratum_live.options.analysis import TEMPO_METHODS, AnalysisOptions
 from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
 from training.logistic import cross_validated, fit_logistic, print_reliability
 
@@ -31,7 +31,7 @@ def gather(folder: Path) -> dict[str, Doubles]:
     rows = defaultdict(list)
     for path, truth in find_truth(folder)[0].items():
         with open_audio(path) as audio:
-            features = measure(audio.blocks(), audio.sample_rate, Options()).features
+            features = measure(audio.blocks(), audio.sample_rate, AnalysisOptions()).features
         for method in METHODS:
             found = find_rhythm(
                 features,

@@ -2,31 +2,37 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
-from stratum_live.options.analysis import CHANNEL_MODES, KEY_PROFILES, TEMPO_METHODS, Options
-from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
+from stratum_live.options.analysis import AnalysisOptions
+from stratum_live.options.declaration import options_of
 from stratum_live.terminal.text import printable
 
 
-def add_analysis_flags(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+def add_analysis_flags(parser: argparse.ArgumentParser, without: Collection[str]) -> None:
+    """Add a flag for each of the `AnalysisOptions`, except those named in `without`."""
     parser.add_argument("--json", action="store_true", help="write one JSON object a line")
     parser.add_argument(
         "--jobs", type=int, metavar="N", help="processes to use (one for each core)"
     )
     group = parser.add_argument_group("analysis")
-    for flag, end, default in (("--min-bpm", "slow", MIN_BPM), ("--max-bpm", "fast", MAX_BPM)):
-        purpose = f"the {end}est tempo to report ({default:g})"
-        group.add_argument(flag, type=float, default=default, metavar="BPM", help=purpose)
-    for flag, choices, purpose in (
-        ("--method", METHODS, "what detects the beats"),
-        ("--tempo-method", TEMPO_METHODS, "what finds a file's tempo"),
-        ("--key-profile", KEY_PROFILES, "the pitch profiles that keys are matched to"),
-        ("--channel-mode", CHANNEL_MODES, "how a file's channels are mixed"),
-    ):
-        add_choice(group, flag, choices, purpose)
-    return group
+    for name, option in options_of(AnalysisOptions).items():
+        if name in without:
+            continue
+        flag, value_type = f"--{name.replace('_', '-')}", option.type
+        if "choices" in value_type.form:
+            add_choice(group, flag, value_type.form["choices"], option.help)
+        elif value_type.from_flag is None:
+            group.add_argument(flag, action="store_true", help=option.help)
+        else:
+            group.add_argument(
+                flag,
+                type=value_type.from_flag,
+                default=option.default,
+                metavar=option.metavar,
+                help=f"{option.help} ({value_type.to_plain(option.default)})",
+            )
 
 
 def add_choice(
@@ -37,15 +43,9 @@ def add_choice(
     group.add_argument(flag, choices=choices, default=choices[0], metavar="NAME", help=described)
 
 
-def chosen_options(arguments: argparse.Namespace) -> Options:
-    return Options(
-        min_bpm=arguments.min_bpm,
-        max_bpm=arguments.max_bpm,
-        method=arguments.method,
-        tempo_method=arguments.tempo_method,
-        key_profile=arguments.key_profile,
-        channel_mode=arguments.channel_mode,
-    )
+def chosen_options(arguments: argparse.Namespace) -> AnalysisOptions:
+    names = options_of(AnalysisOptions)
+    return AnalysisOptions(**{key: value for key, value in vars(arguments).items() if key in names})
 
 
 def print_message(text: str) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stratum_live.cli.analysis_common import add_analysis_flags, add_choice
 from stratum_live.io.files.exports import COLLECTION_FORMATS, TRACK_FORMATS
-from stratum_live.options.analysis import KEY_NOTATIONS, MIN_CONFIDENCE, NORMALIZATIONS
+from stratum_live.options.analysis import KEY_NOTATIONS, MIN_CONFIDENCE
 
 
 def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -17,11 +17,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     )
     parser.set_defaults(run=run)
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
-    analysis = add_analysis_flags(parser)
-    add_choice(
-        analysis, "--normalization", NORMALIZATIONS, "the measure of level that sets gain_db"
-    )
-    analysis.add_argument("--onsets", action="store_true", help="add onsets to JSON and JAMS")
+    add_analysis_flags(parser, without={"curves"})  # --plot asks for the curves
     parser.add_argument(
         "--resume", type=Path, metavar="FILE", help="keep results in FILE, and skip what it holds"
     )

@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
+import attrs
 import platformdirs
 
 from stratum_live.cli.analysis_common import chosen_options, print_message, progress_bar
@@ -22,17 +23,12 @@ from stratum_live.library.journal import Journal, file_stamp
 from stratum_live.library.partial_exports import PartialExports
 from stratum_live.library.search import find_audio
 from stratum_live.library.workers import ExecutorLostError, check_jobs
-from stratum_live.options.analysis import Options
+from stratum_live.options.analysis import AnalysisOptions
 from stratum_live.terminal.table import TrackTable
 
 
 def analyze_paths(arguments: argparse.Namespace) -> int:
-    options = replace(
-        chosen_options(arguments),
-        normalization=arguments.normalization,
-        onsets=arguments.onsets,
-        curves=arguments.plot is not None,
-    )
+    options = attrs.evolve(chosen_options(arguments), curves=arguments.plot is not None)
     jobs, tracks = check_jobs(arguments.jobs), find_audio(arguments.paths)
     if not tracks:
         raise AudioError(f"no audio files under {', '.join(map(str, arguments.paths))}")
@@ -87,7 +83,9 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _open_journal(arguments: argparse.Namespace, options: Options, count: int) -> Journal | None:
+def _open_journal(
+    arguments: argparse.Namespace, options: AnalysisOptions, count: int
+) -> Journal | None:
     """The journal named by --resume, or else one in the cache for a batch of several tracks."""
     if arguments.resume:
         return Journal(arguments.resume, options)

@@ -58,7 +58,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         help="the notice that a live beat needs (%(default)s)",
     )
     parser.add_argument("--worst", type=int, default=5, metavar="N", help="tracks to list (5)")
-    add_analysis_flags(parser)
+    add_analysis_flags(parser, without={"normalization", "onsets", "curves"})
     live = parser.add_argument_group("live analysis")
     add_choice(live, "--tempogram", TEMPOGRAMS, "what finds the tempo")
     add_choice(live, "--novelty", NOVELTIES, "what marks a change in the sound")

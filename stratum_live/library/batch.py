@@ -15,7 +15,7 @@ from stratum_live.io.files.decode import AudioFile, open_audio
 from stratum_live.library.journal import Journal, Stamp, file_stamp
 from stratum_live.library.search import find_audio
 from stratum_live.library.workers import InlineExecutor, check_jobs, run_each, worker_pool
-from stratum_live.options.analysis import OptionKeywords, Options
+from stratum_live.options.analysis import AnalysisOptions, OptionKeywords
 from stratum_live.options.checks import check_sample_rate
 from stratum_live.precompile import precompile
 from stratum_live.results import Analysis
@@ -34,7 +34,7 @@ class Outcome:
 
 def analyze_file(path: PathName, **options: Unpack[OptionKeywords]) -> Analysis:
     """As `analyze`, for an audio file, which is decoded in blocks."""
-    return _analyze(path, Options(**options))
+    return _analyze(path, AnalysisOptions(**options))
 
 
 def analyze_files(
@@ -51,7 +51,7 @@ def analyze_files(
     Results are kept in the file `resume` as they come, and tracks that it already holds are not
     analysed again.
     """
-    chosen = Options(**options)
+    chosen = AnalysisOptions(**options)
     tracks = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
     journal = None if resume is None else Journal(Path(resume), chosen)
     return run_batch(tracks, chosen, check_jobs(jobs), executor, journal)
@@ -59,7 +59,7 @@ def analyze_files(
 
 def run_batch(
     tracks: Sequence[Path],
-    options: Options,
+    options: AnalysisOptions,
     jobs: int,
     executor: Executor | None,
     journal: Journal | None,
@@ -106,7 +106,7 @@ def error_message(error: StratumError, track: Path) -> str:
 
 
 def _analyze_unordered(
-    tracks: Sequence[Path], options: Options, jobs: int, executor: Executor | None
+    tracks: Sequence[Path], options: AnalysisOptions, jobs: int, executor: Executor | None
 ) -> Generator[tuple[Outcome, Stamp], None, None]:
     task = partial(_stamp_and_analyze, options=options)
     with ExitStack() as stack:
@@ -125,12 +125,12 @@ def _analyze_unordered(
                 yield Outcome(tracks[index], result[1]), result[0]
 
 
-def _stamp_and_analyze(path: Path, options: Options) -> tuple[Stamp, Analysis]:
+def _stamp_and_analyze(path: Path, options: AnalysisOptions) -> tuple[Stamp, Analysis]:
     """The stamp is taken first, so that a file that changes meanwhile is analysed again."""
     return file_stamp(path), _analyze(path, options)
 
 
-def _analyze(path: PathName, options: Options) -> Analysis:
+def _analyze(path: PathName, options: AnalysisOptions) -> Analysis:
     with open_track(path) as audio:
         recording = offline.measure(audio.blocks(), audio.sample_rate, options)
         if not recording.features.duration:

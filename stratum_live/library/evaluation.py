@@ -2,10 +2,11 @@
 
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import attrs
 import numpy as np
 
 from stratum_live import offline, stream
@@ -17,7 +18,7 @@ from stratum_live.library.annotations import Truth
 from stratum_live.library.batch import error_message, open_track
 from stratum_live.library.scoring import Estimate, Scored, score
 from stratum_live.library.workers import run_each, worker_pool
-from stratum_live.options.analysis import Options
+from stratum_live.options.analysis import AnalysisOptions
 from stratum_live.options.limits import (
     JUMP_BACKS,
     LEAD,
@@ -32,7 +33,7 @@ from stratum_live.precompile import precompile
 _LIVE_BLOCK = 256  # frames, as a soundcard would deliver
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@attrs.frozen(kw_only=True)
 class LiveOptions:
     lead: float = LEAD
     min_bpm: float = MIN_BPM
@@ -43,11 +44,11 @@ class LiveOptions:
     jump_back: str = JUMP_BACKS[0]
 
     def analyzer(self, sample_rate: int) -> stream.StreamAnalyzer:
-        return stream.StreamAnalyzer(sample_rate, **asdict(self))
+        return stream.StreamAnalyzer(sample_rate, **attrs.asdict(self))
 
 
 # One way to analyse a track.
-Trial = LiveOptions | Options
+Trial = LiveOptions | AnalysisOptions
 
 
 def evaluate(

@@ -2,14 +2,15 @@
 
 import json
 import os
-from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
+
+import attrs
 
 from stratum_live import __version__
 from stratum_live.errors import FormatError, OutputError
 from stratum_live.io.files.result_json import from_document, to_document
-from stratum_live.options.analysis import Options
+from stratum_live.options.analysis import AnalysisOptions
 from stratum_live.results import Analysis
 
 _HEADER = b'{"format": "stratum-live journal", "version": 1}\n'
@@ -32,9 +33,9 @@ class Journal:
     If the journal is not `required`, a failure to write it is ignored and the batch goes on.
     """
 
-    def __init__(self, path: Path, options: Options, *, required: bool = True) -> None:
+    def __init__(self, path: Path, options: AnalysisOptions, *, required: bool = True) -> None:
         self._path, self._required = path, required
-        self._settings = {"release": __version__, "options": asdict(options)}
+        self._settings = {"release": __version__, "options": attrs.asdict(options)}
         self._entries: dict[str, tuple[Stamp, int]] = {}  # by path: stamp, line offset
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,10 +1,12 @@
 """The choices that whole-file analysis offers. Needs no numpy. The default of each comes first."""
 
-from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
-from stratum_live.options.checks import check_choice, check_tempo_range
-from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
+import attrs
+
+from stratum_live.options.checks import check_tempo_range
+from stratum_live.options.declaration import BOOLEAN, choice, number, option
+from stratum_live.options.limits import FASTEST_BPM, MAX_BPM, METHODS, MIN_BPM, SLOWEST_BPM
 
 TEMPO_METHODS = (
     "multi",
@@ -24,32 +26,35 @@ KEY_NOTATIONS = ("musical", "wheel", "open-key")
 MIN_CONFIDENCE = 0.5  # for a tag: a value that is more likely wrong than right is not stored
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
+_BPM = number(SLOWEST_BPM, FASTEST_BPM, "BPM")
+# Unlike BOOLEAN, it takes any value by its truth: programs may pass `onsets=1`.
+_TRUTH_VALUE = BOOLEAN._replace(check=lambda _, value: bool(value))
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Options:
-    """One checked set of choices. `onsets` and `curves` ask for those fields of the result."""
 
-    min_bpm: float = MIN_BPM
-    max_bpm: float = MAX_BPM
-    method: str = METHODS[0]
-    tempo_method: str = TEMPO_METHODS[0]
-    key_profile: str = KEY_PROFILES[0]
-    channel_mode: str = CHANNEL_MODES[0]
-    normalization: str = NORMALIZATIONS[0]
-    onsets: bool = False
-    curves: bool = False
+def _one_of(choices: tuple[str, ...], help: str) -> Any:
+    return option(choices[0], choice(choices), help, "NAME")
 
-    def __post_init__(self) -> None:
+
+@attrs.frozen(kw_only=True)
+class AnalysisOptions:
+    """How a whole file is analysed. A journal stores these fields beside each result."""
+
+    min_bpm: float = option(MIN_BPM, _BPM, "the slowest tempo to report", "BPM")
+    max_bpm: float = option(MAX_BPM, _BPM, "the fastest tempo to report", "BPM")
+    method: str = _one_of(METHODS, "what detects the beats")
+    tempo_method: str = _one_of(TEMPO_METHODS, "what finds a file's tempo")
+    key_profile: str = _one_of(KEY_PROFILES, "the pitch profiles that keys are matched to")
+    channel_mode: str = _one_of(CHANNEL_MODES, "how a file's channels are mixed")
+    normalization: str = _one_of(NORMALIZATIONS, "the measure of level that sets gain_db")
+    onsets: bool = option(False, _TRUTH_VALUE, "add onsets to JSON and JAMS")
+    curves: bool = option(False, _TRUTH_VALUE, "keep the curves that a plot needs")
+
+    def __attrs_post_init__(self) -> None:
         check_tempo_range(self.min_bpm, self.max_bpm)
-        check_choice("method", self.method, METHODS)
-        check_choice("tempo_method", self.tempo_method, TEMPO_METHODS)
-        check_choice("key_profile", self.key_profile, KEY_PROFILES)
-        check_choice("channel_mode", self.channel_mode, CHANNEL_MODES)
-        check_choice("normalization", self.normalization, NORMALIZATIONS)
 
 
 class OptionKeywords(TypedDict, total=False):
-    """The fields of `Options`, for the functions that take them as keywords."""
+    """The fields of `AnalysisOptions`, for the functions that take them as keywords."""
 
     min_bpm: float
     max_bpm: float
