@@ -4,6 +4,7 @@ from pathlib import Path
 from random import Random
 
 import mido
+import mir_eval
 import numpy as np
 import pytest
 import soundfile
@@ -15,6 +16,7 @@ from training.material.composing import arranging
 from training.material.composing.harmony import compose
 from training.material.composing.score import (
     CLIP_SECONDS,
+    PREROLL_SECONDS,
     RENDER_SECONDS,
     Clip,
     Note,
@@ -30,7 +32,7 @@ from training.material.modules import beats_from_rows
 from training.material.render import GENERATORS, plan, render_all
 from training.material.sound.renderer import Renderer
 
-IDIOMS = ("pop", "rock", "country", "blues", "jazz", "funk", "classical")
+IDIOMS = ("pop", "rock", "country", "blues", "jazz", "funk", "dance", "deep", "classical")
 quick = settings(max_examples=40, derandomize=True, deadline=None)
 
 
@@ -137,3 +139,21 @@ def test_every_package_is_credited():
     credits = (Path(__file__).parents[2] / "docs/sources.md").read_text(encoding="utf-8")
     used = packages.INSTRUMENTS + packages.MIDI + packages.RECORDINGS + packages.MODULES
     assert [name for name in used if name not in credits] == []
+
+
+@quick
+@given(st.integers(0, 10**6), st.sampled_from(IDIOMS), st.sampled_from((3, 4)))
+def test_chord_labels_name_the_notes_that_are_played_at_their_times(seed, idiom, meter):
+    rng = Random(seed)
+    song = compose(rng, idiom, bars_needed(120, meter), meter, 0.5)
+    timing = excerpt_timing(rng, drifting_periods(rng, 120, len(song.bars) * meter, 0.02), meter)
+    times, labels = zip(
+        *timing.clip(np.zeros(1), 1, "", "", None, song.chord_labels()).chords, strict=True
+    )
+    assert times[0] == 0
+    for beat, time in enumerate(timing.beat_times - PREROLL_SECONDS + 0.01):
+        if 0 < time < CLIP_SECONDS:
+            label = labels[np.searchsorted(times, time) - 1]
+            root, notes, bass = mir_eval.chord.encode(label, reduce_extended_chords=True)
+            assert set((root + np.flatnonzero(notes)) % 12) == set(song.chord_at(beat).tones)
+            assert (root + bass) % 12 == song.chord_at(beat).bass

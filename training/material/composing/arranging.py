@@ -5,6 +5,10 @@ from random import Random
 from training.material.composing.harmony import Song, nearest_pitch, voicing
 from training.material.composing.score import Note
 
+_HIGHEST_BASS = (
+    42  # a riff centred on this MIDI pitch or below is a bass line, and plays inversions
+)
+
 
 def rhythm(rng: Random, beats: int, division: int, density: float, offbeat: float) -> list[float]:
     """Random onsets over `beats`. `offbeat` is the weight of off-beat steps, beats being 1."""
@@ -84,7 +88,8 @@ def riff(
     notes = []
     for index, start, gap in looped(song, onsets, span):
         heard_at = start + (0.5 if gap > 0.5 else 0)  # a note tied over belongs to the next chord
-        root = nearest_pitch(centre, [song.chord_at(heard_at).root])
+        chord = song.chord_at(heard_at)
+        root = nearest_pitch(centre, [chord.bass if centre <= _HIGHEST_BASS else chord.root])
         pitch = nearest_pitch(root + figure[index], song.scale_at(heard_at))
         notes.append(Note(start, min(gap, longest) * legato, pitch, accents[index]))
     return notes

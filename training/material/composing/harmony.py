@@ -7,17 +7,22 @@ from typing import NamedTuple
 NOTE_NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"]
 _FLAT_NAMES = ["C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B"]
 _DEGREES = {"I": 0, "II": 2, "III": 4, "IV": 5, "V": 7, "VI": 9, "VII": 11}
-_INTERVALS = {
-    "": (0, 4, 7),
-    "m": (0, 3, 7),
-    "7": (0, 4, 7, 10),
-    "m7": (0, 3, 7, 10),
-    "M7": (0, 4, 7, 11),
-    "6": (0, 4, 7, 9),
-    "m7b5": (0, 3, 6, 10),
-    "dim": (0, 3, 6),
-    "sus4": (0, 5, 7),
+# Each quality as MMA spells it: its name in Harte's notation, and its semitones above the root.
+_QUALITIES = {
+    "": ("maj", (0, 4, 7)),
+    "m": ("min", (0, 3, 7)),
+    "7": ("7", (0, 4, 7, 10)),
+    "m7": ("min7", (0, 3, 7, 10)),
+    "M7": ("maj7", (0, 4, 7, 11)),
+    "6": ("maj6", (0, 4, 7, 9)),
+    "add9": ("maj(9)", (0, 4, 7, 2)),
+    "m9": ("min9", (0, 3, 7, 10, 2)),
+    "m7b5": ("hdim7", (0, 3, 6, 10)),
+    "dim": ("dim", (0, 3, 6)),
+    "sus4": ("sus4", (0, 5, 7)),
 }
+_HARTE_BASSES = {0: "", 3: "/b3", 4: "/3", 7: "/5"}
+_EXTENSIONS = {"": ("7", "7", "M7", "6", "add9", "add9"), "m": ("m7", "m7", "m9")}
 
 # Bars are split by spaces and half bars by commas. Lower case is minor; ":" adds a quality.
 _PROGRESSIONS = {
@@ -55,25 +60,55 @@ _PROGRESSIONS = {
         |IV:M7 iii:m7 ii:m7 I:M7|I:M7 ii:m7|ii:m7 V:7 I:M7 I:M7|I I IV V|I vi IV V""",
     ("funk", True): """i:m7 i:m7 i:m7 i:m7|i:m7 IV:7|i:m7 i:m7 iv:m7 iv:m7|i:m7 iv:m7,v:m7
         |i:m7 bVII bVI:M7 v:m7|i:m7 v:m7|bVI:M7 v:m7 i:m7 i:m7|i i i bVI,V|i i bVI bVII|i i""",
+    ("dance", False): """I V vi IV|IV V vi I|IV I V vi|IV V vi iii|I iii vi IV|ii IV I V|I I vi IV
+        |IV vi V I|I,V vi,IV|IV,V vi,I|IV:M7 V iii:m7 vi:m7 IV:M7 V I I|I ii vi IV|I bVII IV I""",
+    ("dance", True): """i bVI bIII bVII|i bVII bVI bVII|bVI bVII i i|bVI bVII i v|i bIII bVII bVI
+        |i bVI iv v|bVI iv i bVII|i v bVI bVII|iv bVI i bVII|i i bVI iv|i,bVI bIII,bVII|i i i i
+        |i bIII bVI iv|bVI,bVII i|i i bVI,bIII bVII|i i i bII|i bVII v bVI|i iv bVI V""",
+    ("deep", False): """I:M7 IV:M7|ii:m9 I:M7|IV:M7 iii:m7 ii:m7 I:M7|I:M7 iii:m7 vi:m9 IV:M7
+        |ii:m7 iii:m7 IV:M7 I:add9|I:M7 I:M7 bVII:M7 bVII:M7""",
+    ("deep", True): """i:m9 i:m9 iv:m9 iv:m9|i:m7 v:m7|i:m7,bVII bVI:M7,v:m7|iv:m7 v:m7 i:m9 i:m9
+        |i:m7 i:m7 bIII:M7 iv:m7|i:m9 i:m9 bvii:m9 bvii:m9|bVI:M7 v:m7 i:m7 bVII|i:m7 ii:m7""",
     ("classical", False): """I V:7 V:7 I I IV I,V:7 I|I IV V I vi ii V:7 I|I,V I ii,V I
         |I vi ii V I II:7 V V|I V vi iii IV I ii,V I|I I IV I vii:dim I ii V
         |I IV vii:dim iii vi ii V:7 I|I III:7 vi IV I V:7 I I|V V:7 I I II:7 V V:7 I""",
     ("classical", True): """i V:7 V:7 i i iv i,V:7 i|i iv bVII bIII bVI ii:dim V i|i,V i iv,V i
         |i V i bVII bIII bVII i,V i|i bVI iv V|i v iv V|i I:7 iv vii:dim i ii:dim V V""",
 }
+# For random progressions in major and in minor: how often each chord is drawn.
+_CHORD_WEIGHTS = {
+    False: {"I": 5, "IV": 6, "V": 6, "vi": 4, "ii": 3, "iii": 2, "bVII": 1.5, "II": 1, "iv": 0.8,
+            "III": 0.7, "VI": 0.6, "bVI": 0.6, "bIII": 0.5, "v": 0.4},
+    True: {"i": 5, "bVI": 5, "bVII": 5, "iv": 4, "bIII": 4, "v": 2, "V": 2, "IV": 1.5, "bII": 0.5,
+           "ii": 0.4},
+}  # fmt: skip
+# The idioms whose songs may get random progressions, inversions and added notes.
+_VARIED_IDIOMS = ("pop", "rock", "country", "dance")
 
 
 class Chord(NamedTuple):
     root: int
     quality: str
+    inversion: int = 0  # semitones from the root up to the bass note
 
     @property
     def tones(self) -> list[int]:
-        return [(self.root + interval) % 12 for interval in _INTERVALS[self.quality]]
+        return [(self.root + interval) % 12 for interval in _QUALITIES[self.quality][1]]
+
+    @property
+    def bass(self) -> int:
+        return (self.root + self.inversion) % 12
 
     @property
     def name(self) -> str:
-        return _FLAT_NAMES[self.root] + self.quality
+        """As MMA spells it."""
+        slash = f"/{_FLAT_NAMES[self.bass]}" if self.inversion else ""
+        return _FLAT_NAMES[self.root] + self.quality + slash
+
+    @property
+    def harte(self) -> str:
+        quality = _QUALITIES[self.quality][0]
+        return f"{NOTE_NAMES[self.root]}:{quality}{_HARTE_BASSES[self.inversion]}"
 
 
 @dataclass
@@ -95,6 +130,11 @@ class Song:
         bar, place = divmod(max(beat, 0) / self.meter, 1)
         return self.bars[int(bar) % len(self.bars)][place >= 0.5]
 
+    def chord_labels(self) -> list[tuple[float, str]]:
+        """The first beat of each half bar, and its chord in Harte's notation."""
+        chords = [chord for bar in self.bars for chord in bar]
+        return [(half * self.meter / 2, chord.harte) for half, chord in enumerate(chords)]
+
     def scale_at(self, beat: float) -> list[int]:
         """The key's pitch classes, altered to fit a chord that is outside the key."""
         steps = (0, 2, 3, 5, 7, 8, 10) if self.minor else (0, 2, 4, 5, 7, 9, 11)
@@ -113,6 +153,13 @@ def compose(rng: Random, idiom: str, bar_count: int, meter: int, minor_share: fl
     choices = _PROGRESSIONS[idiom, minor].split("|")
     verse = rng.choice(choices)
     chorus = verse if idiom == "blues" or rng.random() < 0.4 else rng.choice(choices)
+    if idiom in _VARIED_IDIOMS and rng.random() < 0.4:
+        chorus = _random_progression(rng, minor)
+    variation = rng.choice((0, 0, 0.3, 0.6)) if idiom in _VARIED_IDIOMS else 0
+    chords = {
+        symbol: _varied(rng, _chord(symbol, tonic), variation)
+        for symbol in f"{verse} {chorus}".replace(",", " ").split()
+    }
     bars_per_chord = 2 if idiom in ("pop", "rock") and bar_count > 22 and rng.random() < 0.3 else 1
     bars: list[tuple[Chord, Chord]] = []
     sections: list[int] = []
@@ -120,7 +167,7 @@ def compose(rng: Random, idiom: str, bar_count: int, meter: int, minor_share: fl
         section = sections[-1] + 1 if sections else 0
         cycle = []
         for bar in (chorus if section % 2 else verse).split():
-            halves = [_chord(symbol, tonic) for symbol in bar.split(",")]
+            halves = [chords[symbol] for symbol in bar.split(",")]
             cycle += [(halves[0], halves[-1] if meter % 2 == 0 else halves[0])] * bars_per_chord
         cycle *= max(8 // len(cycle), 1)
         bars += cycle
@@ -137,6 +184,24 @@ def nearest_pitch(pitch: float, classes: list[int]) -> int:
 
 def voicing(chord: Chord, centre: int) -> list[int]:
     return sorted(nearest_pitch(centre, [tone]) for tone in chord.tones)
+
+
+def _random_progression(rng: Random, minor: bool) -> str:
+    """Four or eight bars, so that a model cannot learn all progressions by heart."""
+    weights, split_share = _CHORD_WEIGHTS[minor], rng.choice((0, 0.25, 0.6))
+    return " ".join(
+        ",".join(rng.choices(list(weights), list(weights.values()), k=1 + split))
+        for split in [rng.random() < split_share for _ in range(rng.choice((4, 8)))]
+    )
+
+
+def _varied(rng: Random, chord: Chord, chance: float) -> Chord:
+    """With this chance, invert a plain triad or add a note to it."""
+    if chord.quality not in _EXTENSIONS or rng.random() >= chance:
+        return chord
+    if rng.random() < 0.35:
+        return chord._replace(inversion=rng.choice(_QUALITIES[chord.quality][1][1:]))
+    return chord._replace(quality=rng.choice(_EXTENSIONS[chord.quality]))
 
 
 def _chord(symbol: str, tonic: int) -> Chord:

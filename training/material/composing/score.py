@@ -1,6 +1,7 @@
 """Notes in beats, and their conversion to seconds with swing, tempo drift and timing errors."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from random import Random
 from typing import NamedTuple
 
@@ -48,6 +49,8 @@ class Clip:
     """Audio with its labels. `None` means unknown.
 
     Clips of one `group` are all used for training or all held out. `package` names the source.
+    `chords` has the time of each change and its label in Harte's notation, where "N" is no chord
+    and "X" is unknown.
     """
 
     audio: Audio
@@ -57,6 +60,7 @@ class Clip:
     beat_in_bar: list[int] | None = None
     key: str | None = None
     rows: list[Row] | None = None
+    chords: list[tuple[float, str]] | None = None
 
     def double_tempo(self) -> None:
         """Label the clip at twice its tempo: each half of a 4/4 bar becomes a whole bar."""
@@ -103,8 +107,19 @@ class Timing:
             if end > 0 and start < RENDER_SECONDS
         ]
 
-    def clip(self, audio: Audio, rate: int, group: str, package: str, key: str | None) -> Clip:
-        """Cut the pre-roll off a render, and attach the beats that remain."""
+    def clip(
+        self,
+        audio: Audio,
+        rate: int,
+        group: str,
+        package: str,
+        key: str | None,
+        chords: list[tuple[float, str]] | None = None,
+    ) -> Clip:
+        """Cut the pre-roll off a render, and attach the beats and chords that remain.
+
+        `chords` are timed in beats. An empty list says that no chord sounds.
+        """
         times = self.beat_times - PREROLL_SECONDS
         inside = np.flatnonzero((times >= 0) & (times < CLIP_SECONDS))
         return Clip(
@@ -114,7 +129,17 @@ class Timing:
             times[inside].round(5).tolist(),
             (inside % self.meter + 1).tolist(),
             key,
+            chords=None if chords is None else self._chord_changes(chords),
         )
+
+    def _chord_changes(self, chords: list[tuple[float, str]]) -> list[tuple[float, str]]:
+        times = self.seconds(np.array([beat for beat, _ in chords])) - PREROLL_SECONDS
+        # All that start before the clip fall on time 0, where the last of them stays.
+        labels = {0.0: "N"}
+        for time, (_, label) in zip(times.round(5).tolist(), chords, strict=True):
+            if time < CLIP_SECONDS:
+                labels[max(time, 0.0)] = label
+        return [next(run) for _, run in groupby(labels.items(), lambda change: change[1])]
 
 
 def bars_needed(bpm: float, meter: int) -> int:

@@ -51,6 +51,7 @@ class Style(NamedTuple):
     basses: str
     swung: float = 0.0  # the share of tracks with swung sixteenths
     urban: bool = False  # built on loops of sampled instruments, with rap or singing
+    idioms: str = "dance dance dance deep pop funk"  # of its chord progressions
 
 
 _BACKBEAT = "....x..."
@@ -60,6 +61,14 @@ _BOOM_BAP = """x......xx.x..... x.........x..... x..x....x.x..... x.x....x..x...
 _BREAK_SNARES = "....x... ....x..o.o..x..o ....x..o....x... ....x.......x.......x..o.o....x."
 STYLES = {
     "house": Style(16, 116, 130, "x...", _BACKBEAT, "..x. oox. ooxo xo", _OFFBEAT_BASSES, 0.45),
+    "deep-house": Style(6, 112, 126, "x...", _BACKBEAT, "..x. ooxo", _OFFBEAT_BASSES, 0.6,
+        idioms="deep"),
+    "big-room": Style(7, 124, 142, "x...", _BACKBEAT, "..x. x. ....", "..x. x..x..x. x. x.......",
+        idioms="dance"),
+    "synthwave": Style(4, 84, 120, "x....... x...", _BACKBEAT, "x. xo", "x. x x.xx",
+        idioms="dance pop"),
+    "future-bass": Style(3, 136, 160, "x.....x......... x.........x.....", "........x.......",
+        "x. x.xx", "k x.......", idioms="dance deep"),
     "techno": Style(10, 124, 148, "x...", ".... ....x... ...x..x.", "..x. ooxo x", _OFFBEAT_BASSES),
     "trance": Style(8, 130, 146, "x...", _BACKBEAT, "..x. ooxo", "..x. .xxx ..xx"),
     "hard": Style(2, 145, 178, "x...", "....x... ....", "..x.", "..x."),
@@ -97,7 +106,7 @@ def render_club(renderer: Renderer, rng: Random) -> Clip:
     style = STYLES[name]
     bpm = round(draw_tempo(rng, style.slowest, style.fastest), rng.choice((0, 0, 2)))
     bars = bars_needed(bpm, 4)
-    song = compose(rng, rng.choice(("pop", "funk")), bars, 4, 0.72)
+    song = compose(rng, rng.choice(style.idioms.split()), bars, 4, 0.65)
     timing = excerpt_timing(rng, np.full(4 * bars, 60 / bpm), 4)
     if rng.random() < style.swung:
         timing.swing, timing.swing_unit = rng.uniform(0.53, 0.66), 0.5
@@ -129,7 +138,8 @@ def render_club(renderer: Renderer, rng: Random) -> Clip:
         mix += renderer.balance(renderer.play(sampled, rng, cents), rng)
     audio = effects.master(mix, renderer.rate, rng)
     group = f"{name}-{rng.randrange(10)}"
-    clip = timing.clip(audio, renderer.rate, group, "generated", song.key if tonal else None)
+    key, chords = (song.key, song.chord_labels()) if tonal else (None, [])
+    clip = timing.clip(audio, renderer.rate, group, "generated", key, chords)
     return apply_double_time(clip, name, bpm)
 
 
@@ -140,7 +150,8 @@ def render_intro(renderer: Renderer, rng: Random) -> Clip:
     style, cents = STYLES[name], draw_tuning(rng)
     bpm = draw_tempo(rng, style.slowest, style.fastest)
     bars = bars_needed(bpm, 4)
-    song = phrases.vary_harmonic_rhythm(rng, compose(rng, "pop", bars, 4, 0.72), 0.15, 0.25)
+    song = compose(rng, rng.choice(style.idioms.split()), bars, 4, 0.65)
+    song = phrases.vary_harmonic_rhythm(rng, song, 0.15, 0.25)
     timing = excerpt_timing(rng, np.full(4 * bars, 60 / bpm), 4)
     stems = _synth_parts(renderer.rate, rng, song, timing, style, cents)
     melody_style = phrases.MelodyStyle(
@@ -171,7 +182,8 @@ def render_intro(renderer: Renderer, rng: Random) -> Clip:
         part.notes = timing.perform(part.notes, rng, 0.012 * (part.role != "chords"))
     mix += renderer.balance(renderer.play(sampled, rng, cents), rng)
     audio = effects.master(mix, renderer.rate, rng)
-    return timing.clip(audio, renderer.rate, f"{name}-{rng.randrange(10)}", "generated", song.key)
+    group = f"{name}-{rng.randrange(10)}"
+    return timing.clip(audio, renderer.rate, group, "generated", song.key, song.chord_labels())
 
 
 def render_clicks(renderer: Renderer, rng: Random) -> Clip:
@@ -199,7 +211,7 @@ def render_clicks(renderer: Renderer, rng: Random) -> Clip:
         ]
         audio = Kit(renderer.work, renderer.rate, rng, 0.6).play(timing.perform(hits, rng))
     audio = effects.normalise_peak(audio, rng.uniform(0.2, 0.9))
-    clip = timing.clip(audio, renderer.rate, f"{kind}-{rng.randrange(10)}", "generated", None)
+    clip = timing.clip(audio, renderer.rate, f"{kind}-{rng.randrange(10)}", "generated", None, [])
     if kind != "accented":
         clip.beat_in_bar = None
     return clip
@@ -277,7 +289,8 @@ def _synth_parts(
     }  # fmt: skip
     stems = {}
     for role in rng.sample(list(written), rng.choice((0, 0, 1) if style.urban else (1, 2, 2, 3))):
-        patch = Patch("pad" if role == "extra" else "pluck", rate, rng, cents, beat)
+        kind = "pad" if role == "extra" else "pluck"
+        patch = Patch(rng.choice((kind, kind, "supersaw", "fm")), rate, rng, cents, beat)
         stems[role] = patch.play(timing.perform(written[role], rng))
         if role != "extra" and rng.random() < 0.5:
             stems[role] = effects.echo(

@@ -49,7 +49,8 @@ def render_jazz(renderer: Renderer, rng: Random) -> Clip:
     is_straight = rng.random() < (0.5 if kind == "ballad" else 0.08)
     timing.swing = 0.5 if is_straight else rng.uniform(0.6, 0.72) - 0.05 * (bpm > 180)
     audio = renderer.render_mix(parts, timing, rng, rng.uniform(0.006, 0.016))
-    return timing.clip(audio, renderer.rate, f"{kind}-{rng.randrange(12)}", "generated", song.key)
+    group = f"{kind}-{rng.randrange(12)}"
+    return timing.clip(audio, renderer.rate, group, "generated", song.key, song.chord_labels())
 
 
 def _walking_bass(rng: Random, song: Song) -> list[Note]:

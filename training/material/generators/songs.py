@@ -76,7 +76,8 @@ def render_song(renderer: Renderer, rng: Random) -> Clip:
     timing = excerpt_timing(rng, drifting_periods(rng, bpm, len(song.bars) * meter, drift), meter)
     timing.swing = rng.uniform(0.6, 0.7) if swings else 0.5
     audio = renderer.render_mix(parts, timing, rng, rng.uniform(0.003, 0.015))
-    return timing.clip(audio, renderer.rate, f"{name}-{rng.randrange(12)}", "generated", song.key)
+    group = f"{name}-{rng.randrange(12)}"
+    return timing.clip(audio, renderer.rate, group, "generated", song.key, song.chord_labels())
 
 
 def _backing(

@@ -90,7 +90,22 @@ def add_lead_and_render(
         timing.swing = rng.uniform(0.42, 0.55) - 0.04 * (bpm > 165)  # bends the triplets
     jitter = rng.uniform(0.003, 0.014) if live else rng.uniform(0, 0.004)
     audio = renderer.render_mix(parts, timing, rng, jitter)
-    return timing.clip(audio, renderer.rate, "", "", song.key if pitched else None)
+    if not pitched:
+        return timing.clip(audio, renderer.rate, "", "", None, [])
+    backing = [note for part in pitched for note in part.notes]
+    return timing.clip(audio, renderer.rate, "", "", song.key, played_chords(song, backing))
+
+
+def played_chords(song: Song, backing: list[Note]) -> list[tuple[float, str]]:
+    """The song's chord labels, with "X" (unknown) in each bar in which the backing rests."""
+    played = {
+        bar
+        for note in backing
+        for bar in range(
+            int((note.start + 0.1) // song.meter), int((note.start + note.length) // song.meter) + 1
+        )
+    }
+    return [(at, label if at // song.meter in played else "X") for at, label in song.chord_labels()]
 
 
 def add_fills(rng: Random, song: Song, parts: list[Part], division: int) -> None:

@@ -9,13 +9,15 @@ from training.material.sound.effects import add_at, band_pass, sample_times
 
 
 class Patch:
-    """A random sound of one kind: "bass", "sub", "wobble", "pluck" or "pad"."""
+    """A random sound of one kind: "bass", "sub", "wobble", "pluck", "pad", "supersaw" or "fm"."""
 
     def __init__(self, kind: str, rate: int, rng: Random, cents: float, beat: float) -> None:
         self._kind, self._rate, self._cents = kind, rate, cents
         self._square = rng.random() < 0.3
         wide = kind in ("pad", "wobble") or rng.random() < (0.6 if kind == "pluck" else 0.2)
         self._detunes = (-0.11, 0.0, 0.13) if wide else (0.0,)
+        if kind == "supersaw":
+            self._detunes = tuple(rng.uniform(0.1, 0.3) * step for step in (-1, -0.4, 0, 0.45, 1))
         self._cutoff = (
             rng.uniform(120, 600) if kind in ("bass", "wobble") else rng.uniform(500, 3000)
         )
@@ -44,6 +46,10 @@ class Patch:
         frequency = hertz(pitch + self._cents / 100)
         if self._kind == "sub":
             tone = np.tanh(self._drive * np.sin(2 * np.pi * frequency * time))
+        elif self._kind == "fm":  # an electric piano or a bell: the modulation dies away
+            phase = 2 * np.pi * frequency * time
+            depth = self._drive * np.exp(-np.minimum(time / (3 * self._sweep), 30))
+            tone = np.sin(phase + depth * np.sin((2 if self._square else 1) * phase))
         else:
             raw = np.sum(
                 [self._wave(frequency * 2 ** (d / 12), time) for d in self._detunes], axis=0
