@@ -26,8 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A name that the terminal's code page lacks must not end a show.
             stream.reconfigure(errors="backslashreplace")
-    arguments = build_parser().parse_args(argv)
     try:
+        arguments = build_parser().parse_args(argv)
         with SYSTEM.console():
             status = arguments.run(arguments) or 0
             sys.stdout.flush()

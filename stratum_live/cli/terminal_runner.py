@@ -95,6 +95,8 @@ class TerminalRunner:
             restoring = threading.Thread(target=self._terminal.close, daemon=True)
             restoring.start()
             restoring.join(0.1)
+            if self._log:
+                self._log.finish()
             os._exit(0)
 
     def _work(

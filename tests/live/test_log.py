@@ -2,23 +2,29 @@ import logging
 import os
 import re
 import signal
+import subprocess
 import sys
 import threading
 import time
+from datetime import datetime, timedelta
 
+import attrs
 import numpy as np
 import pytest
 
+from stratum_live import Show
 from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.log import file as log_file
+from stratum_live.live.log import folder as log_folder
 from stratum_live.live.log.file import LogFile
+from stratum_live.live.log.repeats import LogEntry, RepeatMerger
 from stratum_live.live.log.show_logger import ShowLogger
 from stratum_live.terminal.text import printable
 from tests.rig.idle_show import idle_show
 from tests.rig.kernels import compiled_kernels  # noqa: F401
 from tests.rig.music import RATE, groove, write
 from tests.rig.osc import OscReceiver, free_port
-from tests.rig.program import Listening, run
+from tests.rig.program import Listening, run, with_package
 from tests.rig.simulation import Clock
 from tests.rig.waiting import wait_until
 
@@ -61,7 +67,7 @@ def test_a_pause_is_told_from_a_change_of_the_clock():
 
 def test_the_file_and_the_folder_are_bounded(monkeypatch, state_folder):
     monkeypatch.setattr(log_file, "MAX_FILE_BYTES", 1000)
-    monkeypatch.setattr(log_file, "MAX_FOLDER_BYTES", 200_000)
+    monkeypatch.setattr(log_folder, "MAX_FOLDER_BYTES", 15_000)
     (folder := state_folder / "log").mkdir(parents=True)
     for name in ("notes.txt", *(f"show-2001-01-0{day}.log" for day in range(1, 10))):
         (folder / name).touch()
@@ -143,4 +149,98 @@ def test_a_given_log_is_added_to_and_is_never_the_show_file(tmp_path):
     assert run("listen", "--config", config, "--log", config).returncode == 2
     assert config.read_text() == 'file = "absent.wav"\n'
     assert run("listen", "--config", config, "--log", log).returncode == 1
-    assert re.fullmatch(r"earlier\n.* start .*\n.* error .*absent.wav.*\n", log.read_text())
+    assert re.fullmatch(
+        r"earlier\n.* start .*\n.* error .*absent.wav.*\n.* end .*\n", log.read_text()
+    )
+
+
+def test_a_night_of_two_faders_takes_few_entries_in_order_and_loses_no_count():
+    merger, written = RepeatMerger(), []
+    for step in range(60_000):
+        words = f"tempo set to {100 + step / 1000:g} BPM" if step % 2 else f"nudged {step} ms"
+        written += merger.add(LogEntry(step / 100, "", "control", (words,)))
+        if step == 1234:
+            written += merger.add(LogEntry(step / 100, "", "state", ("locked",)))
+    assert merger.take_due(601) == []
+    written += merger.take_due(602)
+    assert len(written) < 50 and sum(each.count for each in written) == 60_001
+    assert [each.at for each in written] == sorted(each.at for each in written)
+    assert written[-1].lines == ("tempo set to 159.999 BPM",)
+
+
+def test_a_fader_is_merged_in_the_file_but_outputs_with_like_names_are_not(tmp_path):
+    show = idle_show(120)
+    with LogFile(path := tmp_path / "log", printable, pytest.fail) as log:
+        ShowLogger(show._controller, log.write)
+        for step in range(3001):
+            show.set_tempo(100 + step / 100)
+        for port in (9001, 9002, 9003):
+            log.write("control", f"OSC 127.0.0.1:{port}: muted")
+    wait_until(lambda: path.exists() and " end " in path.read_text(), "the end")
+    assert re.findall(r"control  (.*)", path.read_text()) == [
+        "tempo set to 100 BPM",
+        "tempo set to 130 BPM (the last of 3,000 like it)",
+        *(f"OSC 127.0.0.1:{port}: muted" for port in (9001, 9002, 9003)),
+    ]
+
+
+def test_an_hour_of_restarts_leaves_the_nights_log(tmp_path):
+    def leave_log(started, seconds, size):
+        (path := tmp_path / f"show-{started:%Y-%m-%d-%H%M%S}-1.log").write_bytes(b"." * size)
+        os.utime(path, (started.timestamp() + seconds,) * 2)
+        return path
+
+    night = leave_log(began := datetime(2026, 6, 13, 21), 4 * 3600, 30_000)
+    failures = [leave_log(began + timedelta(hours=4, seconds=2 * n), 1, 200) for n in range(1800)]
+    log_folder.delete_old_logs(tmp_path, reserved_bytes=46_000_000)
+    assert sorted(tmp_path.iterdir()) == [night, *failures[-log_folder.MAX_SHORT_RUNS :]]
+
+
+def test_the_summary_counts_an_output_through_edits_and_after_its_removal(tmp_path):
+    def edit(**changes):
+        show._controller.edit(lambda old: {"outputs": (attrs.evolve(old.outputs[0], **changes),)})
+
+    song = write(tmp_path / "song.wav", groove(120))
+    with OscReceiver() as first, OscReceiver() as second:
+        with Show(file=song, osc=f"{free_port()},name=Wall") as show:
+            logger = ShowLogger(show._controller, lambda *_: None)
+            wait_until(lambda: "Wall was down" in logger.summary()[1], "the outage")
+            for receiver, name in ((first, "Wall"), (second, "Screen")):
+                edit(address=receiver.address, name=name)
+                wait_until(lambda r=receiver: len(r.times("/stratum/beat")) > 1, "beats")
+            assert re.match(r"Screen was unconfirmed: .* down 1 time", logger.summary()[1])
+            show._controller.edit(lambda _: {"outputs": ()})
+        (line,) = logger.summary()[1:]
+        sent = int(re.match(r"Screen was removed: ([\d,]+) sent", line)[1].replace(",", ""))
+        assert sent > max(len(first.messages), len(second.messages))
+
+
+# Runs the command, and sends it Ctrl-C from within the function that is named.
+INTERRUPTED = """
+import os, pkgutil, signal, sys, time
+from stratum_live.cli import main
+owner, name = sys.argv[1].rsplit(".", 1)
+def interrupt(*_, **__):
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(60)
+setattr(pkgutil.resolve_name(owner), name, interrupt)
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+@on_linux
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("step", "has_log"),
+    [
+        ("listen.add_parser", False),
+        ("terminal_runner.TerminalRunner.__init__", True),
+        ("terminal_runner.compile_with_progress", True),
+    ],
+)
+def test_ctrl_c_while_the_show_starts_ends_the_log_and_prints_nothing(tmp_path, step, has_log):
+    flags = ("listen", "--file", "song.wav", "--log", log := tmp_path / "log")
+    command = [sys.executable, "-c", INTERRUPTED, f"stratum_live.cli.{step}", *flags]
+    done = subprocess.run(command, env=with_package(), capture_output=True, text=True, timeout=240)
+    assert (done.returncode in (0, 130), done.stderr, log.exists()) == (True, "", has_log)
+    assert not has_log or re.fullmatch(r".* start .*\n.* end .*\n", log.read_text())

@@ -1,27 +1,26 @@
 """The log's file. It is bounded in size, and can neither stop a show nor delay it."""
 
 import logging
-import os
 import queue
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from stratum_live.io.user_folders import log_folder
+from stratum_live.live.log.folder import delete_old_logs, new_log_path
+from stratum_live.live.log.repeats import LogEntry, RepeatMerger
 
 # A file that would pass this size is renamed to NAME.1, in place of the last one, and begun anew.
 MAX_FILE_BYTES = 2_000_000
-# The oldest logs in the user's log folder are deleted to keep it under this size. A small file
-# counts as `_MIN_COUNTED_BYTES`, which bounds their number too.
-MAX_FOLDER_BYTES, _MIN_COUNTED_BYTES = 50_000_000, 50_000
-_PREFIX = "show-"
 # Entries that may wait for a disk that hangs. Later ones are dropped.
 _MAX_WAITING = 2000
 _MAX_ENTRY_LENGTH = 20_000
 _CLOSING_SECONDS = 0.25
+# How often an idle log looks for merged repeats that are due.
+_POLL_SECONDS = 1.0
 
 
 class LogFile(logging.Handler):
@@ -35,14 +34,15 @@ class LogFile(logging.Handler):
         self, path: Path | None, escape: Callable[[str], str], warn: Callable[[str], None]
     ) -> None:
         super().__init__(logging.WARNING)
-        name = f"{_PREFIX}{datetime.now():%Y-%m-%d-%H%M%S}-{os.getpid()}.log"
-        self.path, self._is_in_log_folder = path or log_folder() / name, path is None
+        self.path, self._is_in_log_folder = path or new_log_path(), path is None
         # Whether an entry could not be written, and whether one was about an unexpected error.
         self.has_failed = self.has_errors = False
         self._escape, self._warn = escape, warn
         self._waiting: queue.Queue[str | None] = queue.Queue(_MAX_WAITING)
         self._thread = threading.Thread(target=self._run, name="log file", daemon=True)
         self._hooks = ExitStack()
+        self._repeats, self._repeats_lock = RepeatMerger(), threading.RLock()
+        self._has_ended = False
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -66,16 +66,25 @@ class LogFile(logging.Handler):
 
     def __exit__(self, *_: object) -> None:
         self._hooks.close()
+        self.finish()
+
+    def finish(self) -> None:
+        """Write what is waiting. Add an `end` if there is none, or it would read as a crash."""
+        if not self._has_ended:
+            self.write("end", "The show ended before it had started.")
+        with self._repeats_lock:
+            self._enqueue(self._repeats.take_all())
         with suppress(queue.Full):
             self._waiting.put_nowait(None)
         self._thread.join(_CLOSING_SECONDS)
 
     def write(self, topic: str, words: str, *more_lines: str) -> None:
         """Add an entry with the time of day. It may be called from any thread, and never waits."""
-        first = f"{datetime.now().isoformat(' ', 'milliseconds')}  {topic:8} {words}"
-        entry = "\n    ".join(map(self._escape, (first, *more_lines)))
-        with suppress(queue.Full):
-            self._waiting.put_nowait(f"{entry[:_MAX_ENTRY_LENGTH]}\n")
+        self._has_ended |= topic == "end"
+        with self._repeats_lock:
+            time_of_day = datetime.now().isoformat(" ", "milliseconds")
+            entry = LogEntry(time.monotonic(), time_of_day, topic, (words, *more_lines))
+            self._enqueue(self._repeats.add(entry))
 
     def write_failure(self, words: str, error: BaseException | None) -> None:
         details = (type(error), error, error.__traceback__) if error else None
@@ -85,13 +94,27 @@ class LogFile(logging.Handler):
         self.has_errors |= record.levelno >= logging.ERROR
         self.write(record.levelname.lower(), *self.format(record).split("\n"))
 
+    def _enqueue(self, entries: list[LogEntry]) -> None:
+        for entry in entries:
+            first = f"{entry.time_of_day}  {entry.topic:8} {entry.lines[0]}"
+            if entry.count > 1:
+                first += f" (the last of {entry.count:,} like it)"
+            text = "\n    ".join(map(self._escape, (first, *entry.lines[1:])))
+            with suppress(queue.Full):
+                self._waiting.put_nowait(f"{text[:_MAX_ENTRY_LENGTH]}\n")
+
     def _run(self) -> None:
         if self._is_in_log_folder:
             with suppress(OSError):
-                _delete_oldest(self.path.parent)
-        while (entry := self._waiting.get()) is not None:
+                delete_old_logs(self.path.parent, reserved_bytes=2 * MAX_FILE_BYTES)
+        while True:
             try:
-                self._append(entry.encode(errors="backslashreplace"))
+                if (text := self._waiting.get(timeout=_POLL_SECONDS)) is None:
+                    return
+                self._append(text.encode(errors="backslashreplace"))
+            except queue.Empty:
+                with self._repeats_lock:
+                    self._enqueue(self._repeats.take_due(time.monotonic()))
             except OSError as error:
                 if not self.has_failed:
                     cause = error.strerror or error
@@ -107,11 +130,3 @@ class LogFile(logging.Handler):
             path.replace(f"{path}.1")
         with path.open("ab") as file:
             file.write(data)
-
-
-def _delete_oldest(folder: Path) -> None:
-    room = MAX_FOLDER_BYTES - 2 * MAX_FILE_BYTES
-    for file in sorted(folder.glob(f"{_PREFIX}*.log*"), reverse=True):
-        room -= max(file.stat().st_size, _MIN_COUNTED_BYTES)
-        if room < 0:
-            file.unlink()

@@ -3,7 +3,6 @@
 import json
 import math
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -12,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from stratum_live.events import Beat, KeyChange, StateChange
 from stratum_live.io.outputs.output import Clock, Output, TimedEvent
 from stratum_live.live import wording
+from stratum_live.live.log.port_totals import PortTotal, PortTotals
 from stratum_live.live.log.songs import SongCounter
-from stratum_live.live.status import Answer, OutputStatus
+from stratum_live.live.status import Answer
 
 if TYPE_CHECKING:
     from stratum_live.live.controller import ShowController
@@ -48,9 +48,8 @@ class ShowLogger(Output):
         self._overrides: tuple[str, ...] = ()
         self._overruns, self._overruns_at = 0, -math.inf
         self._pauses: list[float] = []
-        # By the name of a port, or None for the input: which are down, and how often each has been.
-        self._down: set[str | None] = set()
-        self._outages: Counter[str | None] = Counter()
+        self._ports = PortTotals(show)
+        self._is_input_lost, self._input_losses = False, 0
         self._log_config()
         show.commands.listeners.append(self._log_answer)
         show.config_listeners.append(self._log_config)
@@ -80,39 +79,28 @@ class ShowLogger(Output):
             self._write(
                 "status", f"overrides: {', '.join(wording.override_words(status)) or 'none'}"
             )
-        down: set[str | None] = {
-            port.name for port in status.outputs + status.midi_in if port.problem
-        }
-        if status.source_problem and self._show.config.input:
-            down.add(None)
-        self._outages.update(down - self._down)
-        self._lines, self._overrides, self._down = lines, status.overrides, down
+        is_input_lost = bool(status.source_problem and self._show.config.input)
+        self._input_losses += is_input_lost and not self._is_input_lost
+        self._lines, self._overrides, self._is_input_lost = lines, status.overrides, is_input_lost
+        self._ports.update()
 
     def summary(self) -> list[str]:
         status, seconds = self._show.status, self.clock() - self._started[0]
         began, ended = map(datetime.fromtimestamp, (self._started[1], self._wall_clock()))
         facts = [_count(self._songs.count, "song"), wording.overrun_words(status)]
-        if self._outages[None]:
-            facts.append(f"the input was lost {_count(self._outages[None], 'time')}")
+        if self._input_losses:
+            facts.append(f"the input was lost {_count(self._input_losses, 'time')}")
         if self._pauses:
             facts.append(
                 f"{_count(len(self._pauses), 'pause')} of {sum(self._pauses):.0f} s in all"
             )
         span = f"{began:%H:%M} to {ended:%H:%M} ({timedelta(seconds=round(seconds))})"
         lines = [f"The show ran from {span}: {', '.join(facts)}."]
-        ports = [port for port in status.outputs if port.is_confirmed is not None or port.problem]
-        lines += map(self._sum_up_port, ports + [port for port in status.midi_in if port.problem])
+        lines += filter(None, map(_sum_up_port, self._ports.update()))
         if round(1000 * status.nudge):
             offset = self._show.config.offset_ms + 1000 * status.nudge
             lines.append(f"To keep the nudge, set offset_ms to {offset:.0f}.")
         return lines
-
-    def _sum_up_port(self, port: OutputStatus) -> str:
-        if port.problem:
-            return f"{port.name} was down: {port.problem}"
-        words = f"{port.name} was {wording.port_health(port)}: {port.sent:,} sent"
-        outages = self._outages[port.name]
-        return words + (f", down {_count(outages, 'time')}" if outages else "")
 
     def _log_pause(self) -> None:
         """On most systems only the wall clock runs while the computer sleeps."""
@@ -130,8 +118,22 @@ class ShowLogger(Output):
         self._write("control", answer.words + " (refused)" * answer.is_refusal)
 
     def _log_config(self) -> None:
+        self._ports.update()
         settings = self._show.config.to_settings()
         self._write("set-up", json.dumps(settings, ensure_ascii=False, default=str))
+
+
+def _sum_up_port(total: PortTotal) -> str | None:
+    """The speakers and MIDI inputs send no messages, and are listed only if they are down."""
+    port = total.status
+    counts = f"{total.sent:,} sent"
+    if total.outages:
+        counts += f", down {_count(total.outages, 'time')}"
+    if total.is_removed:
+        return f"{port.name} was removed: {counts}" if total.sent else None
+    if port.problem:
+        return f"{port.name} was down: {port.problem}" + f" ({counts})" * bool(total.sent)
+    return f"{port.name} was {wording.port_health(port)}: {counts}" if total.connections else None
 
 
 def _count(number: int, noun: str) -> str:
