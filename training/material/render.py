@@ -20,6 +20,7 @@ from training.material.generators.negatives import (
     render_talk,
 )
 from training.material.generators.patterns import render_pattern
+from training.material.generators.percussion import render_percussion
 from training.material.generators.recital import render_recital
 from training.material.generators.songs import render_song
 from training.material.generators.styles import render_style
@@ -46,6 +47,7 @@ GENERATORS = {
     "songs": Generator("songs", 650, render_song),
     "patterns": Generator("patterns", 200, render_pattern),
     "latin": Generator("latin", 240, render_latin),
+    "percussion": Generator("percussion", 150, render_percussion),
     "negatives": Generator("negatives", 144, render_negative),
     "mains": Generator("negatives", 30, render_mains),
     "audience": Generator("audience", 40, render_audience),
