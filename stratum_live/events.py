@@ -93,4 +93,29 @@ class Spectrum:
     partial_level: float
 
 
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """A sequencer's beats should fall at `time`, and then every `period`. Not public.
+
+    There is one for each beat, as soon as that has been heard. `drift` is the probability that the
+    tempo is moving. `is_new_grid` says that these beats do not continue the earlier ones.
+    """
+
+    time: float
+    period: float
+    drift: float = 0.0
+    is_new_grid: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SongStart:
+    """The tracker has found a new song. Not public. A gap is silence, applause or talk.
+
+    `bars_of_gap` is how long the beats had run on through one before this song.
+    """
+
+    time: float
+    bars_of_gap: float = 0.0
+
+
 Event = Beat | StateChange | BandOnset | KeyChange | Levels | SectionChange

@@ -39,12 +39,12 @@ from stratum_live.events import (
 from stratum_live.keys import ALL_KEYS, Key
 from stratum_live.options import limits
 from stratum_live.options.checks import (
-    check_choice,
     check_number,
-    check_phrase_bars,
     check_sample_rate,
     check_tempo_range,
 )
+from stratum_live.options.declaration import options_of
+from stratum_live.options.tracking import StreamOptions
 
 _STATES = tuple(State)
 _BANDS: tuple[Band, ...] = ("low", "mid", "high")
@@ -83,26 +83,24 @@ class StreamAnalyzer:
         jump_back: str = limits.JUMP_BACKS[0],
         phrase_bars: int = limits.PHRASE_BARS,
     ) -> None:
-        check_choice("method", method, limits.METHODS)
-        check_choice("tempogram", tempogram, limits.TEMPOGRAMS)
-        check_choice("novelty", novelty, limits.NOVELTIES)
-        check_choice("jump_back", jump_back, limits.JUMP_BACKS)
+        # The keywords repeat `StreamOptions` for editors and type checkers.
+        given = locals()
+        options = StreamOptions(**{name: given[name] for name in options_of(StreamOptions)})
         self._engines: Any = np.zeros(1, dtype_of(engine.Engine))
         self._engine: engine.Engine = self._engines[0]
         self._reports: Any = self._engine.reports
         self._resampler = self._engine.frontend.resampler
         self._predictor = predictor = self._engine.predictor
         self._taps = Taps()
-        self._first_range = check_tempo_range(min_bpm, max_bpm)
+        self._first_range = options.min_bpm, options.max_bpm
         # Views of what is read many times a second: finding a field takes a microsecond.
-        self._frontend, self._equaliser = self._engine.frontend, self._engine.equaliser
+        self._frontend = self._engine.frontend
         self._power = self._engines["meters"]["power"].data
         self._band_levels = self._engines["meters"]["bands"]["level"][0].data
         self._energy = self._engines["energy"]["level"].data
 
-        predictor.lead = check_number("lead", lead, 0, 2, "seconds")
-        predictor.coast_bars = check_number("coast_bars", coast_bars, 0, math.inf, "bars")
-        predictor.phrase.length = check_phrase_bars(phrase_bars)
+        predictor.lead, predictor.coast_bars = options.lead, options.coast_bars
+        predictor.phrase.length = options.phrase_bars
         prepare_predictor(predictor, method, tempogram, jump_back, self._first_range)
         steps = max(KINDS[tempogram][0])
         prepare_frontend(self._engine.frontend, check_sample_rate(sample_rate), steps)
@@ -117,7 +115,7 @@ class StreamAnalyzer:
         while used < len(frames):
             used, waiting = engine.feed(self._engines, frames, used)
             if waiting:
-                events += [_event(*report) for report in self._reports[:waiting].tolist()]
+                events += self._events_from(self._reports[:waiting].tolist())
         return events
 
     def skip(self, frames: int) -> list[Event]:
@@ -164,7 +162,7 @@ class StreamAnalyzer:
 
     @property
     def levels(self) -> Levels:
-        return self._levels_at(self.time)
+        return self._levels(self.time)
 
     @property
     def held(self) -> bool:
@@ -251,34 +249,29 @@ class StreamAnalyzer:
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
         controls.set_tempo_range(self._predictor, self.time, *check_tempo_range(min_bpm, max_bpm))
 
-    def _set_lead(self, lead: float) -> None:
-        """The beats that a longer lead takes in come out at once, each at its own time."""
-        self._predictor.lead = check_number("lead", lead, 0, 2, "seconds")
+    def _events_from(self, reports: list[tuple[Any, ...]]) -> list[Any]:
+        """Each report holds the fields of an `engine.Report`."""
+        return [read_event(*each) for each in reports if each[0] != engine.HEARD_BEAT_REPORT]
 
-    def _song_start(self) -> float:
-        """When the song that is playing began. It changes when the tracker finds a new one."""
-        return float(self._predictor.song_start)
-
-    def _levels_at(self, time: float) -> Levels:
-        """For a caller that knows the time, which takes longer to work out than all the rest."""
+    def _levels(self, time: float) -> Levels:
         input_db = 10 * math.log10(max(self._power[0], 1e-12))
         low, mid, high = self._band_levels.tolist()
         return Levels(time, input_db, low, mid, high, self._energy[0])
 
     def _spectrum(self) -> Spectrum:
-        return read_spectrum(self._equaliser, self._frontend.pitch[0], self.time)
+        return read_spectrum(self._engine.equaliser, self._frontend.pitch[0], self.time)
 
     def _tempogram(self) -> tuple[list[float], list[float]]:
-        """Tempi, and how strongly the music repeats at each: about 1 for a perfect pulse."""
         return BIN_BPM.tolist(), self._predictor.clock.tracker.tempogram.strength.tolist()
 
     def _moment(self, time: float | None) -> float:
         return self.time if time is None else check_number("time", time, -60, 1e9, "seconds")
 
 
-def _event(
-    kind: int, time: float, subject: int, strength: float, bpm: float, meter: int, bar: int
+def read_event(
+    kind: int, time: float, subject: int, strength: float, bpm: float, meter: int, bar: int, *_: Any
 ) -> Event:
+    """The public event that the fields of an `engine.Report` describe."""
     if kind == engine.ONSET_REPORT:
         return BandOnset(time, _BANDS[subject], strength)
     if kind == engine.BEAT_REPORT:

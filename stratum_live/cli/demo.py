@@ -16,8 +16,9 @@ from stratum_live.cli.show_flags import (
 )
 from stratum_live.errors import StratumError
 from stratum_live.live import Status
-from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
+from stratum_live.live.config import InputConfig, ShowConfig
 from stratum_live.live.show_file import load_config
+from stratum_live.options.tracking import TrackingOptions
 
 
 def add_parser(subparsers: Any) -> None:
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         path = arguments.config
         config = ShowConfig.from_settings(settings) if path is None else load_config(path, settings)
         # The show's tempo range and time limit are meant for its own music.
-        config = attrs.evolve(config, tracking=TrackingConfig(), duration=settings.get("duration"))
+        config = attrs.evolve(config, tracking=TrackingOptions(), duration=settings.get("duration"))
         status = TerminalRunner(config, as_json=arguments.json, with_levels=arguments.levels).run()
     print(_summary(status), file=sys.stderr if arguments.json else sys.stdout)
     return 0

@@ -8,8 +8,9 @@ from stratum_live.cli import show_flags
 from stratum_live.cli.panel import DEFAULT_PORT, make_panel
 from stratum_live.cli.show_log import add_log_flag, open_log
 from stratum_live.io.address import parse_address
-from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
+from stratum_live.live.config import InputConfig, ShowConfig
 from stratum_live.live.show_file import load_config
+from stratum_live.options.tracking import TrackingOptions
 
 
 def add_parser(subparsers: Any) -> None:
@@ -31,7 +32,7 @@ def add_parser(subparsers: Any) -> None:
     inputs = parser.add_argument_group("input (the system's default, unless one is given)")
     show_flags.add_option_flags(inputs, InputConfig)
     show_flags.add_output_flags(parser)
-    show_flags.add_option_flags(parser.add_argument_group("tracking"), TrackingConfig)
+    show_flags.add_option_flags(parser.add_argument_group("tracking"), TrackingOptions)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -25,7 +25,6 @@ from stratum_live.options.checks import (
     as_list,
     check_choice,
     check_int,
-    check_tempo_range,
     check_text,
 )
 from stratum_live.options.declaration import (
@@ -39,6 +38,7 @@ from stratum_live.options.declaration import (
     options_of,
     to_table,
 )
+from stratum_live.options.tracking import TrackingOptions
 
 # The keys that each choose a kind of source. With none, the source is the default device.
 SOURCE_KEYS = ("device", "file", "stdin", "system_audio")
@@ -70,7 +70,6 @@ _DEVICE = ValueType(lambda name, value: value if type(value) is int else check_t
 _PATH = ValueType(_check_path, to_plain=str)
 _CHANNELS = ValueType(_check_channels, from_flag=_split_channels, to_plain=list)
 _RATE = integer(limits.LOWEST_RATE, limits.HIGHEST_RATE)
-_BPM = number(limits.SLOWEST_BPM, limits.FASTEST_BPM, "BPM")
 _MIDI_PORTS = ValueType(_check_ports, to_plain=list, is_repeatable=True)
 _MIDI_MAP = ValueType(lambda _, value: parse_map(value), from_flag=None, to_plain=format_map)
 _TEMPLATES = ValueType(_check_templates, from_flag=None)
@@ -112,29 +111,10 @@ class InputConfig:
 
 
 @attrs.frozen(kw_only=True)
-class TrackingConfig:
-    """The arguments of the show's `StreamAnalyzer`."""
-
-    min_bpm: float = option(limits.MIN_BPM, _BPM, "the slowest tempo to report", "BPM")
-    max_bpm: float = option(limits.MAX_BPM, _BPM, "the fastest tempo to report", "BPM")
-    coast_bars: float = option(
-        limits.COAST_BARS, number(0, math.inf, "bars"), "how long to go on in a breakdown", "BARS"
-    )
-    phrase_bars: int = option(
-        limits.PHRASE_BARS, integer(1, limits.LONGEST_PHRASE), "the length of a phrase", "BARS"
-    )
-    method: str = option(limits.METHODS[0], choice(limits.METHODS), "how to find the beat")
-
-    def __attrs_post_init__(self) -> None:
-        with errors_about("min_bpm"):
-            check_tempo_range(self.min_bpm, self.max_bpm)
-
-
-@attrs.frozen(kw_only=True)
 class ShowConfig:
     # None while the panel's user has not chosen an input.
     input: InputConfig | None = InputConfig()
-    tracking: TrackingConfig = TrackingConfig()
+    tracking: TrackingOptions = attrs.field(factory=TrackingOptions)
     outputs: tuple[OutputConfig, ...] = ()
 
     offset_ms: float = option(0, OFFSET_MS, "send everything later, or earlier if negative", "MS")
@@ -163,7 +143,7 @@ class ShowConfig:
 
         config = cls(
             input=InputConfig(**values_for(InputConfig)),
-            tracking=TrackingConfig(**values_for(TrackingConfig)),
+            tracking=TrackingOptions(**values_for(TrackingOptions)),
             **values_for(cls),
         )
         outputs = (config._parse_outputs(kind, settings.get(kind)) for kind in OUTPUT_KINDS)
@@ -218,4 +198,4 @@ def mark_as_stored(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 INPUT_KEYS = tuple(options_of(InputConfig))
-SETTING_KEYS = (*INPUT_KEYS, *OUTPUT_KINDS, *options_of(ShowConfig), *options_of(TrackingConfig))
+SETTING_KEYS = (*INPUT_KEYS, *OUTPUT_KINDS, *options_of(ShowConfig), *options_of(TrackingOptions))

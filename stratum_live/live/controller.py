@@ -16,6 +16,7 @@ import attrs
 from stratum_live.errors import SettingError, StratumError
 from stratum_live.io.address import parse_address
 from stratum_live.io.outputs.output import BEATING_STATES
+from stratum_live.live.analyzer import ShowAnalyzer
 from stratum_live.live.audio_loop import AudioLoop
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.config import InputConfig, ShowConfig
@@ -31,7 +32,7 @@ from stratum_live.live.status import Status
 from stratum_live.live.timing.position import Position
 from stratum_live.live.timing.timestamper import EventTimestamper
 from stratum_live.precompile import precompile
-from stratum_live.stream import StreamAnalyzer, kernels_ready, warm_up
+from stratum_live.stream import kernels_ready, warm_up
 
 _STOP_TIMEOUT = 1.2
 # The fields of a config that `apply` cannot change.
@@ -54,7 +55,7 @@ class ShowController:
         self.config_listeners: list[Callable[[], None]] = []
         self.outputs = OutputManager()
         source, speakers = build_input(config.input, wait=survives_input_loss)
-        analyzer = StreamAnalyzer(NOMINAL_RATE, **attrs.asdict(config.tracking))
+        analyzer = ShowAnalyzer(NOMINAL_RATE, **attrs.asdict(config.tracking))
         timestamper = EventTimestamper(analyzer, config.tracking.phrase_bars)
         self.loop = AudioLoop(source, timestamper, self.outputs)
         self.loop.survives_input_loss = survives_input_loss

@@ -1,11 +1,11 @@
 """The choices that whole-file analysis offers. Needs no numpy. The default of each comes first."""
 
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import attrs
 
 from stratum_live.options.checks import check_tempo_range
-from stratum_live.options.declaration import BOOLEAN, choice, number, option
+from stratum_live.options.declaration import BOOLEAN, number, one_of, option
 from stratum_live.options.limits import FASTEST_BPM, MAX_BPM, METHODS, MIN_BPM, SLOWEST_BPM
 
 TEMPO_METHODS = (
@@ -31,21 +31,17 @@ _BPM = number(SLOWEST_BPM, FASTEST_BPM, "BPM")
 _TRUTH_VALUE = BOOLEAN._replace(check=lambda _, value: bool(value))
 
 
-def _one_of(choices: tuple[str, ...], help: str) -> Any:
-    return option(choices[0], choice(choices), help, "NAME")
-
-
 @attrs.frozen(kw_only=True)
 class AnalysisOptions:
     """How a whole file is analysed. A journal stores these fields beside each result."""
 
     min_bpm: float = option(MIN_BPM, _BPM, "the slowest tempo to report", "BPM")
     max_bpm: float = option(MAX_BPM, _BPM, "the fastest tempo to report", "BPM")
-    method: str = _one_of(METHODS, "what detects the beats")
-    tempo_method: str = _one_of(TEMPO_METHODS, "what finds a file's tempo")
-    key_profile: str = _one_of(KEY_PROFILES, "the pitch profiles that keys are matched to")
-    channel_mode: str = _one_of(CHANNEL_MODES, "how a file's channels are mixed")
-    normalization: str = _one_of(NORMALIZATIONS, "the measure of level that sets gain_db")
+    method: str = one_of(METHODS, "what detects the beats")
+    tempo_method: str = one_of(TEMPO_METHODS, "what finds a file's tempo")
+    key_profile: str = one_of(KEY_PROFILES, "the pitch profiles that keys are matched to")
+    channel_mode: str = one_of(CHANNEL_MODES, "how a file's channels are mixed")
+    normalization: str = one_of(NORMALIZATIONS, "the measure of level that sets gain_db")
     onsets: bool = option(False, _TRUTH_VALUE, "add onsets to JSON and JAMS")
     curves: bool = option(False, _TRUTH_VALUE, "keep the curves that a plot needs")
 

@@ -14,7 +14,6 @@ from stratum_live.errors import AudioError, SettingError
 from stratum_live.options.limits import (
     FASTEST_BPM,
     HIGHEST_RATE,
-    LONGEST_PHRASE,
     LOWEST_RATE,
     MAX_HOURS,
     SLOWEST_BPM,
@@ -37,10 +36,6 @@ def check_number(name: str, value: object, lowest: float, highest: float, unit: 
 
 def check_sample_rate(sample_rate: object) -> int:
     return check_int("sample_rate", sample_rate, LOWEST_RATE, HIGHEST_RATE)
-
-
-def check_phrase_bars(phrase_bars: object) -> int:
-    return check_int("phrase_bars", phrase_bars, 1, LONGEST_PHRASE)
 
 
 def check_tempo_range(min_bpm: object, max_bpm: object) -> tuple[float, float]:

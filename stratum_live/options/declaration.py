@@ -88,6 +88,11 @@ def option(default: object, value_type: ValueType, help: str, metavar: str | Non
     return attrs.field(default=default, converter=converter, metadata={Option: declared})
 
 
+def one_of(choices: Sequence[Any], help: str) -> Any:
+    """An option that takes one of `choices`, of which the first is the default."""
+    return option(choices[0], choice(choices), help)
+
+
 def options_of(group: type) -> dict[str, Option]:
     """The options that a class declares or inherits, by name."""
     return {

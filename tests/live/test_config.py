@@ -14,9 +14,10 @@ from stratum_live.cli.show_flags import given_settings
 from stratum_live.dsp.frontend import pcm
 from stratum_live.errors import DeviceError, SettingError
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
-from stratum_live.live.config import SETTING_KEYS, InputConfig, ShowConfig, TrackingConfig
+from stratum_live.live.config import SETTING_KEYS, InputConfig, ShowConfig
 from stratum_live.options import limits
 from stratum_live.options.declaration import options_of, to_table
+from stratum_live.options.tracking import TrackingOptions
 from tests.rig.waiting import ROOT
 
 
@@ -137,7 +138,9 @@ def test_any_value_is_refused_by_name_or_survives_a_trip_through_toml(key, value
         assert ShowConfig.from_settings(saved) == config
 
 
-@pytest.mark.parametrize("group", [InputConfig, TrackingConfig, ShowConfig, *OUTPUT_KINDS.values()])
+@pytest.mark.parametrize(
+    "group", [InputConfig, TrackingOptions, ShowConfig, *OUTPUT_KINDS.values()]
+)
 def test_the_manual_names_every_option(group):
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
     for name in options_of(group):

@@ -1,10 +1,10 @@
 """A whole show, from a soundcard's blocks to its outputs, under a simulated clock."""
 
 from stratum_live.events import Beat, Spectrum
+from stratum_live.live.analyzer import ShowAnalyzer
 from stratum_live.live.sources import Block
 from stratum_live.live.timing.position import Playhead
 from stratum_live.live.timing.timestamper import EventTimestamper
-from stratum_live.stream import StreamAnalyzer
 
 
 class SimulatedShow:
@@ -12,7 +12,7 @@ class SimulatedShow:
 
     def __init__(self, clock, rate, outputs=(), **tracking):
         self.clock, self.rate, self.outputs = clock, rate, outputs
-        analyzer = StreamAnalyzer(rate, **tracking)
+        analyzer = ShowAnalyzer(rate, **tracking)
         self.timestamper = EventTimestamper(analyzer, tracking.get("phrase_bars", 8))
         self.timestamper.set_max_advance(
             max([0, *(each.lookahead - each.offset for each in outputs)])

@@ -38,6 +38,8 @@ class BeatHistory(Record):
     beats: int  # measured so far
     time: float  # of the last beat
     period: float  # at the last beat
+    onset: float  # when the last beat that was heard sounded, before any smoothing
+    onset_strength: float  # its activation, from 0 to 1
     line: LineFit
     bars: BarFilter
     activations: Annotated[Floats, _KEPT_FRAMES]
@@ -100,7 +102,8 @@ def measure_beat(history: BeatHistory, network: BarNetwork, elapsed: float, peri
         left, right = activations[(best - 1) % _KEPT_FRAMES], activations[(best + 1) % _KEPT_FRAMES]
         time = frame_time(best + parabolic_peak(left, peak, right))
         attack = snap_to_attack(history.attacks[:], history.frames * ATTACKS_PER_FRAME, time)
-        add_beat(history.line, time if np.isnan(attack) else attack, float(peak), period)
+        history.onset, history.onset_strength = time if np.isnan(attack) else attack, float(peak)
+        add_beat(history.line, history.onset, history.onset_strength, period)
 
     _advance_bars(history, network, about, period)
     odds = (downbeat + 0.03) / (max(peak - downbeat, 0.0) + 0.03)

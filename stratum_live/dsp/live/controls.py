@@ -75,6 +75,7 @@ def _set_grid(
     passed = math.floor((earliest - predictor.nudge - beat) / period)
     flywheel.last_beat, flywheel.period = beat + passed * period, period
     flywheel.next_beat, flywheel.last_gap = flywheel.last_beat + period, 0.0
+    flywheel.grid_start = now
     grid.beat, grid.period = flywheel.last_beat, period
     flywheel.place = (place + passed) % flywheel.meter
     restart_readout(flywheel.readout, period)
@@ -195,6 +196,17 @@ def hold(predictor: Predictor, now: float, on: bool) -> None:
         _add_override(predictor, now, HOLD)
     else:
         predictor.override.flag_bits &= ~HOLD
+
+
+def absorb_nudge(predictor: Predictor) -> float:
+    """Return the nudge and clear it, for a caller that now delays the beats by as much itself.
+
+    No beat is dropped or repeated. One that the nudge had put off comes out at once.
+    """
+    nudge, predictor.nudge = float(predictor.nudge), 0.0
+    predictor.announced -= nudge
+    predictor.effective_lead -= nudge
+    return nudge
 
 
 def relearn(predictor: Predictor) -> None:

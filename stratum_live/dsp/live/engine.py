@@ -8,7 +8,7 @@ from stratum_live.dsp.frontend.frames import Frontend, analyse_hop
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.resampler import samples_needed
 from stratum_live.dsp.key.running import RunningKey, decay_key_evidence, update_key
-from stratum_live.dsp.live.beat_clock.clock import is_running
+from stratum_live.dsp.live.beat_clock.clock import is_following, is_running
 from stratum_live.dsp.live.change.gap import is_between_songs
 from stratum_live.dsp.live.dynamics.bassline import update_bassline
 from stratum_live.dsp.live.dynamics.energy import Energy, update_energy
@@ -32,11 +32,11 @@ from stratum_live.dsp.live.predictor import (
 )
 from stratum_live.dsp.timebase import FPS, frame_time
 
-BEAT_REPORT, STATE_REPORT, ONSET_REPORT, KEY_REPORT, SECTION_REPORT = range(5)
+BEAT_REPORT, STATE_REPORT, ONSET_REPORT, KEY_REPORT, SECTION_REPORT, HEARD_BEAT_REPORT = range(6)
 REPORTS = 64
 # Until there are beats, the bass is measured in stretches of this many seconds.
 _USUAL_PERIOD = 0.5
-_MAX_REPORTS_IN_A_FRAME = 4 + METERS
+_MAX_REPORTS_IN_A_FRAME = 5 + METERS
 
 
 class Report(Record):
@@ -47,6 +47,11 @@ class Report(Record):
     bpm: float
     meter: int
     bar: int
+    # Of a beat, for the outputs that run a sequencer: see `live/analyzer.py`.
+    period: float
+    song_start: float
+    grid_start: float
+    is_following: bool
 
 
 class Engine(Record):
@@ -60,6 +65,7 @@ class Engine(Record):
     predictor: Predictor
     reported_state: int
     reported_key: int
+    reported_onset: float
     waiting: int
     reports: Annotated[list[Report], REPORTS]
     observer: Observer
@@ -81,13 +87,19 @@ def _report_frame(engine: Engine, beat_is_due: bool) -> None:
         _report(engine, frames / FPS, predictor.state, 0.0).kind = STATE_REPORT
     if engine.sections.is_new:
         _report(engine, frames / FPS, engine.sections.section, 0.0).kind = SECTION_REPORT
+    clock = active_clock(predictor)
+    flywheel, history = clock.flywheel, clock.tracker.history
+    if is_following(clock) and history.onset > engine.reported_onset:
+        engine.reported_onset = history.onset
+        _report(engine, history.onset, 0, history.onset_strength).kind = HEARD_BEAT_REPORT
     if beat_is_due:
-        flywheel = active_clock(predictor).flywheel
         report = _report(
             engine, predictor.announced, flywheel.place + 1, predictor.confidence.probability
         )
         report.kind, report.bpm, report.meter = BEAT_REPORT, flywheel.readout.bpm, flywheel.meter
-        report.bar = predictor.phrase.bar + 1
+        report.bar, report.period = predictor.phrase.bar + 1, flywheel.period
+        report.song_start, report.grid_start = predictor.song_start, flywheel.grid_start
+        report.is_following = is_following(clock)
     for band in range(METERS):
         if engine.meters.bands[band].onset > 0:
             time = max(frame_time(frames - 1.0), 0.0)

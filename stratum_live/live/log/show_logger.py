@@ -57,7 +57,7 @@ class ShowLogger(Output):
 
     def receive(self, timed: TimedEvent[Any]) -> None:
         match event := timed.event:
-            case Beat() if self._songs.add_beat(self._analyzer._song_start()):
+            case Beat() if self._songs.add_beat(self._analyzer.song_start):
                 self._write("song", f"{self._songs.count}, at {event.bpm:.1f} BPM")
             case StateChange():
                 self._write("state", event.state.replace("_", " "))

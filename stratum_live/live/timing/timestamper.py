@@ -10,10 +10,10 @@ import numpy as np
 
 from stratum_live.events import Beat, Event, Levels, Spectrum, State, StateChange
 from stratum_live.io.outputs.output import BEATING_STATES, TimedEvent, next_beat
+from stratum_live.live.analyzer import ShowAnalyzer
 from stratum_live.live.sources import Block
 from stratum_live.live.status import SILENT_START
 from stratum_live.live.timing.sample_clock import SampleClock
-from stratum_live.stream import StreamAnalyzer
 
 # The analyzer announces each beat this many seconds before the earliest output needs it. That has
 # to cover one block and the driver's delay. More costs accuracy.
@@ -37,7 +37,7 @@ _ORDERING_MARGIN = 0.02
 class EventTimestamper:
     """Keeps the analyzer's time in step with the clock, even when audio is late or lost."""
 
-    def __init__(self, analyzer: StreamAnalyzer, phrase_bars: int) -> None:
+    def __init__(self, analyzer: ShowAnalyzer, phrase_bars: int) -> None:
         self.analyzer = analyzer
         self.phrase_bars = phrase_bars
         self.with_levels, self.with_spectrum = True, False
@@ -66,7 +66,7 @@ class EventTimestamper:
     @property
     def levels(self) -> Levels:
         """Safe to read from any thread, as it only copies a few numbers."""
-        return self.analyzer._levels_at(self.time)
+        return self.analyzer.levels_at(self.time)
 
     def time_of_press(self, clock_time: float) -> float:
         """Convert to the analyzer's time. With no audio yet, the first press starts that time."""
@@ -82,7 +82,7 @@ class EventTimestamper:
     def set_max_advance(self, seconds: float) -> None:
         """Deliver beats in time for an output that sends them `seconds` before they sound."""
         self._min_lead = seconds + _MIN_LEAD
-        self.analyzer._set_lead(min(seconds + _LEAD, _MAX_LEAD))
+        self.analyzer.set_lead(min(seconds + _LEAD, _MAX_LEAD))
 
     def expect_new_source(self) -> None:
         """The next block is from another input, whose clock and delay are its own."""
@@ -222,6 +222,6 @@ class EventTimestamper:
         if self.with_levels and now >= self._levels_due:
             self._levels_due = now - now % _LEVELS_INTERVAL + _LEVELS_INTERVAL
             if self.with_spectrum:
-                stamped.append(self._stamp(self.analyzer._spectrum()))
+                stamped.append(self._stamp(self.analyzer.spectrum()))
             stamped.append(self._stamp(self.levels))
         return stamped

@@ -42,6 +42,7 @@ class Clock(Record):
     coasted_beats: int
     # Whether to follow the nearest half beat: the operator chose the off-beat, or every other beat.
     has_chosen_phase: bool
+    followed_frame: int  # the last in which the music steered the flywheel
     song_grid: Grid  # the last on which the beats were landing, with no change suspected
     flywheel: Flywheel
     support: Support  # for the flywheel's beats
@@ -51,6 +52,12 @@ class Clock(Record):
 @subkernel
 def is_running(clock: Clock) -> bool:
     return clock.state > LISTENING
+
+
+@subkernel
+def is_following(clock: Clock) -> bool:
+    """Whether the music has steered the flywheel in this frame."""
+    return clock.followed_frame == clock.tracker.history.frames
 
 
 @subkernel
@@ -87,7 +94,7 @@ def _start_flywheel(clock: Clock, horizon: float) -> None:
     beat, period = best_grid(clock.tracker)
     flywheel.last_beat = beat + np.floor((horizon - beat) / period) * period
     flywheel.period, flywheel.next_beat = period, flywheel.last_beat + period
-    grid.beat, grid.period = beat, period
+    grid.beat, grid.period, flywheel.grid_start = beat, period, horizon
     clock.locked_beats = flywheel.readout.settled_beats = 0
     clock.song_grid.period = 0.0
     reset_support(clock.support)
@@ -123,6 +130,7 @@ def follow_tracker(clock: Clock, keeps_phase: bool) -> None:
     beat, period = best_grid(clock.tracker)
     parts = 2 if keeps_phase or clock.has_chosen_phase else 1
     steer(flywheel, beat, period, parts)
+    clock.followed_frame = clock.tracker.history.frames
     grid = flywheel.coasting_grid
     grid.beat, grid.period = flywheel.last_beat, period
     if period == line.period:

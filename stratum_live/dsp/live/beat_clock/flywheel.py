@@ -21,6 +21,7 @@ _FINE_ERROR = 0.004
 
 class Flywheel(Record):
     coasting_grid: Grid  # what to run on without music
+    grid_start: float  # changes when the beats move to an unrelated grid: a lock, a cut or a tap
     last_beat: float
     next_beat: float
     period: float

@@ -163,6 +163,7 @@ def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
             _follow_jump(detector, clock)
     elif has_beats and (probability_of_change(detector) > _SURE_OF_CUT or is_new_tempo):
         reset_support(clock.support)
+        flywheel.grid_start = beat
         _take_over(detector, clock)
     needed = 0.5 if seconds_heard(tracker) > _MAX_SECONDS else _SURE_OF_SAME
     if probabilities[SAME_SONG] > needed or beat - old.beat > _LONGEST_INTERRUPTION:

@@ -258,12 +258,3 @@ def test_relearn_ends_the_beats_when_the_music_is_over():
     playback = Playback(samples=np.r_[SONG[: 15 * RATE], np.zeros(15 * RATE)], until=19)
     playback.analyzer.relearn()
     assert beats_in(playback.play(30)) == []
-
-
-@pytest.mark.parametrize("lead", [0, 0.4, 2])
-def test_a_change_of_lead_drops_no_beat_and_moves_none(lead):
-    playback = Playback(lead=0.2)
-    playback.analyzer._set_lead(lead)
-    playback.play(40)
-    assert_on(playback.events, TRUTH, 10, 39, within=0.004)
-    assert times_in(playback.events)[-1] > 40 + lead - 60 / 112
