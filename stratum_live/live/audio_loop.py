@@ -43,6 +43,11 @@ class AudioLoop:
             self.timestamper.with_spectrum = outputs.any_takes(Spectrum)
             self.timestamper.with_levels = outputs.any_takes(Levels) or outputs.any_takes(Spectrum)
 
+    def replace_timestamper(self, timestamper: EventTimestamper) -> None:
+        """Go on with another tracker. Call `adapt_to_outputs` afterwards."""
+        with self.lock:
+            self.timestamper, self.scope = timestamper, Scope(timestamper.phrase_bars)
+
     def open_source(self) -> None:
         try:
             self.timestamper.set_sample_rate(self.source.open())
@@ -88,7 +93,7 @@ class AudioLoop:
             on_end()
 
     def _process_audio(self, duration: float) -> None:
-        timestamper, started = self.timestamper, time.perf_counter()
+        started = time.perf_counter()
         while not self._stopping.is_set():
             try:
                 block = self._read()
@@ -96,12 +101,12 @@ class AudioLoop:
                 return
             now = time.perf_counter()
             with self.lock:
-                events = timestamper.advance(block, now)
+                events = self.timestamper.advance(block, now)
                 # Most blocks give only meters, which the scope and the playhead do not need.
                 musical = [each for each in events if isinstance(each.event, _MUSICAL_EVENTS)]
                 if musical or self.scope.is_watched:
                     self.scope.add(block, musical)
-                elapsed = timestamper.time or now - started
+                elapsed = self.timestamper.time or now - started
             if events:
                 self._outputs.post(events)
             if musical:

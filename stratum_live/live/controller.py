@@ -19,14 +19,14 @@ from stratum_live.io.outputs.output import BEATING_STATES
 from stratum_live.live.analyzer import ShowAnalyzer
 from stratum_live.live.audio_loop import AudioLoop
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.config import InputConfig, ShowConfig
+from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
 from stratum_live.live.controls.dispatcher import CommandDispatcher
 from stratum_live.live.controls.midi import MidiControls
 from stratum_live.live.controls.midi_map import Binding, Button
 from stratum_live.live.controls.osc import ControlPort
 from stratum_live.live.inputs import build_input
-from stratum_live.live.output_manager import OutputManager
-from stratum_live.live.sources import NOMINAL_RATE, NoSource, Source
+from stratum_live.live.output_manager import OutputManager, RunningOutput
+from stratum_live.live.sources import NOMINAL_RATE, FileSource, NoSource, Source
 from stratum_live.live.speakers import Speakers
 from stratum_live.live.status import Status
 from stratum_live.live.timing.position import Position
@@ -35,8 +35,6 @@ from stratum_live.precompile import precompile
 from stratum_live.stream import kernels_ready, warm_up
 
 _STOP_TIMEOUT = 1.2
-# The fields of a config that `apply` cannot change.
-_FIXED_FIELDS = ("tracking", "control", "duration")
 
 
 class ShowController:
@@ -55,9 +53,7 @@ class ShowController:
         self.config_listeners: list[Callable[[], None]] = []
         self.outputs = OutputManager()
         source, speakers = build_input(config.input, wait=survives_input_loss)
-        analyzer = ShowAnalyzer(NOMINAL_RATE, **attrs.asdict(config.tracking))
-        timestamper = EventTimestamper(analyzer, config.tracking.phrase_bars)
-        self.loop = AudioLoop(source, timestamper, self.outputs)
+        self.loop = AudioLoop(source, _build_timestamper(config.tracking), self.outputs)
         self.loop.survives_input_loss = survives_input_loss
         self.commands = CommandDispatcher(self.loop, self.outputs)
         self.midi = MidiControls(self.commands, on_learn=self._bind_button)
@@ -71,19 +67,35 @@ class ShowController:
             self.outputs.attach(each)
         self.loop.adapt_to_outputs()
 
-    def apply(self, config: ShowConfig, *, reopen_input: bool = False) -> None:
+    def apply(
+        self,
+        config: ShowConfig,
+        *,
+        reopen_input: bool = False,
+        allow_failed_input: bool = False,
+        restored: RunningOutput | None = None,
+    ) -> None:
         """Run `config` from now on, and keep running whatever it does not change.
 
         Opening another input may take seconds, during which the beat goes on. If the config cannot
-        be run, this raises a StratumError and changes nothing.
+        be run, this raises a StratumError and changes nothing. With `allow_failed_input`, an input
+        that cannot be opened is shown as a problem instead. `restored` is an output that was
+        removed and is in `config` again. Other tracking settings start the tracker afresh.
         """
         with self._editing:
-            for name in _FIXED_FIELDS:
-                if getattr(config, name) != getattr(self.config, name):
-                    raise SettingError(f"{name} cannot be changed without starting the show again")
-            if reopen_input or config.input != self.config.input:
-                self._switch_input(config.input)
-            self.outputs.apply(config.outputs, config.offset_ms / 1000)
+            if config.duration != self.config.duration:
+                raise SettingError("duration cannot be changed without starting the show again")
+            with ExitStack() as on_failure:
+                if config.control != self.config.control and self._has_started:
+                    on_failure.callback(self._switch_control_port, self.config.control)
+                    self._switch_control_port(config.control)
+                if reopen_input or config.input != self.config.input:
+                    self._switch_input(config.input, allow_failure=allow_failed_input)
+                on_failure.pop_all()
+            if config.tracking != self.config.tracking:
+                self.loop.replace_timestamper(_build_timestamper(config.tracking))
+                self.commands.configured_range = config.tracking.min_bpm, config.tracking.max_bpm
+            self.outputs.apply(config.outputs, config.offset_ms / 1000, restored)
             self.loop.adapt_to_outputs()
             self.midi.apply(config.midi_in, config.midi_map)
             self.config = config
@@ -103,9 +115,7 @@ class ShowController:
         self._has_started = True
         with ExitStack() as on_failure:
             on_failure.callback(self._release)
-            if self.config.control is not None:
-                address = parse_address("control", self.config.control)
-                self._control_port = ControlPort(address, self.commands.execute)
+            self._control_port = self._bind_control_port(self.config.control)
             # The outputs connect while the kernels load, and so are ready for the first beat.
             self.outputs.open()
             if not kernels_ready():
@@ -200,11 +210,33 @@ class ShowController:
         finally:
             self._ended.set()
 
+    def _bind_control_port(self, control: str | int | None) -> ControlPort | None:
+        if control is None:
+            return None
+        return ControlPort(parse_address("control", control), self.commands.execute)
+
+    def _switch_control_port(self, control: str | int | None) -> None:
+        """The old port is closed first, as the new one may differ from it only in its host."""
+        if self._control_port:
+            self._control_port.close()
+        self._control_port = None
+        self._control_port = self._bind_control_port(control)
+        if self._control_port:
+            self._control_port.start()
+
     def _bind_button(self, button: Button, binding: Binding) -> None:
         self.edit(lambda config: {"midi_map": {**config.midi_map, button: binding}})
 
-    def _switch_input(self, new: InputConfig | None) -> None:
-        old, (source, speakers) = self.config.input, build_input(new, wait=False)
+    def _switch_input(self, new: InputConfig | None, *, allow_failure: bool) -> None:
+        old, (source, speakers) = self.config.input, build_input(new, wait=allow_failure)
+        running = self.loop.source
+        # A file goes on through a change of its options. Choosing it again unchanged restarts it.
+        if isinstance(source, FileSource) and isinstance(running, FileSource) and new != old:
+            source.continue_from(running)
+        if allow_failure:
+            self._open_input(NoSource(source.name, "it is being opened"))
+            self._open_input_or_show_problem(source, speakers)
+            return
         if not (old and new and old.is_device and new.is_device and old.device == new.device):
             self._open_input(source, speakers)
             return
@@ -213,11 +245,14 @@ class ShowController:
         try:
             self._open_input(source, speakers)
         except StratumError:
-            try:
-                self._open_input(*build_input(old, wait=True))
-            except StratumError as error:
-                self._open_input(NoSource(source.name, str(error)))
+            self._open_input_or_show_problem(*build_input(old, wait=True))
             raise
+
+    def _open_input_or_show_problem(self, source: Source, speakers: Speakers | None) -> None:
+        try:
+            self._open_input(source, speakers)
+        except StratumError as error:
+            self._open_input(NoSource(source.name, str(error)))
 
     def _open_input(self, source: Source, speakers: Speakers | None = None) -> None:
         """The speakers start first, because a file that is played waits for them as it opens."""
@@ -232,3 +267,8 @@ class ShowController:
         finally:
             if to_detach:  # The old speakers, or the new ones if the input failed to open.
                 self.outputs.detach(to_detach)
+
+
+def _build_timestamper(tracking: TrackingConfig) -> EventTimestamper:
+    analyzer = ShowAnalyzer(NOMINAL_RATE, **attrs.asdict(tracking))
+    return EventTimestamper(analyzer, tracking.phrase_bars)

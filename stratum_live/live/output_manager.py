@@ -74,8 +74,13 @@ class OutputManager:
                 return each
         raise SettingError(f"there is no output {number}: it may have been removed")
 
-    def apply(self, configs: Sequence[OutputConfig], offset: float) -> None:
-        """Run these outputs. One that is unchanged, or only retimed, keeps its connection."""
+    def apply(
+        self, configs: Sequence[OutputConfig], offset: float, restored: RunningOutput | None = None
+    ) -> None:
+        """Run these outputs. One that is unchanged, or only retimed, keeps its connection.
+
+        `restored` was removed earlier. If it is in `configs`, it gets its number and mute back.
+        """
         with self._lock:
             self.offset = offset
             before = self.configured
@@ -84,6 +89,7 @@ class OutputManager:
             for place, config in enumerate(configs):
                 # An unused output at the same place in the list is taken to have been edited.
                 edited = before[place] if place < len(before) and before[place] in unused else None
+                edited = restored if restored and restored.config == config else edited
                 running = kept[place] = kept[place] or self._new_running(config.build(), edited)
                 running.config = config
             self.configured = tuple(filter(None, kept))

@@ -78,6 +78,15 @@ def read_settings(path: Path) -> dict[str, Any]:
     except SettingError:
         _check_encoding(data)
         raise
+    return _check_keys(settings, path.parent)
+
+
+def parse_settings(text: str, folder: Path) -> dict[str, Any]:
+    """As `read_settings`, for the text of a show file that belongs in `folder`."""
+    return _check_keys(_parse_and_check(text), folder)
+
+
+def _check_keys(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     version = check_int("version", settings.pop("version", VERSION), 1, 999)
     if version != VERSION:
         raise SettingError(
@@ -85,7 +94,7 @@ def read_settings(path: Path) -> dict[str, Any]:
         )
     check_table("the show file", settings, ("version", *SETTING_KEYS))
     if "file" in settings:
-        settings["file"] = path.parent / Path(check_text("file", settings["file"])).expanduser()
+        settings["file"] = folder / Path(check_text("file", settings["file"])).expanduser()
     return {key: expand_ipv4(key, value) for key, value in settings.items()}
 
 

@@ -74,9 +74,10 @@ class Speakers(Output):
         while timed.at < self.clock() + self._delay + _SENDING_SECONDS:
             timed = next_beat(timed)
         beat, start = timed.event, self._sample_clock.sample_time(timed.at)
-        # In a file, the beat's own time is exact, whatever the clocks do.
-        if self._file_start is not None and abs(self._file_start + beat.time - start) < 1:
-            start = self._file_start + beat.time
+        # In a file that was heard from its start, the beat's own time is exact.
+        file_start = None if self._file and self._file.is_continuing else self._file_start
+        if file_start is not None and abs(file_start + beat.time - start) < 1:
+            start = file_start + beat.time
         if start > self._last_click + 30 / beat.bpm:
             self._last_click = start
             self._send(round(start * self._rate), click_sound(beat.beat_in_bar == 1, self._rate))

@@ -1,6 +1,7 @@
 """A running show is changed, as the panel changes it."""
 
 import math
+import socket
 import threading
 import time
 
@@ -12,14 +13,14 @@ import soundfile
 from stratum_live import Beat, State, StratumError
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.config import InputConfig, ShowConfig
+from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import Command
 from stratum_live.options.declaration import to_table
 from stratum_live.panel.edits import EDITS
 from stratum_live.panel.view import View
 from tests.rig.music import RATE, groove, write
-from tests.rig.osc import OscReceiver
+from tests.rig.osc import OscReceiver, encode, free_port
 from tests.rig.waiting import wait_until
 
 BEAT = "/stratum/beat"
@@ -132,8 +133,8 @@ def test_a_change_that_cannot_be_made_says_why_and_changes_nothing():
     ):
         with pytest.raises(SettingError, match=words):
             edit(show, action, **request)
-    with pytest.raises(SettingError, match="control cannot be changed"):
-        show.apply(attrs.evolve(config, control=9001, outputs=()))
+    with pytest.raises(SettingError, match="duration cannot be changed"):
+        show.apply(attrs.evolve(config, duration=5, outputs=()))
     assert (show.config, show.outputs.configured) == (config, running)
 
 
@@ -236,3 +237,35 @@ def test_the_beats_lie_on_the_kicks_of_the_waveform(song):
         before, after = (peaks[np.abs(times - beat.at - shift) < 0.02] for shift in (-0.04, 0.02))
         assert after.max() > 1.5 * before.max()
     assert np.interp(120, tempi, strengths) > 2 * np.interp(140, tempi, strengths)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", [{"channels": (1,)}, {"click": True}, {"play": True}])
+def test_a_file_goes_on_through_a_change_of_its_options(tmp_path, change):
+    silence_then_music = np.concatenate([np.zeros(RATE, "f4"), groove(60)])
+    speakers = {"output_device": "absent speakers"}
+    with controller(file=write(tmp_path / "a.wav", silence_then_music), **speakers) as show:
+        wait_until(lambda: show.status.time > 1.5, "the music")
+        origin = show.loop.source.origin
+        show.edit(lambda config: {"input": attrs.evolve(config.input, **change)})
+        levels, until = [], show.status.time + 1
+        wait_until(lambda: levels.append(show.status.levels) or levels[-1].time > until, "1 s more")
+        assert show.loop.source.origin == origin
+        assert max(each.input_db for each in levels[len(levels) // 2 :]) > -40
+        show.apply(show.config, reopen_input=True)
+        assert show.loop.source.origin > origin + 2
+
+
+@pytest.mark.slow
+def test_the_tracking_settings_and_the_control_port_are_changed_in_a_running_show(song):
+    with controller(file=song) as show, socket.socket(type=socket.SOCK_DGRAM) as desk:
+        wait_until(lambda: show.status.state is State.LOCKED, "a lock")
+        tracking, port = TrackingConfig(min_bpm=50, max_bpm=90, phrase_bars=4), free_port()
+        show.edit(lambda _: {"tracking": tracking, "control": port})
+        wait_until(lambda: show.status.bpm == pytest.approx(60, abs=1), "half the tempo")
+        assert (show.status.overrides, show.status.phrase_bars) == ((), 4)
+        desk.bind(("127.0.0.1", 0))
+        with pytest.raises(StratumError, match="cannot listen"):
+            show.edit(lambda _: {"control": desk.getsockname()[1]})
+        desk.sendto(encode("/stratum/mute"), ("127.0.0.1", port))
+        wait_until(lambda: show.status.muted, "the mute")

@@ -14,7 +14,7 @@ from stratum_live.options.checks import check_number
 # How long an answer is shown: long enough to look up from the keys and read it.
 _ANSWER_SECONDS = 5.0
 # A command that arrives more seconds than this after its press is refused as out of date.
-_MAX_DELAY = 2.0
+MAX_DELAY = 2.0
 
 
 class CommandDispatcher:
@@ -23,7 +23,7 @@ class CommandDispatcher:
     def __init__(self, loop: AudioLoop, outputs: OutputManager) -> None:
         self.listeners: list[Callable[[Answer], None]] = []
         self._loop, self._outputs = loop, outputs
-        self._configured_range = loop.timestamper.analyzer.tempo_range
+        self.configured_range = loop.timestamper.analyzer.tempo_range
         self._latest: tuple[Answer | None, float] = (None, 0.0)
 
     @property
@@ -44,11 +44,11 @@ class CommandDispatcher:
         except SettingError as error:
             self.announce(str(error), is_refusal=True)
             raise
-        if now - at > _MAX_DELAY:
+        if now - at > MAX_DELAY:
             return self.announce(f"{control.label} came too late", is_refusal=True)
         with self._loop.lock:
             pressed = timestamper.time_of_press(min(at, now))
-            context = Context(timestamper, self._outputs, self._configured_range, pressed)
+            context = Context(timestamper, self._outputs, self.configured_range, pressed)
             answer = control.action(context, *command.values)
         return self.announce(answer.words, is_refusal=answer.is_refusal)
 

@@ -22,7 +22,7 @@ class MidiControls:
     def __init__(
         self, commands: CommandDispatcher, on_learn: Callable[[Button, Binding], None]
     ) -> None:
-        self._commands, self._on_learn = commands, on_learn
+        self._commands, self.on_learn = commands, on_learn
         self._bindings: Mapping[Button, Binding] = {}
         self._lock = threading.Lock()
         self._learning: Binding | None = None
@@ -71,7 +71,7 @@ class MidiControls:
     def receive(self, button: Button, is_down: bool, is_press: bool, at: float) -> None:
         if is_press and (learned := self.learning):
             self.stop_learning()
-            self._on_learn(button, learned)
+            self.on_learn(button, learned)
             self._commands.announce(f"learned: {button} is {learned}")
             return
         binding = self._bindings.get(button) or self._bindings.get(button._replace(channel=None))

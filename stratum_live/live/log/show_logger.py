@@ -43,7 +43,7 @@ class ShowLogger(Output):
         super().__init__("log", clock)
         self._show, self._write, self._wall_clock = show, write, wall_clock
         self._started = self._checked = clock(), wall_clock()
-        self._analyzer, self._songs = show.loop.timestamper.analyzer, SongCounter()
+        self._songs = SongCounter()
         self._lines: list[str] = []
         self._overrides: tuple[str, ...] = ()
         self._overruns, self._overruns_at = 0, -math.inf
@@ -56,8 +56,9 @@ class ShowLogger(Output):
         show.outputs.attach(self)
 
     def receive(self, timed: TimedEvent[Any]) -> None:
+        analyzer = self._show.loop.timestamper.analyzer
         match event := timed.event:
-            case Beat() if self._songs.add_beat(self._analyzer.song_start):
+            case Beat() if self._songs.add_beat(analyzer.song_start):
                 self._write("song", f"{self._songs.count}, at {event.bpm:.1f} BPM")
             case StateChange():
                 self._write("state", event.state.replace("_", " "))

@@ -91,15 +91,23 @@ class FileSource(Source):
         self.path = path
         # The clock's time at the file's start.
         self.origin = 0.0
+        # Whether it takes up another source's place in the file, and does not start at the top.
+        self.is_continuing = False
         self._blocks = self._decode(path)
         self._next: Block | None = None
+
+    def continue_from(self, other: "FileSource") -> None:
+        """Call this before `open`. If `other` reads the same file, go on from where it is."""
+        if self.path.resolve() == other.path.resolve():
+            self.origin, self.is_continuing = other.origin, True
 
     def open(self) -> int:
         self._next = self._next_block()
         if self._next is None:
             raise AudioError(f"{self.name} holds no audio")
-        self.origin = time.perf_counter()
-        return self._next.sample_rate
+        sample_rate = self._next.sample_rate
+        self._start_in(0)
+        return sample_rate
 
     def read(self, timeout: float) -> Block | None:
         block = self._next_block()
@@ -112,6 +120,14 @@ class FileSource(Source):
 
     def close(self) -> None:
         self._blocks.close()
+
+    def _start_in(self, seconds: float) -> None:
+        """Have the first block come that soon: by moving `origin`, or by skipping earlier ones."""
+        if not self.is_continuing:
+            self.origin = time.perf_counter() + seconds
+            return
+        while self._next and self.origin + self._next.stamp < time.perf_counter() + seconds:
+            self._next = next(self._blocks, None)
 
     def _next_block(self) -> Block | None:
         """The next block, stamped in the file's own time."""

@@ -42,7 +42,7 @@ class PlayedFile(FileSource):
     def open(self) -> int:
         rate = super().open()
         self.speakers_opened.wait(START_TIMEOUT)
-        self.origin = time.perf_counter() + self.delay + _LEAD_IN
+        self._start_in(self.delay + _LEAD_IN)
         return rate
 
     def read(self, timeout: float) -> Block | None:
