@@ -19,7 +19,7 @@ from stratum_live.io.outputs.output import BEATING_STATES
 from stratum_live.live.analyzer import ShowAnalyzer
 from stratum_live.live.audio_loop import AudioLoop
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
+from stratum_live.live.config import InputConfig, ShowConfig
 from stratum_live.live.controls.dispatcher import CommandDispatcher
 from stratum_live.live.controls.midi import MidiControls
 from stratum_live.live.controls.midi_map import Binding, Button
@@ -31,6 +31,7 @@ from stratum_live.live.speakers import Speakers
 from stratum_live.live.status import Status
 from stratum_live.live.timing.position import Position
 from stratum_live.live.timing.timestamper import EventTimestamper
+from stratum_live.options.tracking import TrackingOptions
 from stratum_live.precompile import precompile
 from stratum_live.stream import kernels_ready, warm_up
 
@@ -269,6 +270,6 @@ class ShowController:
                 self.outputs.detach(to_detach)
 
 
-def _build_timestamper(tracking: TrackingConfig) -> EventTimestamper:
+def _build_timestamper(tracking: TrackingOptions) -> EventTimestamper:
     analyzer = ShowAnalyzer(NOMINAL_RATE, **attrs.asdict(tracking))
     return EventTimestamper(analyzer, tracking.phrase_bars)

@@ -51,7 +51,7 @@ class View:
         """The parts of a frame, by name. A page is sent each part only when it has changed."""
         if now - self._tempogram_at > _TEMPOGRAM_CACHE_SECONDS:
             with self._loop.lock:
-                tempi, strengths = self._loop.timestamper.analyzer._tempogram()
+                tempi, strengths = self._loop.timestamper.analyzer.tempogram()
             self._tempogram_at = now
             self._tempogram = {
                 "tempi": self._tempogram.get("tempi") or [round(each, 1) for each in tempi],

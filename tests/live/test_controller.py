@@ -13,10 +13,11 @@ import soundfile
 from stratum_live import Beat, State, StratumError
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.config import InputConfig, ShowConfig, TrackingConfig
+from stratum_live.live.config import InputConfig, ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import Command
 from stratum_live.options.declaration import to_table
+from stratum_live.options.tracking import TrackingOptions
 from stratum_live.panel.edits import EDITS
 from stratum_live.panel.view import View
 from tests.rig.music import RATE, groove, write
@@ -260,7 +261,7 @@ def test_a_file_goes_on_through_a_change_of_its_options(tmp_path, change):
 def test_the_tracking_settings_and_the_control_port_are_changed_in_a_running_show(song):
     with controller(file=song) as show, socket.socket(type=socket.SOCK_DGRAM) as desk:
         wait_until(lambda: show.status.state is State.LOCKED, "a lock")
-        tracking, port = TrackingConfig(min_bpm=50, max_bpm=90, phrase_bars=4), free_port()
+        tracking, port = TrackingOptions(min_bpm=50, max_bpm=90, phrase_bars=4), free_port()
         show.edit(lambda _: {"tracking": tracking, "control": port})
         wait_until(lambda: show.status.bpm == pytest.approx(60, abs=1), "half the tempo")
         assert (show.status.overrides, show.status.phrase_bars) == ((), 4)
