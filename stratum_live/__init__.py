@@ -3,10 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from stratum_live.chords import Chord
 from stratum_live.errors import StratumError
 from stratum_live.events import (
     BandOnset,
     Beat,
+    ChordChange,
     Event,
     KeyChange,
     Levels,
@@ -21,6 +23,8 @@ __all__ = [
     "Analysis",
     "BandOnset",
     "Beat",
+    "Chord",
+    "ChordChange",
     "Event",
     "Key",
     "KeyChange",

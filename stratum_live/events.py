@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
+from stratum_live.chords import Chord
 from stratum_live.keys import Key
 
 Band = Literal["low", "mid", "high"]
@@ -55,6 +56,15 @@ class KeyChange:
 
     time: float
     key: Key | None
+    confidence: float
+
+
+@dataclass(frozen=True, slots=True)
+class ChordChange:
+    """The chord from `time` on. None means that there is none, as in drums, talk or silence."""
+
+    time: float
+    chord: Chord | None
     confidence: float
 
 
@@ -118,4 +128,4 @@ class SongStart:
     bars_of_gap: float = 0.0
 
 
-Event = Beat | StateChange | BandOnset | KeyChange | Levels | SectionChange
+Event = Beat | StateChange | BandOnset | KeyChange | Levels | SectionChange | ChordChange

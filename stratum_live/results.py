@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.events import KeyChange, SectionChange
+from stratum_live.events import ChordChange, KeyChange, SectionChange
 from stratum_live.keys import Key
 
 
@@ -60,7 +60,7 @@ class Curves:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Analysis:
-    """Tempo, grid, bars, phrases, key, loudness and energy of one recording.
+    """Tempo, grid, bars, phrases, key, chords, loudness and energy of one recording.
 
     Each confidence is the chance, from 0 to 1, that the answer is right. `segments` holds one
     item where a constant grid fits. `bpm` and `time_signature` are the main ones; `beat_in_bar`
@@ -102,6 +102,7 @@ class Analysis:
 
     phrases: tuple[float, ...] = ()  # the downbeats on which a part of the song begins
     energy: float | None = None  # from 1 to 10, whatever the level
+    chords: tuple[ChordChange, ...] = ()  # from time 0, or empty if there is no chord at all
 
     @property
     def downbeats(self) -> tuple[float, ...]:

@@ -4,10 +4,12 @@ import json
 import os
 import sys
 from dataclasses import fields, is_dataclass
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
+from stratum_live.chords import Chord
 from stratum_live.errors import FormatError
 from stratum_live.keys import Key
 from stratum_live.results import BEATS_PER_BAR, Analysis
@@ -43,6 +45,9 @@ def from_document(document: object) -> Analysis:
         raise FormatError("beat_in_bar counts from 1")
     if any(segment.bpm < 1 for segment in analysis.segments):
         raise FormatError("a segment's bpm is under 1")
+    times = [0.0, *(change.time for change in analysis.chords)]
+    if any(earlier > later for earlier, later in pairwise(times)):
+        raise FormatError("the times of the chords must rise from 0")
     if analysis.time_signature not in (None, *BEATS_PER_BAR):
         raise FormatError(f"time_signature must be one of {', '.join(BEATS_PER_BAR)}")
     return analysis
@@ -67,7 +72,7 @@ def _stored_fields(kind: Any) -> list[str]:
 
 
 def _to_json(value: Any) -> Any:
-    if isinstance(value, Key):
+    if isinstance(value, Key | Chord):
         return str(value)
     if isinstance(value, tuple):
         return [_to_json(item) for item in value]
@@ -90,8 +95,8 @@ def _from_json(value: Any, kind: Any, name: str) -> Any:
     elif get_origin(kind) is Literal:
         if value in get_args(kind):
             return value
-    elif kind is Key:
-        return Key.parse(_from_json(value, str, name))
+    elif kind in (Key, Chord):
+        return kind.parse(_from_json(value, str, name))
     elif get_origin(kind) is tuple:
         if isinstance(value, list):
             return tuple(_from_json(item, get_args(kind)[0], name) for item in value)
