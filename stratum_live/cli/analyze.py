@@ -16,7 +16,9 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         "If a batch is interrupted, the same command carries on where it stopped.",
     )
     parser.set_defaults(run=run)
-    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders")
+    parser.add_argument(
+        "paths", nargs="+", type=Path, metavar="PATH", help="files, folders or M3U playlists"
+    )
     add_analysis_flags(parser, without={"curves"})  # --plot asks for the curves
     parser.add_argument(
         "--resume", type=Path, metavar="FILE", help="keep results in FILE, and skip what it holds"
@@ -50,10 +52,19 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         metavar="MS",
         help="delay every MP3's grid and cues by this (default: chosen from its header)",
     )
-    keep = "a rekordbox XML or Traktor NML whose cues, loops and locked grids are to stay"
-    files.add_argument("--keep", type=Path, metavar="COLLECTION", help=keep)
-    replace = "with --keep, use our grids in place of rekordbox's, which all count as locked"
-    files.add_argument("--replace-grids", action="store_true", help=replace)
+
+    work = parser.add_argument_group("your own grids, keys and cues")
+    keep = "a rekordbox XML or Traktor NML whose grids, keys, cues and loops are to stay"
+    work.add_argument("--keep", type=Path, metavar="COLLECTION", help=keep)
+    replace = "use our grids in place of all of yours that are not locked"
+    work.add_argument("--replace-grids", action="store_true", help=replace)
+    work.add_argument(
+        "--min-confidence",
+        type=float,
+        default=MIN_CONFIDENCE,
+        metavar="CHANCE",
+        help="give tags and DJ programs no BPM, key or grid that is less sure (%(default)s)",
+    )
 
     tags = parser.add_argument_group("tags")
     for flag, purpose in (
@@ -62,13 +73,6 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         ("--overwrite-tags", "replace BPM and key; with --write-serato, also grids and hot cues"),
     ):
         tags.add_argument(flag, action="store_true", help=purpose)
-    tags.add_argument(
-        "--min-confidence",
-        type=float,
-        default=MIN_CONFIDENCE,
-        metavar="CHANCE",
-        help="store no BPM, key or grid that is less sure, from 0 to 1 (%(default)s)",
-    )
     add_choice(tags, "--key-notation", KEY_NOTATIONS, "how the key is stored")
 
 

@@ -4,7 +4,7 @@ import argparse
 import hashlib
 import json
 import os
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import platformdirs
 
 from stratum_live.cli.analysis_common import chosen_options, print_message, progress_bar
 from stratum_live.cli.compiling import compile_with_progress
+from stratum_live.cli.tolerant_output import tolerant_output
 from stratum_live.errors import AudioError, StratumError
 from stratum_live.io.files.result_json import to_document
 from stratum_live.library import Outcome
@@ -28,12 +29,19 @@ from stratum_live.terminal.table import TrackTable
 
 
 def analyze_paths(arguments: argparse.Namespace) -> int:
+    outputs = OutputOptions(**{f.name: getattr(arguments, f.name) for f in fields(OutputOptions)})
+    # A batch that only prints may stop when its reader does.
+    writes_files = outputs.export or outputs.plot or outputs.writes_tags or arguments.resume
+    with tolerant_output() if writes_files else nullcontext():
+        return _run(arguments, outputs)
+
+
+def _run(arguments: argparse.Namespace, outputs: OutputOptions) -> int:
     options = attrs.evolve(chosen_options(arguments), curves=arguments.plot is not None)
     jobs, tracks = check_jobs(arguments.jobs), find_audio(arguments.paths)
     if not tracks:
         raise AudioError(f"no audio files under {', '.join(map(str, arguments.paths))}")
     partial_exports = PartialExports(_cache_file(arguments, ".exports.json"))
-    outputs = OutputOptions(**{f.name: getattr(arguments, f.name) for f in fields(OutputOptions)})
     writer = BatchWriter(outputs, tracks, partial_exports, report=print_message)
     journal = _open_journal(arguments, options, len(tracks))
     print_outcome = _print_json if arguments.json else TrackTable(writer.paths).print_row
@@ -54,9 +62,13 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
                     print_outcome(outcome)
                     failed += 1
                     continue
-                analysis = writer.compare_grids(outcome.path, outcome.analysis)
-                print_outcome(replace(outcome, analysis=analysis))
-                if writer.add(outcome.path, analysis) and journal:  # new tags, but the same audio
+                decision = writer.decide(outcome.path, outcome.analysis)
+                # What is shown is our own result, with a warning wherever the DJ's work differs.
+                warnings = (decision.analysis if decision else outcome.analysis).warnings
+                shown = replace(outcome.analysis, warnings=warnings)
+                print_outcome(replace(outcome, analysis=shown))
+                writer.plot(outcome.path, shown)
+                if decision and writer.add(decision) and journal:  # new tags, but the same audio
                     journal.add(outcome.path, file_stamp(outcome.path), outcome.analysis)
                 done += 1
         writer.finish()
@@ -67,8 +79,6 @@ def analyze_paths(arguments: argparse.Namespace) -> int:
         print_message(f"stratum-live: {error}.{advice}")
         writer.finish()
         return 1
-    finally:
-        partial_exports.save()
     if len(tracks) > 1:
         faults = {"failed": failed, **writer.failures}
         print_message(

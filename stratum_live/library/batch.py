@@ -1,6 +1,7 @@
 """Analysing one file, or every file under some folders."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
@@ -68,25 +69,27 @@ def run_batch(
     """Yield each track's outcome in order: from the journal if it has one, or else analysed."""
     if executor is None and len(tracks) == 1:
         executor = InlineExecutor()  # a worker would take longer to start than to finish
-    # A journal stores no curves, so a track that is to be plotted is always analysed.
-    in_journal = [
-        bool(journal and not options.curves and journal.has_result(track)) for track in tracks
-    ]
-    pending = [track for track, known in zip(tracks, in_journal, strict=True) if not known]
+    waiting = deque(tracks)
     ready: dict[Path, Outcome] = {}
-    with closing(_analyze_unordered(pending, options, jobs, executor)) as finished:
-        for track, known in zip(tracks, in_journal, strict=True):
-            if journal and known:
-                on_progress()
-                yield Outcome(track, journal.read(track))
-                continue
-            while track not in ready:
-                outcome, stamp = next(finished)
-                if journal and outcome.analysis:
-                    journal.add(outcome.path, stamp, outcome.analysis)
-                ready[outcome.path] = outcome
-                on_progress()
-            yield ready.pop(track)
+    while waiting:  # a further round analyses the tracks whose journal entries were lost meanwhile
+        # A journal stores no curves, so a track that is to be plotted is always analysed.
+        known = {t for t in waiting if journal and not options.curves and journal.has_result(t)}
+        known -= ready.keys()
+        pending = [track for track in waiting if track not in known and track not in ready]
+        with closing(_analyze_unordered(pending, options, jobs, executor)) as finished:
+            while waiting:
+                if journal and waiting[0] in known:
+                    if (analysis := journal.read(waiting[0])) is None:
+                        break
+                    ready[waiting[0]] = Outcome(waiting[0], analysis)
+                    on_progress()
+                while waiting[0] not in ready:
+                    outcome, stamp = next(finished)
+                    if journal and outcome.analysis:
+                        journal.add(outcome.path, stamp, outcome.analysis)
+                    ready[outcome.path] = outcome
+                    on_progress()
+                yield ready.pop(waiting.popleft())
 
 
 @contextmanager

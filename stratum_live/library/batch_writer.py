@@ -1,6 +1,6 @@
 """Writing a batch's exports, pictures and tags as its results come in."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,26 +9,24 @@ from pathlib import Path
 
 from stratum_live.errors import OutputError, SettingError, StratumError
 from stratum_live.extras import require_extra
-from stratum_live.io.files.atomic import check_target
+from stratum_live.io.files.atomic import check_target, replacing
 from stratum_live.io.files.dj.collection import KeptCollection
-from stratum_live.io.files.dj.track import merge
-from stratum_live.io.files.exports import (
-    COLLECTION_FORMATS,
-    TRACK_FORMATS,
-    CollectionOptions,
-    export_track,
-    write_collection,
-)
+from stratum_live.io.files.dj.decision import Decision
+from stratum_live.io.files.dj.policy import Policy
+from stratum_live.io.files.dj.xml_entry import xml_text
+from stratum_live.io.files.exports import COLLECTION_FORMATS, TRACK_FORMATS, export_track
 from stratum_live.io.files.plot import save_plot
-from stratum_live.io.files.tags.bpm_key import low_confidence_fields, merge_bpm_and_key
-from stratum_live.io.files.tags.serato import has_low_grid_confidence, merge_serato
+from stratum_live.io.files.tags.bpm_key import store_bpm_and_key
+from stratum_live.io.files.tags.kept import decide_track
+from stratum_live.io.files.tags.serato import store_serato
+from stratum_live.library.batch_report import BatchReport
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.library.partial_exports import PartialExports
 from stratum_live.options.analysis import PICTURE_SUFFIXES
 from stratum_live.options.checks import check_number
 from stratum_live.results import Analysis
 
-_LABELS = {"bpm": "BPM", "key": "key", "grid": "grid"}
+_AMBIGUOUS = "several tracks or entries fit its name and length equally well"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -48,6 +46,22 @@ class OutputOptions:
     min_confidence: float
     key_notation: str
 
+    @property
+    def writes_bpm_and_key(self) -> bool:
+        return self.write_tags or self.overwrite_tags
+
+    @property
+    def writes_tags(self) -> bool:
+        return self.writes_bpm_and_key or self.write_serato
+
+    @property
+    def exports_to_dj_program(self) -> bool:
+        return "rekordbox" in self.export or "traktor" in self.export
+
+    @property
+    def needs_decisions(self) -> bool:
+        return bool(self.export or self.keep or self.writes_tags)
+
 
 class BatchWriter:
     """The constructor checks the options and targets, so that a mistake shows before analysis.
@@ -66,112 +80,117 @@ class BatchWriter:
         self._options, self._partial_exports, self._report = options, partial_exports, report
         self.paths = OutputPaths(tracks)
         self.failures: Counter[str] = Counter()
-        self._retagged = self._kept = 0
-        self._writes_bpm_and_key = options.write_tags or options.overwrite_tags
-        # For each track, the fields with too little confidence, and those kept though unlike ours.
-        self._skipped: defaultdict[Path, list[str]] = defaultdict(list)
-        self._differing_tags: defaultdict[Path, list[str]] = defaultdict(list)
-        self._differences: list[str] = []  # a line for each kept grid that differs from ours
-        self._analyses: dict[Path, Analysis] = {}
+        self._retagged = 0
+        self._lists = BatchReport()
+        self._decisions: list[Decision] = []
         self._collections = {
             options.output / format.name: format
             for name, format in COLLECTION_FORMATS.items()
             if name in options.export
         }
-        check_number("--min-confidence", options.min_confidence, 0, 1, "(a chance)")
+        self._policy = _policy(options)
         if options.plot:
             _check_plot(options.plot, len(tracks))
-        self._dj = _collection_options(options, tracks)
+        self._keep = None if options.keep is None else KeptCollection(options.keep, tracks)
         if options.export:
             _make_folder(options.output)
         for target in self._collections:
-            self._dj.check_target(target)
+            if self._keep:
+                self._keep.check_target(target)
             check_target(target, overwrite=self._may_replace(target))
 
-    def compare_grids(self, track: Path, analysis: Analysis) -> Analysis:
-        """`analysis`, with a warning if the track's grid in the kept collection differs."""
-        if (kept := self._dj.find_kept(track, analysis)) is None:
-            return analysis
-        self._kept += 1
-        merged = merge(track, analysis, kept, kept.program, self._dj.mp3_offset)
-        if merged.difference is None:
-            return analysis
-        choice = "yours is kept" if merged.is_grid_kept else "ours is used, as yours is not locked"
-        warning = f"{merged.difference} ({choice})"
-        self._differences.append(f"{self.paths.name(track)}: {warning}")
-        return replace(analysis, warnings=(*analysis.warnings, warning))
+    def decide(self, track: Path, analysis: Analysis) -> Decision | None:
+        """Whose grid, key and cues stand. None if the batch neither writes nor compares them."""
+        if not self._options.needs_decisions:
+            return None
+        entry = self._keep.find(track, analysis.duration) if self._keep else None
+        decision = decide_track(track, analysis, self._policy, entry)
+        if self._keep and not entry and self._keep.is_ambiguous(track):
+            warning = f"no entry of {self._keep.path.name} is used: {_AMBIGUOUS}"
+            warnings = (*decision.analysis.warnings, warning)
+            decision = replace(decision, analysis=replace(decision.analysis, warnings=warnings))
+        self._list(decision)
+        return decision
 
-    def add(self, track: Path, analysis: Analysis) -> bool:
-        """Write all that concerns one track, and say whether its file's tags changed."""
-        options = self._options
+    def add(self, decision: Decision) -> bool:
+        """Write one track's exports and tags, and say whether its file changed."""
+        options, track, analysis = self._options, decision.path, decision.analysis
         if self._collections:
-            # Collections use the segments, and a large library's beats would fill the memory.
-            self._analyses[track] = replace(analysis, beats=(), onsets=None, curves=None)
+            # Collections need no beats, and those of a large library would fill the memory.
+            brief = replace(analysis, beats=(), beat_in_bar=(), onsets=None, curves=None)
+            self._decisions.append(replace(decision, analysis=brief))
         for name, format in TRACK_FORMATS.items():
             if name in options.export:
                 target = self.paths.target(track, options.output, format.name)
                 self._write(target, partial(export_track, track, analysis, target, format=name))
-        if plot := options.plot:
-            target = plot if _is_picture(plot) else self.paths.target(track, plot, ".png")
-            self._write(target, partial(save_plot, analysis, target, title=track.stem))
-        changed = self._tag(track, analysis)
+        changed = self._tag(decision)
         self._retagged += changed
         return changed
 
+    def plot(self, track: Path, analysis: Analysis) -> None:
+        if plot := self._options.plot:
+            target = plot if _is_picture(plot) else self.paths.target(track, plot, ".png")
+            self._write(target, partial(save_plot, analysis, target, title=track.stem))
+
     def finish(self) -> None:
-        options, report = self._options, self._report
-        for target, format in self._collections.items() if self._analyses else ():
-            self._write(target, partial(write_collection, self._analyses, target, format, self._dj))
+        for target, format in self._collections.items() if self._decisions else ():
+            with (
+                self._reporting_errors(),
+                replacing(target, overwrite=self._may_replace(target)) as draft,
+            ):
+                format.load_writer()(self._decisions, draft)
+                # Before the rename, so that no moment is left at which a kill would block a rerun.
+                self._partial_exports.add(target, draft)
+        for line in self._closing_lines():
+            self._report(line)
+
+    def _closing_lines(self) -> Iterator[str]:
+        options, lists = self._options, self._lists
         if options.keep:
-            report(f"Tracks found in {options.keep}: {self._kept}")
-            for line in self._differences:
-                report(f"  {line}")
+            yield from lists.collection_lines(options.keep)
         if options.export:
-            report(f"Exports are in {options.output}")
-        if self._writes_bpm_and_key or options.write_serato:
-            report(f"Files whose tags changed: {self._retagged}")
-        self._list_fields(
-            self._differing_tags,
-            "Kept tags that differ from ours",
-            "--overwrite-tags replaces them",
-        )
-        self._list_fields(
-            self._skipped,
-            f"Skipped as less sure than --min-confidence {options.min_confidence:g}",
-            "the files keep what they had",
-        )
+            yield f"Exports are in {options.output}"
+        yield from lists.bad_name_lines()
+        if options.writes_tags:
+            yield f"Files whose tags changed: {self._retagged}"
+            remarks = "--overwrite-tags replaces them", "the files keep what they had"
+        else:
+            remarks = (
+                "--replace-grids exports our grids, except over a lock",
+                "a lower value exports them",
+            )
+        yield from lists.differing_tag_lines(remarks[0])
+        yield from lists.skipped_lines(options.min_confidence, remarks[1])
 
-    def _list_fields(self, fields: dict[Path, list[str]], heading: str, remark: str) -> None:
-        """A line that counts each field, and then a line for each track that has any."""
-        if counts := Counter(field for names in fields.values() for field in names):
-            totals = (f"{counts[name]} {label}" for name, label in _LABELS.items() if counts[name])
-            self._report(f"{heading}: {', '.join(totals)} ({remark})")
-        for track, names in fields.items():
-            if names:
-                labels = ", ".join(_LABELS[name] for name in names)
-                self._report(f"  {self.paths.name(track)}: {labels}")
+    def _list(self, decision: Decision) -> None:
+        options, lists, name = self._options, self._lists, self.paths.name(decision.path)
+        if decision.entry:
+            lists.found += 1
+        elif self._keep:
+            lists.not_found[name] = _AMBIGUOUS if self._keep.is_ambiguous(decision.path) else ""
+        if difference := decision.tempo.entry_difference:
+            lists.differences[name] = difference
+        written = set()
+        if options.exports_to_dj_program:
+            written |= {"bpm", "key", "grid"}
+            if xml_text(path := str(decision.path.absolute())) != path:
+                lists.bad_names.append(name)
+        if options.writes_bpm_and_key:
+            written |= {"bpm", "key"}
+        if options.write_serato:
+            written.add("grid")
+        lists.skipped[name] = written.intersection(decision.skipped)
+        lists.differing_tags[name] = set(decision.differing_tags)
 
-    def _tag(self, track: Path, analysis: Analysis) -> bool:
+    def _tag(self, decision: Decision) -> bool:
         options, changed = self._options, False
-        overwrite, least = options.overwrite_tags, options.min_confidence
         with self._reporting_errors():
-            if self._writes_bpm_and_key:
-                self._skipped[track] += low_confidence_fields(analysis, least)
-                changed, differing = merge_bpm_and_key(
-                    track, analysis, overwrite, options.key_notation, least
-                )
-                self._differing_tags[track] += differing
+            if options.writes_bpm_and_key:
+                changed, differing = store_bpm_and_key(decision, options.key_notation)
+                self._lists.differing_tags[self.paths.name(decision.path)].update(differing)
             if options.write_serato:
-                if has_low_grid_confidence(analysis, least):
-                    self._skipped[track].append("grid")
-                kept = self._dj.find_kept(track, analysis)
                 with self._reporting_errors("got no grid or cues"):
-                    gridded, differs = merge_serato(
-                        track, analysis, kept, overwrite, least, self._dj.mp3_offset
-                    )
-                    changed |= gridded
-                    if differs:
-                        self._differing_tags[track].append("grid")
+                    changed |= store_serato(decision)
         return changed
 
     def _may_replace(self, target: Path) -> bool:
@@ -191,16 +210,19 @@ class BatchWriter:
             self._report(f"stratum-live: {error}")
 
 
-def _collection_options(options: OutputOptions, tracks: Sequence[Path]) -> CollectionOptions:
-    offset = options.mp3_offset_ms
-    if offset is not None:
+def _policy(options: OutputOptions) -> Policy:
+    check_number("--min-confidence", options.min_confidence, 0, 1, "(a chance)")
+    if (offset := options.mp3_offset_ms) is not None:
         offset = check_number("--mp3-offset-ms", offset, -1000, 1000, "ms") / 1000
-    if options.keep is None:
-        if options.replace_grids:
-            raise SettingError("--replace-grids needs --keep COLLECTION")
-        return CollectionOptions(offset)
-    keep = KeptCollection(options.keep, tracks, replace_grids=options.replace_grids)
-    return CollectionOptions(offset, keep)
+    if options.replace_grids and not options.needs_decisions:
+        raise SettingError("--replace-grids needs --keep COLLECTION, --export or --write-serato")
+    return Policy(
+        min_confidence=options.min_confidence,
+        replace_grids=options.replace_grids,
+        write_serato=options.write_serato,
+        overwrite_tags=options.overwrite_tags,
+        mp3_offset=offset,
+    )
 
 
 def _is_picture(path: Path) -> bool:

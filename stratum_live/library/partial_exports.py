@@ -5,37 +5,40 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from stratum_live.errors import OutputError
-from stratum_live.io.files.atomic import replacing
-from stratum_live.library.journal import Stamp, file_stamp
+from stratum_live.library.journal import file_stamp
 
 _VERSION = 1
 
 
 class PartialExports:
-    """A record in the cache folder. If it is lost, the next run needs `--overwrite`."""
+    """A record in the cache folder. If it is lost, the next run needs `--overwrite`.
+
+    Each file is appended as a line of JSON when it is written, so the record outlives a batch that
+    is killed, and two batches can share it.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._stamps: dict[str, Stamp] = {}
-        with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
-            record = json.loads(path.read_bytes())
-            self._stamps = dict(record["files"]) if record["version"] == _VERSION else {}
+        self._written: set[tuple[str, int, int]] = set()  # each a path, and its file's stamp
+        with suppress(OSError):
+            for line in path.read_bytes().splitlines():
+                with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+                    record = json.loads(line)
+                    if record["version"] == _VERSION:
+                        self._written |= {(name, *stamp) for name, stamp in record["files"].items()}
 
     def may_replace(self, target: Path) -> bool:
         """Whether the failed batch wrote `target`, and nobody has changed it since."""
-        stamp = file_stamp(target)
-        return stamp is not None and self._stamps.get(os.path.realpath(target)) == stamp
+        return (os.path.realpath(target), *(file_stamp(target) or ())) in self._written
 
-    def add(self, target: Path) -> None:
-        self._stamps[os.path.realpath(target)] = file_stamp(target)
-
-    def save(self) -> None:
-        if self._stamps:
-            with suppress(OutputError), replacing(self._path, overwrite=True) as temp:
-                temp.write_text(json.dumps({"version": _VERSION, "files": self._stamps}), "ascii")
+    def add(self, target: Path, draft: Path | None = None) -> None:
+        """Record `target`, or the finished `draft` that is about to be renamed to it."""
+        files = {os.path.realpath(target): file_stamp(draft or target)}
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._path.open("a", encoding="ascii") as file:
+                file.write("\n" + json.dumps({"version": _VERSION, "files": files}))
 
     def clear(self) -> None:
-        self._stamps = {}
         with suppress(OSError):
             self._path.unlink()

@@ -1,12 +1,15 @@
-"""Finding the audio under the files and folders that a user names."""
+"""Finding the audio under the files, folders and playlists that a user names."""
 
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from stratum_live.io.files.atomic import TEMP_PREFIX
 from stratum_live.io.files.exports import TRACK_FORMATS
+from stratum_live.library.playlists import PLAYLIST_SUFFIXES, read_playlist
 
 _AUDIO_SUFFIX = re.compile(
     r"\.(aac|aif[cf]?|alac|ape|caf|flac|m4[abp]|mka|mp[234]|og[ag]|opus|rf64|w64|wave?|wma|wv"
@@ -31,15 +34,23 @@ _MP3_STARTS = (b"ID3", b"\xff\xfb", b"\xff\xfa", b"\xff\xf3", b"\xff\xf2", b"\xf
 def find_audio(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """List each audio file once, in the order of the arguments and then by name.
 
-    A file named directly is always listed, and so is an unreadable folder, so that the batch
-    reports why it cannot be opened.
+    A file named directly, or by a playlist that is named directly, is always listed. So is an
+    unreadable folder, so that the batch reports why it cannot be opened.
     """
     found: dict[str, Path] = {}
     visited: set[str] = set()
-    for path in map(Path, paths):
+    for path in chain.from_iterable(_listed(Path(path)) for path in paths):
         for track in _walk(path, visited) if os.path.isdir(path) else [path]:  # noqa: PTH112
             found.setdefault(os.path.realpath(track), track)
     return list(found.values())
+
+
+def _listed(path: Path) -> list[Path]:
+    """The paths in a playlist, or else `path` itself."""
+    with suppress(OSError):
+        if path.suffix.lower() in PLAYLIST_SUFFIXES and path.is_file():
+            return read_playlist(path)
+    return [path]
 
 
 def _walk(folder: Path, visited: set[str]) -> Iterator[Path]:

@@ -5,6 +5,7 @@ import shlex
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any
 
 # Timeout of one wait for a key, which is how soon the reading thread notices that it should stop.
@@ -46,6 +47,16 @@ class System:
 
     def is_closed_pipe(self, error: OSError) -> bool:
         return isinstance(error, BrokenPipeError)
+
+    def file_lock(
+        self, path: Path, *, shared: bool = False, timeout: float = 2.0
+    ) -> AbstractContextManager[bool]:
+        """Hold an advisory lock on a file or folder. Gives False if it stayed taken for `timeout`.
+
+        Where there are no such locks, it gives True. Windows needs none, as it refuses to delete
+        or replace a file that another process has open.
+        """
+        return nullcontext(True)
 
     def legacy_encoding(self) -> str:
         """The likeliest encoding of a text file that is not Unicode."""

@@ -8,12 +8,15 @@ import select
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from stratum_live.system.base import KEY_POLL_SECONDS, System
 
 _QOS_CLASS_USER_INTERACTIVE = 0x21
+_LOCK_POLL_SECONDS = 0.005
 # Linux's socket options, which Python names only from 3.14.
 _IP_RECVERR, _IPV6_RECVERR = 11, 25
 # From this version, macOS fails sends with EHOSTUNREACH until a program has Local Network access.
@@ -54,6 +57,28 @@ class Posix(System):
             mode[tty.LFLAG] &= ~termios.IEXTEN
             termios.tcsetattr(terminal, termios.TCSANOW, mode)
             yield read
+
+    @contextmanager
+    def file_lock(
+        self, path: Path, *, shared: bool = False, timeout: float = 2.0
+    ) -> Iterator[bool]:
+        import fcntl
+
+        deadline, is_free = time.monotonic() + timeout, True
+        with ExitStack() as stack:
+            with suppress(OSError):  # some network file systems have no locks
+                descriptor = os.open(path, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                # Polled, because the holder may be suspended for any length of time.
+                while is_free:
+                    try:
+                        kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+                        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+                        break
+                    except BlockingIOError:
+                        is_free = time.monotonic() < deadline
+                        time.sleep(_LOCK_POLL_SECONDS)
+            yield is_free
 
 
 class Linux(Posix):

@@ -5,6 +5,7 @@ from rich.text import Text
 
 from stratum_live.library import Outcome
 from stratum_live.library.output_paths import OutputPaths
+from stratum_live.options.analysis import MIN_CONFIDENCE
 from stratum_live.results import Analysis
 from stratum_live.terminal.text import printable
 
@@ -49,7 +50,8 @@ def _cells(analysis: Analysis) -> list[Text]:
 
 
 def _confidence(chance: float | None) -> Text:
-    return Text(f"{_figure(chance, '.0%'):>4}  ", "yellow" if chance and chance < 0.5 else "dim")
+    is_doubtful = chance is not None and chance < MIN_CONFIDENCE
+    return Text(f"{_figure(chance, '.0%'):>4}  ", "yellow" if is_doubtful else "dim")
 
 
 def _figure(value: float | None, style: str) -> str:

@@ -80,12 +80,23 @@ def test_a_changed_file_or_option_is_analysed_again(music, tmp_path):
     assert len(analysed_afresh(music, tmp_path / "j", max_bpm=180)[0]) == 3
 
 
-def test_a_journal_deleted_during_the_batch_is_named_in_the_error(music, tmp_path):
-    analysed_afresh(music, journal := tmp_path / "j")
-    next(batch := analyze_files(music, jobs=1, resume=journal))
-    journal.unlink()
-    with pytest.raises(FormatError, match=r"j: its entry for .*b\.wav is lost"):
-        next(batch)
+@pytest.mark.parametrize("loss", ["deleted", "rewritten"])
+def test_entries_that_are_lost_during_the_batch_are_analysed_again(loss, music, tmp_path):
+    _, outcomes = analysed_afresh(music, journal := tmp_path / "j")
+    header, *entries = journal.read_bytes().splitlines(keepends=True)
+    with CountingExecutor() as executor:
+        first = next(batch := analyze_files(music, executor=executor, resume=journal))
+        journal.unlink()
+        if loss == "rewritten":  # by another batch, with other tracks at the same offsets
+            journal.write_bytes(header + entries[0] + entries[2])
+        assert ([first, *batch], executor.names) == (outcomes, ["b.wav", "c.wav"])
+    assert journal.read_bytes().startswith(header)
+
+
+def test_a_journal_that_has_lost_its_header_is_still_read(music, tmp_path):
+    _, outcomes = analysed_afresh(music, journal := tmp_path / "j")
+    journal.write_bytes(journal.read_bytes().partition(b"\n")[2])
+    assert analysed_afresh(music, journal) == ([], outcomes)
 
 
 def test_another_file_is_never_taken_for_a_journal(music):

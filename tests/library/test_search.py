@@ -1,6 +1,8 @@
 import os
 from contextlib import suppress
 
+import pytest
+
 from stratum_live.library.search import find_audio
 from tests import tracks
 
@@ -31,3 +33,12 @@ def test_named_files_and_unreadable_folders_are_listed_so_that_they_get_reported
 
     monkeypatch.setattr(os, "scandir", refuse)
     assert find_audio([tmp_path / "gone.txt", tmp_path]) == [tmp_path / "gone.txt", tmp_path]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_named_playlist_gives_its_tracks_in_its_own_order(encoding, tmp_path):
+    paths = [tmp_path / name for name in ("z.mp3", "lists/Café.mp3", "a b.mp3", "lists/x/y.mp3")]
+    lines = ["#EXTM3U", "#EXTINF:9,Z", str(paths[0]), "", "Café.mp3", paths[2].as_uri(), r"x\y.mp3"]
+    (tmp_path / "lists").mkdir()
+    (playlist := tmp_path / "lists/Set.M3U").write_bytes("\r\n".join(2 * lines).encode(encoding))
+    assert find_audio([playlist]) == paths

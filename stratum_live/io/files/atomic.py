@@ -14,38 +14,73 @@ from functools import lru_cache
 from pathlib import Path
 
 from stratum_live.errors import OutputError
+from stratum_live.system import SYSTEM
+
+FileVersion = tuple[int, int, int]
 
 TEMP_PREFIX = ".stratum-"
+CHANGED_MEANWHILE = "another program is changing the file"
 # Errors from file systems that store no permissions or owners, as on USB sticks and shares.
 _UNSUPPORTED = (errno.EPERM, errno.EACCES, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 _COPYFILE_ACL, _COPYFILE_XATTR = 1, 4
 
 
+def file_version(path: Path) -> FileVersion | None:
+    """What changes when a file is written to or replaced. None if there is no such file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 @contextmanager
-def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
+def replacing(
+    target: Path, *, overwrite: bool, expected: FileVersion | None = None
+) -> Iterator[Path]:
     """Yield a temporary path to write to, and rename it to `target` if the block succeeds.
 
     Without `overwrite`, a target that exists is an error unless it holds the same bytes.
+    With `expected`, it is an error if the target no longer has that `file_version`.
     """
     stem = TEMP_PREFIX + hashlib.sha256(os.fsencode(target.name)).hexdigest()[:10]
     temp = target.with_name(f"{stem}-{secrets.token_hex(4)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        for leftover in _stale_temp_files(target.parent.absolute()):
-            if leftover.name.startswith(stem):
-                with suppress(OSError):
-                    leftover.unlink()
-        yield temp
-        if overwrite or not (target.is_file() and filecmp.cmp(temp, target, shallow=False)):
-            check_target(target, overwrite=overwrite)
+        _remove_leftovers(target.parent, stem)
+        with SYSTEM.file_lock(target.parent, shared=True):  # marks the temporary file as in use
+            yield temp
             with temp.open("rb+") as file:
                 os.fsync(file.fileno())
-            temp.replace(target)
+            if expected is not None:
+                _replace_version(target, temp, expected)
+            elif overwrite or not os.path.lexists(target):
+                check_target(target, overwrite=True)
+                temp.replace(target)
+            elif not (target.is_file() and filecmp.cmp(temp, target, shallow=False)):
+                check_target(target, overwrite=False)
     except OSError as error:
         raise OutputError(f"{target}: cannot be written: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             temp.unlink()
+
+
+def _replace_version(target: Path, temp: Path, expected: FileVersion) -> None:
+    """The lock keeps two processes from both passing the check before either has renamed."""
+    with SYSTEM.file_lock(target):
+        if file_version(target) != expected:
+            raise OutputError(f"{target}: cannot be written: {CHANGED_MEANWHILE}")
+        temp.replace(target)
+
+
+def _remove_leftovers(folder: Path, stem: str) -> None:
+    """Delete what a killed run left of one target, unless someone is writing in the folder."""
+    if leftovers := [p for p in _temp_files(folder.absolute()) if p.name.startswith(stem)]:
+        with SYSTEM.file_lock(folder, timeout=0) as is_idle:
+            for leftover in leftovers if is_idle else ():
+                with suppress(OSError):
+                    leftover.unlink()
 
 
 def check_target(target: Path, *, overwrite: bool) -> None:
@@ -89,6 +124,6 @@ def _if_supported() -> Iterator[None]:
 
 
 @lru_cache(maxsize=64)
-def _stale_temp_files(folder: Path) -> list[Path]:
-    """Temporary files left by a killed run. Cached, as a folder may hold a whole library."""
+def _temp_files(folder: Path) -> list[Path]:
+    """Cached, as a folder may hold a whole library."""
     return list(folder.glob(f"{TEMP_PREFIX}*.tmp"))

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from stratum_live.errors import OutputError
+from stratum_live.io.files import atomic
 from stratum_live.io.files.atomic import replacing
 from tests.rig.waiting import ROOT
 
@@ -49,3 +50,11 @@ def test_a_killed_runs_temporary_file_is_removed_on_the_next_write(tmp_path):
         subprocess.run([sys.executable, "-c", KILLED_MIDWAY, tmp_path / name], cwd=ROOT, check=True)
     write(tmp_path / "a", "whole")
     assert sorted(path.read_text() for path in tmp_path.iterdir()) == ["half", "whole"]
+
+
+def test_a_write_leaves_the_temporary_file_of_another_that_is_under_way(tmp_path):
+    with replacing(tmp_path / "a", overwrite=True) as temp:
+        temp.write_text("slow")
+        atomic._temp_files.cache_clear()  # as in another process
+        write(tmp_path / "a", "quick")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["slow"]

@@ -1,45 +1,40 @@
 """Reading a DJ's own collection, and finding our tracks in it."""
 
 import os
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from itertools import takewhile
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from stratum_live.errors import FormatError
+from stratum_live.errors import AudioError, FormatError, OutputError
+from stratum_live.io.files.decode import open_audio
 from stratum_live.io.files.dj import rekordbox, traktor
-from stratum_live.io.files.dj.track import KeptTrack
+from stratum_live.io.files.dj.kept import KeptTrack
+from stratum_live.io.files.dj.matching import Listing, Matches, fold, match
 
 _FORMATS = {rekordbox.ROOT: rekordbox, traktor.ROOT: traktor}
 _MAX_DEPTH = 100  # of elements; each folder of playlists takes one or two
-_SAME_DURATION = 2.0  # seconds; collections round to whole ones
-
-
-@dataclass(frozen=True, slots=True)
-class _Entry:
-    location: str
-    duration: float  # 0 if unknown
-    track: KeptTrack
 
 
 class KeptCollection:
     """The entries of a rekordbox XML or a Traktor NML that have the file name of one of `tracks`.
 
-    With `replace_grids`, rekordbox's grids count as unlocked. Raises FormatError for a bad file.
+    Raises FormatError for a bad file.
     """
 
-    def __init__(
-        self, path: str | os.PathLike[str], tracks: Iterable[Path], *, replace_grids: bool = False
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], tracks: Iterable[Path]) -> None:
         self.path = Path(path)
-        self._replace_grids = replace_grids
-        self._names = {name for track in tracks for name in _names_of(track)}
-        self._entries: dict[str, list[_Entry]] = defaultdict(list)
+        self.durations: dict[Path, float | None] = {}  # any that is missing and needed is measured
+        # Each by folded file name. Tracks and entries compete only with those of the same name.
+        self._tracks: dict[str, list[Path]] = defaultdict(list)
+        self._entries: dict[str, dict[str, tuple[Listing, KeptTrack]]] = defaultdict(dict)
+        self._matches: dict[str, Matches] = {}
+        for track in tracks:
+            for name in _names_of(track):
+                self._tracks[name].append(track)
         try:
             with self.path.open("rb") as file:
                 _TrackParser(self._add).parse(file)
@@ -53,41 +48,52 @@ class KeptCollection:
             ) from error
 
     def find(self, track: Path, duration: float) -> KeptTrack | None:
-        """The entry for the same file, or else for a file that has been moved to `track`.
+        """The entry for the same file, or else for a file that has been moved to `track`."""
+        self.durations[track] = duration
+        found = {name: self._match(name) for name in _names_of(track)}
+        for name, matches in found.items():
+            if listing := matches.at_path.get(track):
+                return self._entries[name][listing.location][1]
+        for name, matches in found.items():
+            if listing := matches.moved.get(track):
+                return replace(self._entries[name][listing.location][1], is_moved=True)
+        return None
 
-        A moved file is missing from its old place, and has the same name and duration. Of several,
-        one must share more of its last folders with `track` than the others do.
-        """
-        entries = [entry for name in _names_of(track) for entry in self._entries.get(name, ())]
-        shared = {entry.location: _shared_parts(entry.location, track) for entry in entries}
-        moved: dict[int, list[_Entry]] = defaultdict(list)
-        for entry in sorted(entries, key=lambda entry: -shared[entry.location]):  # likeliest first
+    def is_ambiguous(self, track: Path) -> bool:
+        """Whether `find` gave no entry because of a tie."""
+        return any(track in self._match(name).ambiguous for name in _names_of(track))
+
+    def check_target(self, target: Path) -> None:
+        """An export holds only the analysed tracks, so it may never replace this collection."""
+        if target.exists() and target.samefile(self.path):
+            raise OutputError(f"{target} is the collection to keep: export to another place")
+
+    def _match(self, name: str) -> Matches:
+        if name not in self._matches:
+            listings = [listing for listing, _ in self._entries[name].values()]
+            self._matches[name] = match(self._tracks[name], listings, self._duration_of)
+        return self._matches[name]
+
+    def _duration_of(self, track: Path) -> float | None:
+        """A track that is not analysed yet is decoded, as headers often misstate the length."""
+        if track not in self.durations:
             try:
-                if track.samefile(entry.location):
-                    return entry.track
-            except (OSError, ValueError):
-                is_same_length = (
-                    not entry.duration or abs(entry.duration - duration) <= _SAME_DURATION
-                )
-                is_same_but_for_volume = shared[entry.location] >= len(track.absolute().parts) - 1
-                if is_same_length or is_same_but_for_volume:
-                    moved[shared[entry.location]].append(entry)
-        best = moved[max(moved)] if moved else []
-        is_unique = len({entry.location for entry in best}) == 1
-        return replace(best[0].track, is_moved=True) if is_unique else None
+                with open_audio(track) as audio:
+                    self.durations[track] = sum(map(len, audio.blocks())) / audio.sample_rate
+            except AudioError:
+                self.durations[track] = None
+        return self.durations[track]
 
     def _add(self, root: str, element: Element) -> None:
         reader = _FORMATS[root]
         location = reader.read_location(element)
-        if (name := _fold(location.rpartition("/")[2])) not in self._names:
+        if (name := fold(location.rpartition("/")[2])) not in self._tracks:
             return
         try:
             track, duration = reader.read_track(element), reader.read_duration(element)
         except FormatError as error:
             raise FormatError(f"in the entry for {location}, {error}") from error
-        if self._replace_grids and reader is rekordbox:
-            track = replace(track, is_locked=False)
-        self._entries[name].append(_Entry(location, duration, track))
+        self._entries[name].setdefault(location, (Listing(location, duration), track))
 
 
 class _TrackParser:
@@ -132,19 +138,6 @@ class _TrackParser:
                 self._on_track(self._open[0], element)
 
 
-def _fold(name: str) -> str:
-    """Systems differ in the case of names, and in how they compose accents."""
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _names_of(track: Path) -> set[str]:
+def _names_of(track: Path) -> list[str]:
     """Its own name and, if it is a symbolic link, its target's."""
-    return {_fold(track.name), _fold(Path(os.path.realpath(track)).name)}
-
-
-def _shared_parts(location: str, track: Path) -> int:
-    """How many names two paths have in common, counting from the end."""
-    theirs, ours = (
-        _fold(path).split("/")[::-1] for path in (location, track.absolute().as_posix())
-    )
-    return sum(takewhile(bool, map(str.__eq__, theirs, ours)))
+    return list(dict.fromkeys(fold(path.name) for path in (track, Path(os.path.realpath(track)))))

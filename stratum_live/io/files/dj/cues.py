@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.io.files.dj.grid import Grid
+from stratum_live.io.files.dj.grid import SAME_BEAT, Grid
 from stratum_live.results import Analysis
 
 Color = tuple[int, int, int]
@@ -25,6 +25,7 @@ GREEN, RED, BLUE, ORANGE, PURPLE = (
 )
 _COLORS = {"Intro": GREEN, "Drop": RED, "Break": BLUE, "Outro": ORANGE, "Bar": PURPLE}
 
+_USUAL_BPM = 120.0  # stands in for an unknown tempo
 _MIN_BARS_APART = 4
 _MIN_OUTRO_BARS = 7  # long enough to mix out over: eight bars, the last of which may be cut short
 _MAX_OUTRO_SHARE = 1 / 3  # of the track; a last part that is longer is no outro
@@ -46,9 +47,12 @@ class Cue:
     end: float | None = None
 
     def shifted(self, seconds: float) -> Self:
-        """Moved later, but never to before the start of the file."""
-        end = None if self.end is None else max(self.end + seconds, 0.0)
-        return replace(self, start=max(self.start + seconds, 0.0), end=end)
+        end = None if self.end is None else self.end + seconds
+        return replace(self, start=self.start + seconds, end=end)
+
+    def clamped(self) -> Self:
+        """With no time before the start of the file."""
+        return replace(self, start=max(self.start, 0.0), end=self.end and max(self.end, 0.0))
 
 
 def choose_hot_cues(analysis: Analysis) -> list[Cue]:
@@ -99,13 +103,26 @@ def choose_hot_cues(analysis: Analysis) -> list[Cue]:
     ]
 
 
+def choose_memory_cues(analysis: Analysis) -> list[Cue]:
+    """A cue on each section, the most useful first: breaks and drops, from the longest break."""
+    sections = analysis.sections
+    lengths = np.diff([*(change.time for change in sections), analysis.duration])
+
+    def break_length(index: int) -> float:
+        index -= sections[index].section == "drop" and index > 0
+        return float(lengths[index]) if sections[index].section == "break" else 0.0
+
+    ranked = sorted(range(len(sections)), key=break_length, reverse=True)
+    return [Cue(sections[index].time, sections[index].section.title()) for index in ranked]
+
+
 def snap_to_grid(cues: Sequence[Cue], grid: Grid) -> list[Cue]:
     """Move each cue to the nearest beat of `grid`."""
     beats = grid.nearest_beats(np.array([cue.start for cue in cues]))[0]
     return [cue.shifted(float(beat) - cue.start) for cue, beat in zip(cues, beats, strict=True)]
 
 
-def fill_free_slots(wanted: Iterable[Cue], existing: Sequence[Cue], bpm: float) -> list[Cue]:
+def fill_free_slots(wanted: Iterable[Cue], existing: Sequence[Cue], bpm: float | None) -> list[Cue]:
     """The first of `wanted` that fit in the slots that `existing` leaves, in order of time.
 
     One that is within a beat of an existing hot cue is left out, as that place has its cue.
@@ -117,9 +134,27 @@ def fill_free_slots(wanted: Iterable[Cue], existing: Sequence[Cue], bpm: float) 
     return [replace(cue, slot=slot) for cue, slot in zip(new, free, strict=False)]
 
 
-def is_marked(time: float, cues: Iterable[Cue], bpm: float) -> bool:
+def assign_slots(wanted: Sequence[Cue], existing: Iterable[Cue]) -> list[Cue]:
+    """Give each cue its own slot if that is free, or else the first free one, or none."""
+    free = sorted(set(range(SLOTS)) - {cue.slot for cue in existing})
+    placed, displaced = [], []
+    for cue in wanted:
+        if cue.slot in free:
+            free.remove(cue.slot)
+            placed.append(cue)
+        else:
+            displaced.append(cue)
+    return placed + [replace(cue, slot=free.pop(0) if free else None) for cue in displaced]
+
+
+def is_marked(time: float, cues: Iterable[Cue], bpm: float | None) -> bool:
     """Whether one of `cues` starts less than a beat from `time`."""
-    return any(abs(cue.start - time) < 0.9 * 60 / bpm for cue in cues)
+    return any(abs(cue.start - time) < 0.9 * 60 / (bpm or _USUAL_BPM) for cue in cues)
+
+
+def is_same_place(one: Cue, other: Cue) -> bool:
+    """Whether both mark one point or one loop, as far as programs agree on times."""
+    return max(abs(one.start - other.start), abs((one.end or 0) - (other.end or 0))) < SAME_BEAT
 
 
 def _audible_downbeats(analysis: Analysis) -> NDArray[np.float64]:

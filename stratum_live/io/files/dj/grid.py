@@ -12,7 +12,7 @@ from stratum_live.results import Analysis, meters_of
 
 # Two grids agree on a beat within this many seconds. It is more than one MP3 frame, by which
 # the offset of a program's times may be wrong.
-_SAME_BEAT = 0.03
+SAME_BEAT = 0.03
 _MOST_DIFFERING = 0.1  # the share of beats on which two grids that agree may differ
 
 
@@ -29,6 +29,15 @@ class Marker:
     @property
     def period(self) -> float:
         return 60 / self.bpm
+
+    def advanced(self, beats: int) -> Self:
+        """The same run, from so many beats later, or earlier if `beats` is negative."""
+        return replace(
+            self,
+            start=self.start + beats * self.period,
+            beat_in_bar=(self.beat_in_bar - 1 + beats) % self.beats_per_bar + 1,
+            beats=self.beats - beats,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +76,17 @@ class Grid:
         markers = tuple(replace(marker, start=marker.start + seconds) for marker in self.markers)
         return replace(self, markers=markers)
 
+    def extended_to_start(self) -> Self:
+        """With its first marker on the earliest beat that the file has room for."""
+        first, *rest = self.markers
+        room = max(math.floor(first.start / first.period), 0)
+        return replace(self, markers=(first.advanced(-room), *rest))
+
+    def without_negative_times(self) -> Self | None:
+        markers = (m.advanced(max(math.ceil(-m.start / m.period), 0)) for m in self.markers)
+        left = tuple(marker for marker in markers if marker.beats > 0)
+        return replace(self, markers=left) if left else None
+
     def times(self) -> NDArray[np.float64]:
         return np.concatenate([m.start + np.arange(m.beats) * m.period for m in self.markers])
 
@@ -95,11 +115,11 @@ def describe_difference(theirs: Grid, ours: Grid) -> str | None:
     times, our_places = ours.times(), ours.beat_in_bar()
     nearest, their_places = theirs.nearest_beats(times)
     distances = np.abs(nearest - times)
-    is_off = distances > _SAME_BEAT
+    is_off = distances > SAME_BEAT
     # Counted both ways, since a grid at double tempo has every one of our beats.
     their_times = theirs.times()
     their_times = their_times[(their_times >= times[0]) & (their_times <= times[-1])]
-    extra = np.sum(np.abs(ours.nearest_beats(their_times)[0] - their_times) > _SAME_BEAT)
+    extra = np.sum(np.abs(ours.nearest_beats(their_times)[0] - their_times) > SAME_BEAT)
     if max(is_off.sum(), extra) > _MOST_DIFFERING * len(times):
         if f"{theirs.bpm:.2f}" != f"{ours.bpm:.2f}" or not is_off.any():
             return f"your grid differs from ours: {theirs.bpm:.2f} BPM against {ours.bpm:.2f}"

@@ -3,34 +3,25 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import quote, unquote
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from stratum_live import __version__
 from stratum_live.io.files.dj import cues
-from stratum_live.io.files.dj.cues import Cue, Kind, fill_free_slots, is_marked, snap_to_grid
+from stratum_live.io.files.dj.cues import Cue, Kind, fill_free_slots, is_marked
+from stratum_live.io.files.dj.decision import Decision
 from stratum_live.io.files.dj.grid import Marker
-from stratum_live.io.files.dj.track import (
-    MAX_BPM,
-    MAX_SECONDS,
-    PLAYLIST_NAME,
-    KeptTrack,
-    MergedTrack,
-    merge,
-    read_number,
-    start_entry,
-    xml_text,
-)
-from stratum_live.io.files.exports import CollectionOptions
-from stratum_live.results import Analysis
+from stratum_live.io.files.dj.kept import MAX_BPM, MAX_SECONDS, KeptTrack
+from stratum_live.io.files.dj.xml_entry import PLAYLIST_NAME, read_number, start_entry, xml_text
 
 ROOT, TRACK = "DJ_PLAYLISTS", "TRACK"
 _ATTRIBUTES = {"title": "Name", "artist": "Artist", "album": "Album", "genre": "Genre"}
-_TYPES: dict[Kind, str] = {"cue": "0", "fade-in": "1", "fade-out": "2", "load": "3", "loop": "4"}
-_KINDS = {number: kind for kind, number in _TYPES.items()}
+# The format defines these types of mark, but rekordbox itself writes only cues and loops.
+_CUE_TYPE, _LOOP_TYPE = "0", "4"
+_OTHER_KINDS: dict[str, Kind] = {"1": "fade-in", "2": "fade-out", "3": "load"}
+_MEMORY_CUES = 10  # as many as players are reported to show
 _RGB = ("Red", "Green", "Blue")
 # The nearest to each of our colours in rekordbox's own palette.
 _PALETTE = {
@@ -44,17 +35,15 @@ _PALETTE = {
 _ROUNDING_DRIFT = 0.005
 
 
-def write_rekordbox(
-    tracks: Mapping[Path, Analysis], target: Path, options: CollectionOptions
-) -> None:
+def write_rekordbox(tracks: Sequence[Decision], target: Path) -> None:
     root = Element(ROOT, Version="1.0.0")
     SubElement(root, "PRODUCT", Name="Stratum Live", Version=__version__, Company="")
     count = str(len(tracks))
     collection = SubElement(root, "COLLECTION", Entries=count)
     folder = SubElement(SubElement(root, "PLAYLISTS"), "NODE", Type="0", Name="ROOT", Count="1")
     playlist = SubElement(folder, "NODE", Name=PLAYLIST_NAME, Type="1", KeyType="0", Entries=count)
-    for number, (path, analysis) in enumerate(tracks.items(), 1):
-        track = _track(path, analysis, options.find_kept(path, analysis), options.mp3_offset)
+    for number, decision in enumerate(tracks, 1):
+        track = _track(decision)
         track.set("TrackID", str(number))
         collection.append(track)
         SubElement(playlist, TRACK, Key=str(number))
@@ -73,10 +62,18 @@ def read_duration(track: Element) -> float:
 
 
 def read_track(track: Element) -> KeptTrack:
-    """The XML does not say which grids are locked, so every one counts as locked."""
+    """The XML does not say which grids are locked or set by hand, so all count as set by hand."""
     markers = [marker for marker in map(_read_marker, track.iterfind("TEMPO")) if marker.bpm >= 1]
-    marks = tuple(map(_read_cue, track.iterfind("POSITION_MARK")))
-    return KeptTrack("rekordbox", track, tuple(markers), marks, is_locked=True)
+    bpm = read_number(track, "AverageBpm", 0, MAX_BPM)
+    return KeptTrack(
+        program="rekordbox",
+        markers=tuple(markers),
+        bpm=bpm if bpm >= 1 else None,
+        is_hand_set=True,
+        key=track.get("Tonality", "").strip(),
+        cues=tuple(map(_read_cue, track.iterfind("POSITION_MARK"))),
+        element=track,
+    )
 
 
 def _read_marker(tempo: Element) -> Marker:
@@ -90,7 +87,7 @@ def _read_marker(tempo: Element) -> Marker:
 
 
 def _read_cue(mark: Element) -> Cue:
-    kind, slot = _KINDS.get(mark.get("Type", ""), "cue"), int(read_number(mark, "Num", -1, 255))
+    slot = int(read_number(mark, "Num", -1, 255))
     start, end = (read_number(mark, name, 0, MAX_SECONDS) for name in ("Start", "End"))
     red, green, blue = (abs(int(read_number(mark, name, 0, 255))) for name in _RGB)
     is_loop = end > start  # some programs write a loop with the type of a cue
@@ -99,65 +96,58 @@ def _read_cue(mark: Element) -> Cue:
         name=mark.get("Name", ""),
         slot=slot if slot >= 0 else None,
         color=(red, green, blue) if "Red" in mark.attrib else None,
-        kind="loop" if is_loop else "cue" if kind == "loop" else kind,
+        kind="loop" if is_loop else _OTHER_KINDS.get(mark.get("Type", ""), "cue"),
         end=end if is_loop else None,
     )
 
 
-def _track(
-    path: Path, analysis: Analysis, kept: KeptTrack | None, mp3_offset: float | None
-) -> Element:
-    merged = merge(path, analysis, kept, "rekordbox", mp3_offset)
-    track, is_copy, needs_location = start_entry(TRACK, kept, "rekordbox")
-    for name, text in _attributes(path, merged.metadata.names, analysis).items():
-        if not track.get(name):
+def _track(decision: Decision) -> Element:
+    draft = start_entry(TRACK, decision, "rekordbox")
+    track = draft.element
+    for name, text in _attributes(decision).items():
+        if not track.get(name, "").strip():
             track.set(name, text)
-    if needs_location:
-        location = os.fsencode(Path(os.path.abspath(path)).as_posix())  # noqa: PTH100 (keeps links)
+    if bpm := decision.tempo.bpm:
+        track.set("AverageBpm", f"{bpm:.2f}")
+    if draft.needs_location:
+        absolute = Path(os.path.abspath(decision.path))  # noqa: PTH100 (keeps links)
+        location = os.fsencode(absolute.as_posix())
         track.set("Location", "file://localhost/" + quote(location.removeprefix(b"/"), safe="/:"))
-    if merged.grid and not (is_copy and merged.is_grid_kept):
-        track.set("AverageBpm", f"{merged.grid.bpm:.2f}")
-        tempi = [tempo for marker in merged.grid.markers for tempo in _tempo_elements(marker)]
+    if draft.needs_grid and bpm:
+        markers = grid.markers if (grid := decision.grid_for("rekordbox")) else ()
+        tempi = [tempo for marker in markers for tempo in _tempo_elements(marker)]
         track[:] = [*tempi, *(child for child in track if child.tag != "TEMPO")]
-    if not is_copy:
-        track.extend(map(_position_mark, merged.kept_cues))
-    track.extend(map(_position_mark, _our_cues(analysis, merged)))
+    track.extend(map(_position_mark, (*draft.missing_cues, *_our_cues(decision, draft.kept_cues))))
     return track
 
 
-def _attributes(path: Path, names: dict[str, str], analysis: Analysis) -> dict[str, str]:
-    names = {"title": path.stem} | names
+def _attributes(decision: Decision) -> dict[str, str]:
+    names = {"title": decision.path.stem} | decision.metadata.names
     attributes = {_ATTRIBUTES[name]: xml_text(text) for name, text in names.items()}
-    attributes["TotalTime"] = str(round(analysis.duration))
-    attributes["SampleRate"] = str(analysis.sample_rate)
-    if analysis.bpm:
-        attributes["AverageBpm"] = f"{analysis.bpm:.2f}"
-    if analysis.key:
-        attributes["Tonality"] = analysis.key.short
+    attributes["TotalTime"] = str(round(decision.analysis.duration))
+    attributes["SampleRate"] = str(decision.analysis.sample_rate)
+    if decision.key:
+        attributes["Tonality"] = decision.key.short
     return attributes
 
 
-def _our_cues(analysis: Analysis, merged: MergedTrack) -> list[Cue]:
-    """A memory cue on each section where the DJ has none, and hot cues in the free slots."""
-    if merged.grid is None:
-        return []
-    sections = [Cue(c.time, c.section.title()).shifted(merged.offset) for c in analysis.sections]
-    if merged.is_grid_kept:
-        sections = snap_to_grid(sections, merged.grid)
-    bpm, theirs = merged.grid.bpm, [cue for cue in merged.kept_cues if cue.slot is None]
-    hot = fill_free_slots(merged.hot_cues, merged.kept_cues, bpm)
-    return [
-        *(cue for cue in sections if not is_marked(cue.start, theirs, bpm)),
-        *(replace(cue, color=cue.color and _PALETTE[cue.color]) for cue in hot),
-    ]
+def _our_cues(decision: Decision, kept: list[Cue]) -> list[Cue]:
+    """Memory cues and hot cues, in the places and slots that the DJ's leave."""
+    ours, bpm = decision.cues_for("rekordbox"), decision.tempo.bpm
+    theirs = [cue for cue in kept if cue.slot is None]
+    memory = [cue for cue in ours.memory if not is_marked(cue.start, theirs, bpm)]
+    memory = memory[: max(_MEMORY_CUES - len(theirs), 0)]
+    return [*sorted(memory, key=lambda cue: cue.start), *fill_free_slots(ours.hot, kept, bpm)]
 
 
 def _position_mark(cue: Cue) -> Element:
-    mark = Element("POSITION_MARK", Name=cue.name, Type=_TYPES[cue.kind], Start=f"{cue.start:.3f}")
+    kind = _CUE_TYPE if cue.end is None else _LOOP_TYPE
+    mark = Element("POSITION_MARK", Name=xml_text(cue.name), Type=kind, Start=f"{cue.start:.3f}")
     if cue.end is not None:
         mark.set("End", f"{cue.end:.3f}")
     mark.set("Num", str(-1 if cue.slot is None else cue.slot))
-    mark.attrib.update(zip(_RGB, map(str, cue.color or ()), strict=False))
+    if cue.color:
+        mark.attrib.update(zip(_RGB, map(str, _PALETTE.get(cue.color, cue.color)), strict=True))
     return mark
 
 

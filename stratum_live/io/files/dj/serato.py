@@ -6,22 +6,24 @@ Serato publishes no specification. These layouts are those that Mixxx and serato
 import base64
 import re
 import struct
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stratum_live.errors import FormatError
 from stratum_live.io.files.dj.cues import GREEN, SLOTS, Cue
-from stratum_live.io.files.dj.grid import Grid, Marker
-from stratum_live.io.files.dj.track import MAX_BPM, MAX_SECONDS
+from stratum_live.io.files.dj.grid import SAME_BEAT, Grid, Marker
+from stratum_live.io.files.dj.kept import MAX_BPM, MAX_SECONDS
 from stratum_live.io.files.headers import from_syncsafe, to_syncsafe
 
 LATEST_CUE = 0xFF_FFFF / 1000  # seconds: the legacy object holds milliseconds in 24 bits
 
 _GRID_VERSION, _VERSION, _LEGACY_VERSION = b"\1\0", b"\1\1", b"\2\5"
 _GRID_TOLERANCE = 0.0005  # seconds that a beat may move to save a marker
+_POSITION_ERROR = 0.002  # seconds; single precision is this coarse after several hours
 _LINE_LENGTH = 72  # of base64
 _MIN_MARKERS_BYTES = 470  # Serato pads to this with zeros
 _CUE = struct.Struct(">xBIx3s2x")  # slot, milliseconds, colour; the name follows
@@ -46,22 +48,63 @@ def decode_base64(text: bytes) -> bytes:
 
 
 def encode_grid(grid: Grid) -> bytes:
-    """A BeatGrid object: markers with the number of beats to the next, and the last with a BPM.
-
-    Mixxx makes no beats before the first marker or after the last, so both ends get one.
-    """
-    times, places = grid.times(), grid.beat_in_bar()
-    firsts = np.cumsum([0, *(marker.beats for marker in grid.markers)]).tolist()
-    first = min(int(np.searchsorted(times, 0)), len(times) - 1)
-    knots = {first, first + int(np.argmax(places[first:] == 1)), len(times) - 1, *firsts[:-1]}
-    for marker, stop in zip(grid.markers[:-1], firsts[1:], strict=False):
-        # Where the beat shifts, the odd interval must not be spread over the run before it.
-        if abs(times[stop] - times[stop - 1] - marker.period) > _GRID_TOLERANCE:
-            knots.add(stop - 1)
-    beats = sorted(beat for beat in knots if beat >= first)
+    """A BeatGrid object: markers with the number of beats to the next, and the last with a BPM."""
+    times, beats = _marker_beats(grid)
     rows = [struct.pack(">fI", times[beat], later - beat) for beat, later in pairwise(beats)]
-    rows.append(struct.pack(">ff", max(times[-1], 0), grid.markers[-1].bpm))
+    rows.append(struct.pack(">ff", max(times[beats[-1]], 0), grid.markers[-1].bpm))
     return _GRID_VERSION + len(rows).to_bytes(4) + b"".join(rows) + b"\0"
+
+
+def _marker_beats(grid: Grid) -> tuple[NDArray[np.float64], list[int]]:
+    """The times of the beats, and the indices of those that get a marker.
+
+    Serato starts bar one at its first marker, so markers go on downbeats. Mixxx makes no beats
+    after the last marker, so the last bar is completed and that one goes on the next downbeat.
+    """
+    last = grid.markers[-1]
+    spare = (1 - last.advanced(last.beats - 1).beat_in_bar) % last.beats_per_bar
+    grid = replace(grid, markers=(*grid.markers[:-1], replace(last, beats=last.beats + spare)))
+    times, places = grid.times(), grid.beat_in_bar()
+    downbeats = np.flatnonzero((places == 1) & (times >= 0)).tolist() or [len(times) - 1]
+
+    # Each change of tempo, phase or count gets a marker on the downbeats around it.
+    knots = {downbeats[0], downbeats[-1]}
+    beat = 0
+    for marker in grid.markers[:-1]:
+        beat += marker.beats
+        after = int(np.searchsorted(downbeats, beat))
+        gap = times[beat] - times[beat - 1]
+        is_bar_even = places[beat] == 1 and abs(gap - marker.period) <= _GRID_TOLERANCE
+        knots.update(downbeats[after if is_bar_even else max(after - 1, 0) : after + 1])
+    # Within a bar, a marker is set only where a beat would be audibly off, as at a cut in a mix.
+    for first, stop in pairwise(sorted(knots)):
+        knots.update(_inner_markers(times, first, stop))
+    return times, sorted(knots)
+
+
+def _inner_markers(times: NDArray[np.float64], first: int, last: int) -> list[int]:
+    """Ramer-Douglas-Peucker: mark the beat that is furthest from even spacing, until all agree."""
+    even = np.linspace(times[first], times[last], last - first + 1)
+    errors = np.abs(times[first : last + 1] - even)
+    if errors.max() <= SAME_BEAT:
+        return []
+    worst = first + int(errors.argmax())
+    return [*_inner_markers(times, first, worst), worst, *_inner_markers(times, worst, last)]
+
+
+def encodes(markers: Sequence[Marker], grid: Grid) -> bool:
+    """Whether `markers` were written from `grid`.
+
+    Earlier releases put the outer markers on the first and last beats, and not on downbeats.
+    """
+    if len(markers) < 2 or abs(markers[-1].bpm / grid.markers[-1].bpm - 1) > 1e-5:
+        return False
+    starts = np.array([marker.start for marker in markers])
+    (times, beats), own = _marker_beats(grid), grid.times()
+    ends = (times[[beats[0], beats[-1]]], [own[np.argmax(own >= 0)], own[-1]])
+    return bool(np.abs(grid.nearest_beats(starts)[0] - starts).max() < _POSITION_ERROR) and any(
+        np.abs(starts[[0, -1]] - pair).max() < _POSITION_ERROR for pair in ends
+    )
 
 
 def has_grid(data: bytes) -> bool:
@@ -69,21 +112,27 @@ def has_grid(data: bytes) -> bool:
     return bool(data) and not data.startswith(_GRID_VERSION + bytes(4))
 
 
-def decode_grid(data: bytes, duration: float) -> Grid | None:
-    """None if the object has no markers, or makes no sense."""
+def decode_grid(data: bytes) -> tuple[Marker, ...]:
+    """No markers if the object makes no sense. Bars of four are counted from the first."""
     count = int.from_bytes(data[2:6])
     if not (data.startswith(_GRID_VERSION) and 0 < 8 * count <= len(data) - 6):
-        return None
+        return ()
     rows = list(struct.iter_unpack(">fI", data[6 : 6 + 8 * count]))
-    markers = [
-        Marker(start, 60 * beats / (end - start))
-        for (start, beats), (end, _) in pairwise(rows)
-        if end > start
-    ]
-    markers.append(Marker(*struct.unpack_from(">ff", data, 6 + 8 * (count - 1))))
-    if not all(1 <= m.bpm <= MAX_BPM and abs(m.start) <= MAX_SECONDS for m in markers):
-        return None
-    return Grid.from_markers(markers, duration)
+    markers, number = [], 0
+    for (start, beats), (end, _) in pairwise(rows):
+        if end > start:
+            markers.append(Marker(start, 60 * beats / (end - start), number % 4 + 1))
+            number += beats
+    start, bpm = struct.unpack_from(">ff", data, 6 + 8 * (count - 1))
+    markers.append(Marker(start, bpm, number % 4 + 1))
+    is_sane = all(1 <= m.bpm <= MAX_BPM and abs(m.start) <= MAX_SECONDS for m in markers)
+    return tuple(markers) if is_sane else ()
+
+
+def decode_autotags(data: bytes) -> float | None:
+    """The BPM in an Autotags object."""
+    text = re.match(rb"\d+(\.\d*)?(?=\0)", data[2:]) if data.startswith(_VERSION) else None
+    return float(text[0]) if text and 1 <= float(text[0]) <= MAX_BPM else None
 
 
 def encode_autotags(bpm: float, old: bytes) -> bytes:
@@ -131,14 +180,15 @@ class Markers:
         return dict(self.entries).get(b"COLOR", b"")[1:4].ljust(3, b"\xff")
 
     def cues(self) -> Iterator[Cue]:
-        """The cues and loops, without their names. Each kind has its own slots."""
+        """The cues and loops. Each kind has its own slots."""
         for name, data in self.entries:
             if name == b"CUE":
                 slot, start, color = _CUE.unpack_from(data.ljust(_CUE.size, b"\0"))
-                yield Cue(start / 1000, slot=slot, color=tuple(color))
+                yield Cue(start / 1000, _name(data[_CUE.size :]), slot, tuple(color))
             elif name == b"LOOP":
                 slot, start, end, _, color = _LOOP.unpack_from(data.ljust(_LOOP.size, b"\0"))
-                yield Cue(start / 1000, "", slot, tuple(color), "loop", end / 1000)
+                label = _name(data[_LOOP.size :])
+                yield Cue(start / 1000, label, slot, tuple(color), "loop", end / 1000)
 
     def locked_loops(self) -> set[int]:
         """The slots of the loops that are locked."""
@@ -201,15 +251,29 @@ class LegacyMarkers:
                 else:
                     yield Cue(start, slot=index - _LEGACY_CUES, kind="loop", end=end)
 
+    def override(self, cues: Iterable[Cue]) -> list[Cue]:
+        """What Serato shows, given the `cues` of Markers2, which keep their names and colours."""
+        own = {(cue.kind, cue.slot): cue for cue in self.cues()}
+        shown = []
+        for cue in cues:
+            if row := own.pop((cue.kind, cue.slot), None):
+                shown.append(replace(cue, start=row.start, end=row.end))
+            elif self._row_of(cue) is None:
+                shown.append(cue)
+        return [*shown, *own.values()]
+
     def clear_hot_cues(self) -> None:
         for row in range(_LEGACY_CUES):
             self._set_row(row, None)
 
     def add(self, cue: Cue, *, is_locked: bool = False) -> None:
-        """A cue or loop whose slot has no row here is only in Markers2."""
+        if (row := self._row_of(cue)) is not None:
+            self._set_row(row, cue, is_locked)
+
+    def _row_of(self, cue: Cue) -> int | None:
+        """None for a cue or loop whose slot is only in Markers2."""
         rows = range(_LEGACY_CUES) if cue.end is None else range(_LEGACY_CUES, _LEGACY_ROWS)
-        if cue.slot is not None and cue.slot < len(rows):
-            self._set_row(rows[cue.slot], cue, is_locked)
+        return rows[cue.slot] if cue.slot is not None and cue.slot < len(rows) else None
 
     def _position(self, row: bytes, field: int) -> float:
         if self._is_mp4:
@@ -229,6 +293,10 @@ class LegacyMarkers:
             fields += [b"\0" + b"\x7f" * 5, to_syncsafe(int.from_bytes(color))]
         kind = _LOOP_TYPE if index >= _LEGACY_CUES else _CUE_TYPE if cue else _UNSET_TYPE
         self._rows[index] = b"".join(fields) + bytes([kind, is_locked])
+
+
+def _name(data: bytes) -> str:
+    return data.partition(b"\0")[0].decode(errors="replace")
 
 
 def _milliseconds(seconds: float) -> int:

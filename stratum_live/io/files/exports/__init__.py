@@ -11,13 +11,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
-from stratum_live.errors import OutputError
 from stratum_live.io.files.atomic import replacing
-from stratum_live.options.checks import check_choice, check_number
+from stratum_live.options.analysis import MIN_CONFIDENCE
+from stratum_live.options.checks import check_choice
 
 if TYPE_CHECKING:
-    from stratum_live.io.files.dj.collection import KeptCollection
-    from stratum_live.io.files.dj.track import KeptTrack
     from stratum_live.results import Analysis
 
 
@@ -39,26 +37,12 @@ TRACK_FORMATS = {
     "midi": Format(".mid", "exports.tempo_map:write_tempo_map"),
     "clicks": Format(".clicks.wav", "exports.clicks:write_clicks"),
 }
-# One file for all. A writer takes the analyses by path, the target and the CollectionOptions.
+# One file for all. A writer takes the Decision for each track, and the target.
 COLLECTION_FORMATS = {
     "csv": Format("library.csv", "exports.spreadsheet:write_csv"),
     "rekordbox": Format("rekordbox.xml", "dj.rekordbox:write_rekordbox"),
     "traktor": Format("traktor.nml", "dj.traktor:write_traktor"),
 }
-
-
-@dataclass(frozen=True, slots=True)
-class CollectionOptions:
-    mp3_offset: float | None = None  # seconds; None takes each file's from the table of offsets
-    keep: "KeptCollection | None" = None
-
-    def find_kept(self, track: Path, analysis: "Analysis") -> "KeptTrack | None":
-        return self.keep.find(track, analysis.duration) if self.keep else None
-
-    def check_target(self, target: Path) -> None:
-        """An export holds only the analysed tracks, so it may never replace the kept collection."""
-        if self.keep and target.exists() and target.samefile(self.keep.path):
-            raise OutputError(f"{target} is the collection to keep: export to another place")
 
 
 def export_track(
@@ -84,34 +68,30 @@ def export_collection(
     mp3_offset: float | None = None,
     keep: str | os.PathLike[str] | None = None,
     replace_grids: bool = False,
+    min_confidence: float = MIN_CONFIDENCE,
 ) -> None:
     """Write many analyses to one file, in one of `COLLECTION_FORMATS`.
 
-    `mp3_offset` is the seconds by which a DJ program's times are later than ours in every MP3.
-    `keep` names a rekordbox XML or Traktor NML whose cues, loops and locked grids are carried
-    over. rekordbox's grids all count as locked, unless `replace_grids` is set.
+    The DJ's grids, keys and cues stand as docs/dj.md says. They come from each file's tags, and
+    from `keep`, a rekordbox XML or Traktor NML. `mp3_offset` is the seconds by which a DJ program's
+    times are later than ours in every MP3.
     """
     from stratum_live.io.files.dj.collection import KeptCollection
+    from stratum_live.io.files.dj.policy import Policy
+    from stratum_live.io.files.tags.kept import decide_track
 
     check_choice("format", format, tuple(COLLECTION_FORMATS))
-    if mp3_offset is not None:
-        check_number("mp3_offset", mp3_offset, -1, 1, "seconds")
-    by_path = {Path(path): analysis for path, analysis in tracks.items()}
-    kept = None if keep is None else KeptCollection(keep, by_path, replace_grids=replace_grids)
-    options = CollectionOptions(mp3_offset, kept)
-    write_collection(
-        by_path, Path(target), COLLECTION_FORMATS[format], options, overwrite=overwrite
+    policy = Policy(
+        min_confidence=min_confidence, replace_grids=replace_grids, mp3_offset=mp3_offset
     )
-
-
-def write_collection(
-    tracks: Mapping[Path, "Analysis"],
-    target: Path,
-    format: Format,
-    options: CollectionOptions,
-    *,
-    overwrite: bool,
-) -> None:
-    options.check_target(target)
-    with replacing(target, overwrite=overwrite) as temp:
-        format.load_writer()(tracks, temp, options)
+    by_path, kept = {Path(path): analysis for path, analysis in tracks.items()}, None
+    if keep is not None:
+        kept = KeptCollection(keep, by_path)
+        kept.check_target(Path(target))
+        kept.durations.update({path: analysis.duration for path, analysis in by_path.items()})
+    decisions = [
+        decide_track(path, analysis, policy, kept.find(path, analysis.duration) if kept else None)
+        for path, analysis in by_path.items()
+    ]
+    with replacing(Path(target), overwrite=overwrite) as temp:
+        COLLECTION_FORMATS[format].load_writer()(decisions, temp)

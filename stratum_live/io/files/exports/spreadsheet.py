@@ -1,10 +1,10 @@
 """A collection as CSV that is safe to open in a spreadsheet."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 
-from stratum_live.io.files.exports import CollectionOptions
+from stratum_live.io.files.dj.decision import Decision
 from stratum_live.results import Analysis
 
 _COLUMNS = (
@@ -30,12 +30,12 @@ _COLUMNS = (
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def write_csv(tracks: Mapping[Path, Analysis], target: Path, options: CollectionOptions) -> None:
+def write_csv(tracks: Sequence[Decision], target: Path) -> None:
     # Excel needs the byte-order mark to read UTF-8.
     with target.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(_COLUMNS)
-        writer.writerows(_row(path, analysis) for path, analysis in tracks.items())
+        writer.writerows(_row(track.path, track.analysis) for track in tracks)
 
 
 def _row(path: Path, analysis: Analysis) -> list[object]:

@@ -15,6 +15,7 @@ _TOLERANCE = 0.0005
 # A lead-in shorter than this would need a tempo that DAWs refuse (they stop near 1000 BPM).
 _SHORTEST_BEAT = 0.0625
 _LONGEST_BEAT = 4.0
+_SLOWEST_TEMPO = 0xFF_FFFF  # microseconds a quarter note, which MIDI holds in 24 bits
 
 
 def write_tempo_map(audio: Path, analysis: Analysis, target: Path) -> None:
@@ -32,7 +33,10 @@ def write_tempo_map(audio: Path, analysis: Analysis, target: Path) -> None:
         conductor.append(
             (beat * ticks, MetaMessage("time_signature", numerator=top, denominator=bottom))
         )
-    for beat, tempo in _tempi([time for time, _ in grid], quarters).items():
+    tempi = _tempi([time for time, _ in grid], quarters)
+    if analysis.bpm and not tempi:  # a DJ's tempo may come without a grid
+        tempi = {0: min(round(60e6 / analysis.bpm / quarters), _SLOWEST_TEMPO)}
+    for beat, tempo in tempi.items():
         conductor.append((beat * ticks, MetaMessage("set_tempo", tempo=tempo)))
 
     notes: list[tuple[int, Message]] = []

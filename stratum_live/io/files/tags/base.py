@@ -49,6 +49,12 @@ class Tag(ABC):
     def other_content(self, file: BinaryIO) -> list[object]:
         """Checksums of everything outside the entries, except padding, sizes and offsets."""
 
+    def field(self, name: str) -> list[Entry]:
+        """The entries that hold the "bpm" or the "key"."""
+        return [
+            each for each in (*self.entries, *self.inherited()) if each.name in self.NAMES[name]
+        ]
+
     def inherited(self) -> list[Entry]:
         """Copies of the `legacy` fields, which this tag would otherwise hide."""
         return [self.entry(name, text) for name, texts in self.legacy.items() for text in texts]

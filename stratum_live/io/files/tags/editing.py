@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from stratum_live.errors import OutputError
-from stratum_live.io.files.atomic import copy_with_metadata, replacing
+from stratum_live.io.files.atomic import (
+    CHANGED_MEANWHILE,
+    FileVersion,
+    copy_with_metadata,
+    file_version,
+    replacing,
+)
+from stratum_live.io.files.decode import open_regular
 from stratum_live.io.files.ffmpeg import is_mp3
 from stratum_live.io.files.headers import audio_start, detect_format, open_by_descriptor
 from stratum_live.io.files.tags.base import UNSUPPORTED_FORMAT, Entry, Tag
@@ -18,6 +25,7 @@ from stratum_live.io.files.tags.vorbis import FlacTag, OggTag
 
 Changes = tuple[list[Entry], list[Entry]]  # the entries to remove, and those to add
 
+_ATTEMPTS = 4  # another batch replaces a file at most twice: for BPM and key, and for Serato
 _TAGS: dict[str | None, type[Tag]] = {
     "mpeg": MpegTag,
     "wav": ChunkTag,
@@ -28,23 +36,37 @@ _TAGS: dict[str | None, type[Tag]] = {
 }
 
 
+def read_tag(path: Path) -> Tag:
+    """Raises OutputError if the file has no tag that we can read."""
+    try:
+        with open_regular(path) as file:
+            return _read_tag(file)
+    except Exception as error:  # whatever a malformed file causes must not end a batch
+        raise OutputError(f"{path}: {error}") from error
+
+
 def edit_tag(
     path: str | os.PathLike[str], edit: Callable[[Tag], Changes], what: str = "tags"
 ) -> bool:
     """Apply the changes that `edit` returns for the file's tag, and say whether there were any.
 
+    If another program changes the file meanwhile, `edit` is called again with the new tag.
     On any failure the file is left as it was, and OutputError names `what` and the cause.
     """
     real = Path(os.path.realpath(path))
-    try:
-        return _edit(real, edit)
-    except Exception as error:  # whatever a malformed file causes must not end a batch
-        cause = str(getattr(error, "strerror", None) or error) or type(error).__name__
-        cause = cause.removeprefix(f"{real}: cannot be written: ")
-        raise OutputError(f"{os.fspath(path)}: {what} not written: {cause}") from error
+    for _ in range(_ATTEMPTS):
+        version = file_version(real)
+        try:
+            return _edit(real, edit, version)
+        except Exception as error:  # whatever a malformed file causes must not end a batch
+            if file_version(real) == version:
+                cause = str(getattr(error, "strerror", None) or error) or type(error).__name__
+                cause = cause.removeprefix(f"{real}: cannot be written: ")
+                raise OutputError(f"{os.fspath(path)}: {what} not written: {cause}") from error
+    raise OutputError(f"{os.fspath(path)}: {what} not written: {CHANGED_MEANWHILE}")
 
 
-def _edit(path: Path, edit: Callable[[Tag], Changes]) -> bool:
+def _edit(path: Path, edit: Callable[[Tag], Changes], version: FileVersion | None) -> bool:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise OutputError("it is not a regular file")
@@ -56,7 +78,7 @@ def _edit(path: Path, edit: Callable[[Tag], Changes]) -> bool:
     added = added + [entry for entry in tag.inherited() if entry not in removed]
     if not (status.st_mode & stat.S_IWUSR and os.access(path, os.W_OK)):
         raise OutputError("the file is read-only")
-    with replacing(path, overwrite=True) as temp_path:
+    with replacing(path, overwrite=True, expected=version) as temp_path:
         copy_with_metadata(path, temp_path)
         with (
             open_by_descriptor(path) as source,
@@ -65,9 +87,6 @@ def _edit(path: Path, edit: Callable[[Tag], Changes]) -> bool:
             # New entries go first, since a reader may give up at a faulty one.
             tag.save(added + [e for e in tag.entries if e not in removed], source, temp)
             verify_copy(source, temp, tag, removed, added)
-        now = path.stat()
-        if (now.st_size, now.st_mtime_ns) != (status.st_size, status.st_mtime_ns):
-            raise OutputError("another program is changing the file")
     return True
 
 

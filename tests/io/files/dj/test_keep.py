@@ -83,23 +83,20 @@ def test_every_cue_and_loop_stays_and_a_second_export_changes_nothing(song, sour
 @pytest.mark.parametrize("program", ["rekordbox", "traktor"])
 def test_a_locked_grid_stays_and_our_cues_move_to_its_beats(song, program):
     for collection in (
-        dj.rekordbox(dj.rekordbox_track(song, dj.tempo(0.6, 120))),
-        dj.traktor(dj.traktor_entry(song, dj.grid(0.6, 120), 'LOCK="1"')),
+        dj.rekordbox(dj.rekordbox_track(song, dj.tempo(0.4, 120))),
+        dj.traktor(dj.traktor_entry(song, dj.grid(0.4, 120), 'LOCK="1"')),
     ):
         track = export(song, collection, program)
-        assert grid_of(track) == [(0.6, 120)]
-        assert {ms % 500 for _, ms, _, _ in cues_of(track)} == {100}
+        assert grid_of(track) == [(0.4, 120)]
+        assert {ms % 500 for _, ms, _, _ in cues_of(track)} == {400}
 
 
 @pytest.mark.parametrize("program", ["rekordbox", "traktor"])
-def test_an_unlocked_grid_gives_way_but_its_button_stays(song, program):
-    collection = dj.traktor(dj.traktor_entry(song, dj.grid(3, 99, slot=0)))
-    track = export(song, collection, program)
-    assert (grid_of(track), cues_of(track)[0]) == ([(0.5, 120)], ("AutoGrid", 3000, 0, 0))
-    no_beat = replace(CLUB, segments=(), bpm=None)
-    assert grid_of(export(song, collection, program, no_beat)) == [(3, 99)]
+def test_a_rekordbox_grid_gives_way_on_request_but_not_to_no_grid(song, program):
     collection = dj.rekordbox(dj.rekordbox_track(song, dj.tempo(3, 99)))
     assert grid_of(export(song, collection, program, replace_grids=True)) == [(0.5, 120)]
+    no_beat = replace(CLUB, segments=(), bpm=None)
+    assert grid_of(export(song, collection, program, no_beat, replace_grids=True)) == [(3, 99)]
 
 
 def test_the_rest_of_an_entry_stays_for_its_own_program(song):
@@ -150,29 +147,6 @@ def test_times_move_from_one_programs_offset_to_the_others(tmp_path):
 def test_a_difference_between_the_grids_is_put_in_words(markers, words):
     theirs, ours = Grid.from_markers(markers, CLUB.duration), Grid.from_analysis(CLUB)
     assert describe_difference(theirs, ours) == (words and f"your grid differs from ours: {words}")
-
-
-@pytest.mark.parametrize(
-    ("entries", "found"),
-    [
-        ({"Q:/Old/House/CAFE\u0301.wav": 96, "Q:/Old/Disco/Café.wav": 96}, 0),
-        ({"/gone/Disco/Café.wav": 96, "/gone/Pop/Café.wav": 96}, None),
-        ({"/gone/House/Café.wav": 200}, None),
-        ({"{tmp}/Other/Café.wav": 96}, None),
-        ({"/gone/House/Café.wav": 96, "{tmp}/House/Café.wav": 200}, 1),
-    ],
-)
-def test_a_moved_track_is_found_but_never_taken_for_another(entries, found, tmp_path):
-    for folder in ("Other", "House"):
-        (tmp_path / folder).mkdir()
-        (song := tmp_path / folder / "Café.wav").touch()
-    rows = (
-        dj.rekordbox_track(path.format(tmp=tmp_path), dj.mark("", 1, slot), f'TotalTime="{length}"')
-        for slot, (path, length) in enumerate(entries.items())
-    )
-    (tmp_path / "a.xml").write_text(dj.rekordbox(*rows), "utf-8")
-    kept = KeptCollection(tmp_path / "a.xml", [song]).find(song, 96.5)
-    assert (kept and kept.cues[0].slot) == found
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,9 @@ from sidecaramel import tags as reader
 
 from stratum_live.errors import OutputError
 from stratum_live.io.files.dj.collection import KeptCollection
-from stratum_live.io.files.tags.serato import merge_serato, write_serato
+from stratum_live.io.files.dj.policy import Policy
+from stratum_live.io.files.tags.kept import decide_track
+from stratum_live.io.files.tags.serato import store_serato, write_serato
 from stratum_live.results import TempoSegment
 from tests import tagged, tracks
 from tests.io.files.dj import sample_collections as dj
@@ -106,7 +108,7 @@ def test_each_container_gets_the_grid_the_tempo_and_named_coloured_cues(codec, f
     path = song(folder, codec)
     assert write_serato(path, CLUB)
     found = reader.read_serato_metadata(str(path))
-    np.testing.assert_allclose(beats_of(path), CLUB.beats, atol=1e-5)
+    np.testing.assert_allclose(beats_of(path), (*CLUB.beats, 96.5), atol=1e-5)
     assert cues_of(path) == dict(enumerate(tracks.CLUB_CUES))
     assert (found["bpm"], found["autotags"]["bpm"], found["bpm_lock"]) == (120, 120, False)
     assert len({cue["color"] for cue in found["cues"]}) == 4
@@ -117,12 +119,25 @@ def test_each_container_gets_the_grid_the_tempo_and_named_coloured_cues(codec, f
     st.lists(st.tuples(st.floats(60, 200), st.integers(1, 400)), min_size=1, max_size=30),
     st.sampled_from([0, 0.2]),
 )
-def test_every_beat_of_a_drifting_or_edited_grid_is_stored(folder, runs, shift):
-    plain = tracks.result(runs)
+def test_a_drifting_or_edited_grid_has_exact_downbeats_and_no_beat_audibly_off(folder, runs, shift):
+    plain = tracks.result([(100, 2), *runs])
     segments = [replace(s, start=s.start + shift * n) for n, s in enumerate(plain.segments)]
     beats = [s.start + beat * 60 / s.bpm for s in segments for beat in range(s.beats)]
     write_serato(path := song(folder, "wav"), replace(plain, segments=tuple(segments)))
-    np.testing.assert_allclose(beats_of(path), beats, atol=0.001, rtol=0)
+    stored = beats_of(path)[: len(beats) - 2]  # from the first downbeat
+    np.testing.assert_allclose(stored, beats[2:], atol=0.031, rtol=0)
+    np.testing.assert_allclose(stored[::4], beats[2::4], atol=0.001, rtol=0)
+
+
+@pytest.mark.parametrize("runs", [[(128, 33)], [(120, 13), (122, 22), (119, 7), (121, 16)]])
+@pytest.mark.parametrize("first_place", [1, 2, 4])
+def test_markers_are_on_downbeats_whatever_the_pickup(runs, first_place, folder):
+    analysis = tracks.result(runs, first_place=first_place)
+    write_serato(path := song(folder, "wav"), analysis)
+    starts, counts = zip(*reader.read_serato_metadata(str(path))["beat_markers"], strict=True)
+    assert starts[0] == pytest.approx(analysis.downbeats[0])
+    assert {count % 4 for count in counts} == {0}
+    assert 0 <= beats_of(path)[-1] - analysis.beats[-1] + 1e-4 < 1.6
 
 
 def test_an_mp3_with_a_header_is_later_in_serato(folder):
@@ -130,7 +145,7 @@ def test_an_mp3_with_a_header_is_later_in_serato(folder):
     write_serato(path, CLUB)
     assert (beats_of(path)[0], cues_of(path)[0][1]) == (pytest.approx(0.5 + 2257 / 44_100), 0.551)
     write_serato(path, CLUB, overwrite=True, mp3_offset=-0.6)
-    assert (beats_of(path)[0], cues_of(path)[0][1]) == (pytest.approx(0.4), 0)
+    assert (beats_of(path)[0], cues_of(path)[0][1]) == (pytest.approx(1.9), 0)
 
 
 @given(st.sampled_from(sorted(CODECS)), SLOTS, SLOTS, UNKNOWN, st.booleans(), st.booleans())
@@ -197,7 +212,7 @@ def test_a_grid_without_markers_counts_as_none_and_an_unsure_one_is_not_stored(f
     assert not write_serato(path, unsure)
     assert not write_serato(path, replace(CLUB, bpm_confidence=0.3))
     assert write_serato(path, unsure, min_confidence=0.3)
-    assert len(beats_of(path)) == len(CLUB.beats)
+    assert len(beats_of(path)) == len(CLUB.beats) + 1
 
 
 @pytest.mark.parametrize(("version", "flags"), [(2, 0), (3, 0), (3, 0x80), (4, 0), (4, 0x80)])
@@ -244,7 +259,8 @@ def test_a_kept_collections_grid_cues_and_loops_go_in_before_ours(codec, folder)
     track = dj.rekordbox_track(path, dj.tempo(0.6, 120) + marks)
     (folder / "a.xml").write_text(dj.rekordbox(track))
     kept = KeptCollection(folder / "a.xml", [path]).find(path, CLUB.duration)
-    assert [merge_serato(path, CLUB, kept, False, 0.5, None)[0] for _ in range(2)] == [True, False]
+    policy = Policy(write_serato=True)
+    assert [store_serato(decide_track(path, CLUB, policy, kept)) for _ in "12"] == [True, False]
     priming = 1024 / 44_100 * (codec == "aac")
     assert beats_of(path)[0] == pytest.approx(0.6 - priming)
     names = [name for _, (name, _) in sorted(cues_of(path).items())]

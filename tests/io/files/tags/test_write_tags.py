@@ -12,7 +12,10 @@ from mutagen import id3
 
 from stratum_live.errors import OutputError
 from stratum_live.io.files.decode import open_audio
-from stratum_live.io.files.tags.bpm_key import merge_bpm_and_key, write_tags
+from stratum_live.io.files.dj.policy import Policy
+from stratum_live.io.files.tags import editing
+from stratum_live.io.files.tags.bpm_key import store_bpm_and_key, write_tags
+from stratum_live.io.files.tags.kept import decide_track
 from stratum_live.keys import Key
 from tests import tagged, tracks
 from tests.tagged import mp3
@@ -63,7 +66,7 @@ def test_rounding_and_notation_do_not_make_a_kept_value_differ(bpm, key, differi
     file = mutagen.File(path)
     file.update({"BPM": bpm, "INITIALKEY": key})
     file.save()
-    assert merge_bpm_and_key(path, FIRST, False, "musical", 0) == (False, differing)
+    assert store_bpm_and_key(decide_track(path, FIRST, Policy()), "musical") == (False, differing)
 
 
 @pytest.mark.parametrize("version", [3, 4])
@@ -202,3 +205,17 @@ def test_a_full_disk_leaves_the_file_as_it_was_and_is_named_once(tmp_path, monke
         write_tags(path, FIRST)
     assert str(raised.value) == f"{path}: tags not written: Refused"
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [data]
+
+
+@pytest.mark.parametrize("step", ["copy_with_metadata", "verify_copy"])
+def test_two_writers_of_one_file_both_get_their_tags_stored(step, tmp_path, monkeypatch):
+    path, original = tracks.write(tmp_path / "a.flac", CLICKS, codec="flac"), getattr(editing, step)
+
+    def let_the_other_write(*arguments):
+        original(*arguments)
+        monkeypatch.undo()
+        assert write_tags(path, replace(FIRST, bpm=None))
+
+    monkeypatch.setattr(editing, step, let_the_other_write)
+    assert write_tags(path, replace(FIRST, key=None))
+    assert tagged.seen(path).items() >= {"BPM": ["127.60"], "INITIALKEY": ["F#m"]}.items()
