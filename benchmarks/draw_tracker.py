@@ -42,7 +42,7 @@ def record(samples: Floats) -> tuple[dict[str, Doubles], list[Beat]]:
         rows["bpm"].append(tracker.tempo.bpm)
         rows["belief"].append(tracker.beats.belief.copy())
         shown = 1 if detector.challenger.is_running else np.nan
-        rows["verdict"].append(detector.verdict.probabilities * shown)
+        rows["verdict"].append(detector.probabilities * shown)
     return {name: np.array(values) for name, values in rows.items()}, beats
 
 

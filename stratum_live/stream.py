@@ -8,19 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stratum_live.dsp.compiled import dtype_of
-from stratum_live.dsp.frontend.frames import prepare_frontend
 from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.frontend.resampler import change_rate, pending_seconds
 from stratum_live.dsp.kernel_cache import is_cached, mark_cached
-from stratum_live.dsp.key.running import prepare_running_key
-from stratum_live.dsp.live import controls, engine
+from stratum_live.dsp.live import controls, engine, transitions
 from stratum_live.dsp.live.beat_clock import override
-from stratum_live.dsp.live.beat_clock.clock import is_running
 from stratum_live.dsp.live.beat_clock.taps import Taps
 from stratum_live.dsp.live.dynamics.equaliser import read_spectrum
-from stratum_live.dsp.live.observer import prepare_observer
-from stratum_live.dsp.live.predictor import active_clock, prepare_predictor
-from stratum_live.dsp.pulse.tempogram import BIN_BPM, KINDS
+from stratum_live.dsp.live.predictor import active_clock, set_nudge
+from stratum_live.dsp.pulse.tempogram import BIN_BPM
 from stratum_live.dsp.timebase import FPS
 from stratum_live.events import (
     Band,
@@ -46,7 +42,12 @@ from stratum_live.options.checks import (
 from stratum_live.options.declaration import options_of
 from stratum_live.options.tracking import StreamOptions
 
-_STATES = tuple(State)
+_STATES = {
+    transitions.NO_SIGNAL: State.NO_SIGNAL,
+    transitions.LISTENING: State.LISTENING,
+    transitions.LOCKED: State.LOCKED,
+    transitions.COASTING: State.COASTING,
+}
 _BANDS: tuple[Band, ...] = ("low", "mid", "high")
 _KEYS = (*ALL_KEYS, None)
 _SECTIONS: tuple[Section, ...] = ("groove", "break", "drop")
@@ -90,7 +91,7 @@ class StreamAnalyzer:
         self._engine: engine.Engine = self._engines[0]
         self._reports: Any = self._engine.reports
         self._resampler = self._engine.frontend.resampler
-        self._predictor = predictor = self._engine.predictor
+        self._predictor = self._engine.predictor
         self._taps = Taps()
         self._first_range = options.min_bpm, options.max_bpm
         # Views of what is read many times a second: finding a field takes a microsecond.
@@ -98,15 +99,7 @@ class StreamAnalyzer:
         self._power = self._engines["meters"]["power"].data
         self._band_levels = self._engines["meters"]["bands"]["level"][0].data
         self._energy = self._engines["energy"]["level"].data
-
-        predictor.lead, predictor.coast_bars = options.lead, options.coast_bars
-        predictor.phrase.length = options.phrase_bars
-        prepare_predictor(predictor, method, tempogram, jump_back, self._first_range)
-        steps = max(KINDS[tempogram][0])
-        prepare_frontend(self._engine.frontend, check_sample_rate(sample_rate), steps)
-        prepare_observer(self._engine.observer, method, tempogram, novelty)
-        prepare_running_key(self._engine.running_key)
-        self._engine.reported_key = self._engine.running_key.key
+        engine.prepare_engine(self._engine, check_sample_rate(sample_rate), options)
 
     def process(self, block: ArrayLike) -> list[Event]:
         """Take float or integer PCM of any length, as `(frames,)` or `(frames, channels)`."""
@@ -150,7 +143,8 @@ class StreamAnalyzer:
     def bpm(self) -> float | None:
         """The tempo of the beats being announced."""
         clock = active_clock(self._predictor)
-        return (round(float(clock.flywheel.readout.bpm), 2) or None) if is_running(clock) else None
+        bpm = round(float(clock.flywheel.readout.bpm), 2)
+        return bpm if bpm and clock.state & transitions.RUNNING else None
 
     @property
     def confidence(self) -> float:
@@ -166,7 +160,7 @@ class StreamAnalyzer:
 
     @property
     def held(self) -> bool:
-        return bool(self._predictor.override.flag_bits & override.HOLD)
+        return bool(self._predictor.override.state & transitions.HOLDING)
 
     @property
     def tempo_range(self) -> tuple[float, float]:
@@ -176,10 +170,10 @@ class StreamAnalyzer:
     @property
     def overrides(self) -> tuple[Override, ...]:
         """The operator's corrections that stand."""
-        flags = int(self._predictor.override.flag_bits)
+        flags = int(self._predictor.override.corrections)
         standing = {name: flags & bit for name, bit in _OVERRIDE_FLAGS.items()}
-        standing["phrase"] = self._predictor.is_phrase_marked
-        standing["hold"] = flags & override.HOLD
+        standing["phrase"] = self._predictor.phrase.is_marked
+        standing["hold"] = self.held
         standing["nudge"] = abs(self.nudged) > 1e-9
         standing["range"] = self.tempo_range != self._first_range
         return tuple(name for name, stands in standing.items() if stands)
@@ -235,11 +229,11 @@ class StreamAnalyzer:
     def nudge(self, seconds: float) -> None:
         """Move all further beats later, or earlier if negative. Nudges add up, to a second."""
         total = self._predictor.nudge + check_number("a nudge", seconds, -1, 1, "seconds")
-        self._predictor.nudge = min(max(total, -1), 1)
+        set_nudge(self._predictor, min(max(total, -1), 1))
 
     def hold(self, on: bool = True) -> None:
         """Run on at the present tempo and phase, whatever is heard, until released."""
-        controls.hold(self._predictor, self.time, bool(on))
+        controls.hold(self._predictor, bool(on))
 
     def relearn(self) -> None:
         """Forget the song and every correction, and listen afresh."""

@@ -10,6 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.compiled import Floats, Record, subkernel
+from stratum_live.dsp.frontend.downmix import Downmix, mix_down
 from stratum_live.dsp.timebase import FPS, HOP, RATE
 from stratum_live.options.limits import HIGHEST_RATE
 
@@ -59,6 +60,15 @@ def samples_needed(resampler: Resampler) -> int:
     """How many more input samples complete the next hop."""
     reach = (resampler.offset + HOP * resampler.rate) // RATE + resampler.taps
     return reach - resampler.filled
+
+
+@subkernel
+def take_samples(resampler: Resampler, downmix: Downmix, block: Floats) -> int:
+    """Mix to mono as much of `block` as the next hop needs. Returns how many samples that is."""
+    piece = block[: samples_needed(resampler)]
+    mix_down(downmix, piece, resampler.pending[resampler.filled :])
+    resampler.filled += len(piece)
+    return len(piece)
 
 
 @subkernel

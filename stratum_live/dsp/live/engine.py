@@ -3,12 +3,17 @@
 from typing import Annotated
 
 from stratum_live.dsp.compiled import Floats, Record, kernel, subkernel
-from stratum_live.dsp.frontend.downmix import Downmix, mix_down, update_polarity
-from stratum_live.dsp.frontend.frames import Frontend, analyse_hop
+from stratum_live.dsp.frontend.downmix import Downmix, update_polarity
+from stratum_live.dsp.frontend.frames import Frontend, analyse_hop, prepare_frontend
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
-from stratum_live.dsp.frontend.resampler import samples_needed
-from stratum_live.dsp.key.running import RunningKey, decay_key_evidence, update_key
-from stratum_live.dsp.live.beat_clock.clock import is_following, is_running
+from stratum_live.dsp.frontend.resampler import samples_needed, take_samples
+from stratum_live.dsp.key.running import (
+    RunningKey,
+    decay_key_evidence,
+    prepare_running_key,
+    update_key,
+)
+from stratum_live.dsp.live.beat_clock.phrase import open_phrase
 from stratum_live.dsp.live.change.gap import is_between_songs
 from stratum_live.dsp.live.dynamics.bassline import update_bassline
 from stratum_live.dsp.live.dynamics.energy import Energy, update_energy
@@ -21,16 +26,19 @@ from stratum_live.dsp.live.dynamics.sections import (
     update_sections,
     watch_for_drop,
 )
-from stratum_live.dsp.live.observer import Observer, observe
+from stratum_live.dsp.live.features.observation import Observer, observe, prepare_observer
 from stratum_live.dsp.live.predictor import (
     Predictor,
     active_clock,
     knows_the_beat,
     next_observation,
     predict,
-    restart_phrase,
+    prepare_predictor,
 )
+from stratum_live.dsp.live.transitions import RUNNING
+from stratum_live.dsp.pulse.tempogram import KINDS
 from stratum_live.dsp.timebase import FPS, frame_time
+from stratum_live.options.tracking import StreamOptions
 
 BEAT_REPORT, STATE_REPORT, ONSET_REPORT, KEY_REPORT, SECTION_REPORT, HEARD_BEAT_REPORT = range(6)
 REPORTS = 64
@@ -71,6 +79,14 @@ class Engine(Record):
     observer: Observer
 
 
+def prepare_engine(engine: Engine, sample_rate: int, options: StreamOptions) -> None:
+    prepare_frontend(engine.frontend, sample_rate, max(KINDS[options.tempogram][0]))
+    prepare_observer(engine.observer, options.method, options.tempogram, options.novelty)
+    prepare_predictor(engine.predictor, options)
+    prepare_running_key(engine.running_key)
+    engine.reported_state, engine.reported_key = engine.predictor.state, engine.running_key.key
+
+
 @subkernel
 def _report(engine: Engine, time: float, subject: int, strength: float) -> Report:
     report = engine.reports[engine.waiting]
@@ -89,7 +105,7 @@ def _report_frame(engine: Engine, beat_is_due: bool) -> None:
         _report(engine, frames / FPS, engine.sections.section, 0.0).kind = SECTION_REPORT
     clock = active_clock(predictor)
     flywheel, history = clock.flywheel, clock.tracker.history
-    if is_following(clock) and history.onset > engine.reported_onset:
+    if clock.is_following and history.onset > engine.reported_onset:
         engine.reported_onset = history.onset
         _report(engine, history.onset, 0, history.onset_strength).kind = HEARD_BEAT_REPORT
     if beat_is_due:
@@ -98,8 +114,8 @@ def _report_frame(engine: Engine, beat_is_due: bool) -> None:
         )
         report.kind, report.bpm, report.meter = BEAT_REPORT, flywheel.readout.bpm, flywheel.meter
         report.bar, report.period = predictor.phrase.bar + 1, flywheel.period
-        report.song_start, report.grid_start = predictor.song_start, flywheel.grid_start
-        report.is_following = is_following(clock)
+        report.song_start, report.grid_start = predictor.song_start, clock.grid_start
+        report.is_following = clock.is_following
     for band in range(METERS):
         if engine.meters.bands[band].onset > 0:
             time = max(frame_time(frames - 1.0), 0.0)
@@ -114,19 +130,21 @@ def _update_sections(engine: Engine, now: float) -> None:
     predictor, sections = engine.predictor, engine.sections
     clock = predictor.clock  # without overrides, so that half tempo makes no break longer
     sections.is_new = False
-    if is_between_songs(predictor.gap):
+    if is_between_songs(predictor.detector.song.gap):
         reset_sections(sections)
         return
     beat, period = clock.flywheel.last_beat, clock.flywheel.period
-    if not is_running(clock):
+    if not clock.state & RUNNING:
         beat, period = 0.0, _USUAL_PERIOD
     if update_bassline(sections.line, engine.equaliser, now - beat, period):
         was_silent = clock.tracker.gate.silent_frames > period * FPS / 2
-        update_sections(sections, period, engine.energy.punch, was_silent or not is_running(clock))
-    if is_running(clock):
+        update_sections(
+            sections, period, engine.energy.punch, was_silent or not clock.state & RUNNING
+        )
+    if clock.state & RUNNING:
         watch_for_drop(sections, knows_the_beat(predictor))
     if sections.is_new and sections.section == DROP:
-        restart_phrase(predictor, now)
+        open_phrase(predictor.phrase, now)
 
 
 @subkernel
@@ -158,10 +176,7 @@ def feed(engines: list[Engine], block: Floats, used: int) -> tuple[int, int]:
     frontend, resampler = engine.frontend, engine.frontend.resampler
     engine.waiting = 0
     while used < len(block) and engine.waiting <= REPORTS - _MAX_REPORTS_IN_A_FRAME:
-        piece = block[used : used + samples_needed(resampler)]
-        mix_down(engine.downmix, piece, resampler.pending[resampler.filled :])
-        resampler.filled += len(piece)
-        used += len(piece)
+        used += take_samples(resampler, engine.downmix, block[used:])
         if samples_needed(resampler) > 0:
             break
         update_polarity(engine.downmix)

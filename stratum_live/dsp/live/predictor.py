@@ -1,56 +1,80 @@
-"""One frame of beat prediction: which clock is heard, when a song ends, and which beat is due."""
+"""One frame of beat prediction.
+
+The tracker gives an estimate, and the change detector an action. Both go through the table of
+transitions, as the operator's controls do. The beat clock then gives the beat that is due.
+"""
 
 from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.arrays import copy_into
 from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.live.beat_clock.clock import (
-    COASTING,
-    LOCKED,
-    Clock,
+    BeatClock,
     advance_if_due,
+    begin_frame,
+    coast_clock,
     follow_tracker,
     holds_tempo,
-    is_running,
-    run_on,
-    update_clock,
+    prepare_clock,
+    replace_tracker,
+    step_clock,
+    timeout_event,
+    update_song_grid,
 )
 from stratum_live.dsp.live.beat_clock.confidence import (
     Confidence,
     prepare_confidence,
+    reset_confidence,
     update_confidence,
 )
-from stratum_live.dsp.live.beat_clock.count import Phrase, count_bars, open_phrase
+from stratum_live.dsp.live.beat_clock.grid import set_grid
 from stratum_live.dsp.live.beat_clock.override import (
-    HOLD,
-    Override,
-    expire,
+    OperatorOverride,
     may_recount,
-    steer_override,
+    prepare_override,
+    run_override,
+    step_copy,
+    step_override,
 )
+from stratum_live.dsp.live.beat_clock.phrase import (
+    Phrase,
+    count_bars,
+    open_phrase,
+    prepare_phrase,
+    unmark_phrase,
+)
+from stratum_live.dsp.live.beat_clock.support import is_on_beat
 from stratum_live.dsp.live.change.detector import (
     KEPT_FRAMES,
     ChangeDetector,
     detect_change,
     follows_interruption,
     probability_of_change,
+    reset_detector,
 )
-from stratum_live.dsp.live.change.gap import ONSET_SECONDS, Gap, seconds_since_gap
-from stratum_live.dsp.live.change.verdict import prepare_verdict
-from stratum_live.dsp.live.grid import has_same_beats, is_same_song
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.support import LANDING_LAG, is_landing
-from stratum_live.dsp.live.tracker import (
-    prepare_tracker,
-    restart_tracker,
-    seconds_heard,
-    track,
-    update_filters,
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.models import Models, prepare_models
+from stratum_live.dsp.live.tracker.tracker import reset_tracker, track, update_filters
+from stratum_live.dsp.live.transitions import (
+    AUTOMATIC,
+    COASTING,
+    FOLLOW,
+    FREEWHEELING,
+    HEARING_MUSIC,
+    LOCKED,
+    NO_SIGNAL,
+    RECOUNT,
+    RESET_DETECTOR,
+    RESET_TRACKER,
+    RUNNING,
+    START_SONG,
+    TAKE_OVER,
+    USE_CHALLENGER,
+    USE_OLD_GRID,
 )
-from stratum_live.dsp.network.causal import Networks, shipped_networks
-from stratum_live.dsp.timebase import DELAY, FPS, frame_time
+from stratum_live.dsp.timebase import DELAY, frame_time
+from stratum_live.options.tracking import StreamOptions
 
 # Notice beyond the lead, in seconds, for the block in which a beat is returned to run to its end.
 BLOCK_ALLOWANCE = 0.024
@@ -66,38 +90,53 @@ class Predictor(Record):
     lead: float
     effective_lead: float  # less than `lead` until the beats inside a longer lead have come out
     nudge: float
-    state: int  # as it is reported
+    horizon: float  # the earliest beat of the clock that can still be announced
+    state: int  # as it is reported: NO_SIGNAL, LISTENING, LOCKED or COASTING
     is_off_beat: bool
     is_bar_in_doubt: bool
     announced: float  # the time of the last beat, as it was announced
-    gap: Gap
     song_start: float
     has_new_song: bool  # in this frame
     phrase: Phrase
-    is_phrase_marked: bool  # by the operator
     confidence: Confidence
     observations: Annotated[list[Observation], KEPT_FRAMES]  # a ring buffer, by frame
-    clock: Clock
+    clock: BeatClock
     detector: ChangeDetector
-    override: Override
-    networks: Networks
+    override: OperatorOverride
+    models: Models
 
 
-def prepare_predictor(
-    predictor: Predictor,
-    method: str,
-    tempogram: str,
-    jump_back: str,
-    bpm_range: tuple[float, float],
-) -> None:
-    if method == "network":
-        predictor.networks = shipped_networks()
-    for tracker in (predictor.clock.tracker, predictor.detector.blank):
-        prepare_tracker(tracker, method, tempogram, jump_back, bpm_range)
-    prepare_verdict(predictor.detector.verdict, method)
-    prepare_confidence(predictor.confidence, method)
-    predictor.clock.flywheel.meter = 4
-    predictor.announced, predictor.effective_lead = -np.inf, predictor.lead
+def prepare_predictor(predictor: Predictor, options: StreamOptions) -> None:
+    prepare_models(predictor.models, options)
+    prepare_clock(predictor.clock, predictor.models.blank)
+    prepare_override(predictor.override)
+    prepare_phrase(predictor.phrase, options.phrase_bars)
+    prepare_confidence(predictor.confidence, options.method)
+    predictor.lead = predictor.effective_lead = options.lead
+    predictor.coast_bars, predictor.state, predictor.announced = (
+        options.coast_bars,
+        NO_SIGNAL,
+        -np.inf,
+    )
+
+
+def set_lead(predictor: Predictor, lead: float) -> None:
+    predictor.lead = lead
+
+
+def set_nudge(predictor: Predictor, nudge: float) -> None:
+    predictor.nudge = nudge
+
+
+def take_nudge(predictor: Predictor) -> float:
+    """Return the nudge and clear it, without dropping or repeating a beat.
+
+    One that the nudge had put off comes out at once.
+    """
+    nudge, predictor.nudge = float(predictor.nudge), 0.0
+    predictor.announced -= nudge
+    predictor.effective_lead -= nudge
+    return nudge
 
 
 @subkernel
@@ -107,126 +146,108 @@ def next_observation(predictor: Predictor) -> Observation:
 
 
 @subkernel
-def active_clock(predictor: Predictor) -> Clock:
-    return predictor.override.clock if predictor.override.flag_bits else predictor.clock
+def active_clock(predictor: Predictor) -> BeatClock:
+    """The clock whose beats are announced."""
+    return predictor.clock if predictor.override.state == AUTOMATIC else predictor.override.clock
 
 
 @subkernel
 def knows_the_beat(predictor: Predictor) -> bool:
-    """Whether the beats land on the music, or are running on from a settled tempo."""
+    """Whether the beats are on the music's, or are coasting from a settled tempo."""
     clock = predictor.clock
-    if clock.state == LOCKED and not predictor.detector.is_interrupted:
-        return is_landing(clock.support)
+    if clock.state == LOCKED:
+        return is_on_beat(clock.support)
     return clock.flywheel.readout.settled_beats > 0
 
 
 @subkernel
-def restart_phrase(predictor: Predictor, time: float) -> None:
-    open_phrase(predictor.phrase, time)
-    predictor.is_phrase_marked = False
-
-
-@subkernel
-def _start_song(predictor: Predictor, time: float) -> None:
-    """Note that a song began at `time`, unless an override has been on its beats all along."""
-    override, flywheel = predictor.override, predictor.clock.flywheel
-    if override.flag_bits and has_same_beats(
-        override.clock.song_grid, flywheel.last_beat, flywheel.period
-    ):
-        return
-    predictor.song_start, predictor.has_new_song = max(time, predictor.song_start), True
-    restart_phrase(predictor, predictor.song_start)
-
-
-@subkernel
-def _confirm_grid(clock: Clock) -> bool:
-    """Note the grid of a clock whose beats land. True if it is another song's than the last one."""
-    grid, flywheel = clock.song_grid, clock.flywheel
-    is_measured = flywheel.period == clock.tracker.history.line.period  # and no first guess
-    if clock.state != LOCKED or not (is_measured and is_landing(clock.support)):
-        return False
-    is_new = grid.period > 0 and not is_same_song(grid, flywheel.last_beat, flywheel.period)
-    grid.beat, grid.period = flywheel.last_beat, flywheel.period
-    return is_new
-
-
-@subkernel
-def _time_of_cut(predictor: Predictor, now: float, earliest: float) -> float:
-    """When the tracker that took over was started, or else the last suspected change."""
-    started = now - seconds_heard(predictor.clock.tracker)
-    return started if started > earliest else max(predictor.detector.challenger.start, earliest)
-
-
-@subkernel
-def _run_clock(predictor: Predictor, observation: Observation, now: float, horizon: float) -> None:
-    """The original clock listens as if there were no operator, and tells when a song starts."""
+def handle(predictor: Predictor, event: int) -> None:
+    """Give an event to the table of transitions, and carry out the effects."""
     clock, detector = predictor.clock, predictor.detector
-    was_running = is_running(clock)
-    track(
-        clock.tracker,
-        predictor.networks,
-        observation,
-        holds_tempo(clock, follows_interruption(detector)),
-    )
-    update_clock(clock, observation, predictor.coast_bars, now, horizon)
-    detect_change(detector, clock, predictor.networks, predictor.observations[:])
-    if clock.state == LOCKED and not detector.is_interrupted:
+    effects = step_clock(clock, event, predictor.horizon)
+    step_override(predictor.override, event, clock)
+    if effects & RESET_TRACKER:
+        reset_tracker(clock.tracker, predictor.models.blank)
+    if effects & RESET_DETECTOR:
+        reset_detector(detector)
+    if effects & USE_OLD_GRID:
+        old = detector.challenger.before.grid
+        set_grid(clock.flywheel.coasting_grid, old.beat, old.period)
+    if effects & USE_CHALLENGER:
+        replace_tracker(clock, detector.challenger.tracker)
+    if effects & START_SONG:
+        predictor.song_start = max(detector.song.start, predictor.song_start)
+        predictor.has_new_song = True
+        open_phrase(predictor.phrase, predictor.song_start)
+
+
+@subkernel
+def _run_clock(predictor: Predictor, observation: Observation, now: float) -> int:
+    """Run the original clock, which listens as if there were no override. Returns the action."""
+    clock, detector, models = predictor.clock, predictor.detector, predictor.models
+    is_held = holds_tempo(clock, follows_interruption(detector))
+    track(clock.tracker, models.networks, observation, is_held)
+    handle(predictor, timeout_event(clock, predictor.coast_bars))
+    handle(predictor, clock.tracker.estimate.presence)
+    begin_frame(clock, now)
+    update_song_grid(clock)
+    action = detect_change(detector, models, clock, predictor.override, predictor.observations[:])
+    handle(predictor, action)
+    if clock.state == LOCKED:
         follow_tracker(clock, follows_interruption(detector))
-    elif is_running(clock):
-        run_on(clock, now)
-
-    since_gap = seconds_since_gap(
-        predictor.gap, observation, clock.tracker.gate, clock.state == LOCKED
-    )
-    if not np.isnan(since_gap):
-        clock.song_grid.period = predictor.override.clock.song_grid.period = 0.0
-        _start_song(predictor, now - since_gap)
-    last_landing = clock.song_grid.beat - LANDING_LAG
-    if _confirm_grid(clock):
-        _start_song(predictor, _time_of_cut(predictor, now, last_landing))
-    elif is_running(clock) and not was_running:
-        _start_song(predictor, now - clock.tracker.gate.open_frames / FPS - ONSET_SECONDS)
-    elif was_running and not is_running(clock):
-        silent_frames = clock.tracker.gate.silent_frames
-        restart_tracker(clock.tracker, detector.blank, clock.tracker.history.frames)
-        clock.tracker.gate.silent_frames = silent_frames
+    elif clock.state & RUNNING:
+        coast_clock(clock, now)
+    return action
 
 
 @subkernel
-def _run_override(
-    predictor: Predictor, observation: Observation, now: float, horizon: float
-) -> None:
-    original, override, detector = predictor.clock, predictor.override, predictor.detector
-    clock, is_recovering = override.clock, follows_interruption(detector)
-    copy_into(clock.tracker.network.logits[:], original.tracker.network.logits[:])
+def _run_copy(predictor: Predictor, observation: Observation, action: int, now: float) -> None:
+    """Run the override's copy of the clock. It shares the original's network, and no challenger."""
+    original, override = predictor.clock, predictor.override
+    is_recovering, logits = (
+        follows_interruption(predictor.detector),
+        original.tracker.network.logits,
+    )
+    is_held = holds_tempo(override.clock, is_recovering)
     update_filters(
-        clock.tracker, predictor.networks, observation, holds_tempo(clock, is_recovering)
+        override.clock.tracker, predictor.models.networks, observation, logits[:], is_held
     )
-    coast_bars = np.inf if override.flag_bits & HOLD else predictor.coast_bars
-    update_clock(clock, observation, coast_bars, now, horizon)
-    is_for_last_song = override.entered_at < predictor.song_start and original.state == LOCKED
-    if is_for_last_song or not is_running(clock):
-        expire(override)
-    if is_running(clock):
-        steer_override(override, original, detector.is_interrupted, is_recovering, now)
-        if is_landing(original.support) or not is_running(original):
-            _confirm_grid(clock)
+    action = FOLLOW if action & (TAKE_OVER | RECOUNT) else action
+    step_copy(override, action, predictor.coast_bars, now, predictor.horizon)
+    run_override(override, original, predictor.song_start, is_recovering, now)
 
 
 @subkernel
-def _doubts_bar(predictor: Predictor, clock: Clock) -> bool:
+def _doubts_bar(predictor: Predictor, clock: BeatClock) -> bool:
     """Whether another count is plausible. The operator's own count is never doubted."""
     probability = clock.flywheel.count_probability * (1 - probability_of_change(predictor.detector))
-    if clock.tracker.history.evidence.repeats.beats < clock.flywheel.meter:
+    if clock.tracker.history.evidence.similarity.beats < clock.flywheel.meter:
         probability = 0.0  # the count is new, and has not lasted a bar
-    is_counted = may_recount(predictor.override) or not predictor.override.flag_bits
-    return is_counted and probability < (
-        _SURE_OF_BAR if predictor.is_bar_in_doubt else _DOUBT_OF_BAR
-    )
+    is_counted = predictor.override.state == AUTOMATIC or may_recount(predictor.override)
+    needed = _SURE_OF_BAR if predictor.is_bar_in_doubt else _DOUBT_OF_BAR
+    return is_counted and probability < needed
 
 
 @subkernel
-def _announce(predictor: Predictor, clock: Clock, earliest: float) -> bool:
+def update_status(predictor: Predictor) -> None:
+    """Work out what is reported of the active clock."""
+    clock = active_clock(predictor)
+    predictor.is_off_beat = clock.state == LOCKED and clock.support.is_off_beat
+    # Beats that run on an override alone are not locked to anything.
+    if clock.state & FREEWHEELING or (
+        predictor.is_off_beat and predictor.override.state != AUTOMATIC
+    ):
+        predictor.state = COASTING
+    else:
+        predictor.state = LOCKED if clock.state & HEARING_MUSIC else clock.state
+    predictor.is_bar_in_doubt = (clock.state & RUNNING) != 0 and _doubts_bar(predictor, clock)
+    if not clock.state & RUNNING:
+        reset_confidence(predictor.confidence)
+        unmark_phrase(predictor.phrase)
+
+
+@subkernel
+def _announce(predictor: Predictor, clock: BeatClock, earliest: float) -> bool:
     flywheel = clock.flywheel
     time = flywheel.last_beat + predictor.nudge
     count_bars(predictor.phrase, flywheel)
@@ -244,31 +265,19 @@ def predict(predictor: Predictor) -> bool:
     clock, override, observation = predictor.clock, predictor.override, next_observation(predictor)
     now = frame_time(float(clock.tracker.history.frames))
     earliest = now + DELAY + predictor.lead + BLOCK_ALLOWANCE
-    horizon, predictor.has_new_song = earliest - predictor.nudge, False
-    _run_clock(predictor, observation, now, horizon)
-    if override.flag_bits:
-        _run_override(predictor, observation, now, horizon)
+    predictor.horizon, predictor.has_new_song = earliest - predictor.nudge, False
+    action = _run_clock(predictor, observation, now)
+    if override.state != AUTOMATIC:
+        _run_copy(predictor, observation, action, now)
 
-    is_interrupted, is_recovering = (
-        predictor.detector.is_interrupted,
-        follows_interruption(predictor.detector),
-    )
-    is_due = advance_if_due(clock, horizon, not is_recovering)
-    if override.flag_bits:
-        is_due = advance_if_due(
-            override.clock, horizon, may_recount(override) and not is_recovering
-        )
-    active = active_clock(predictor)
-    predictor.is_off_beat = (
-        active.state == LOCKED and active.support.is_off_beat and not is_interrupted
-    )
-    # Beats that run on an override alone are not locked to anything.
-    predictor.state = COASTING if predictor.is_off_beat and override.flag_bits else active.state
-    predictor.is_bar_in_doubt = is_running(active) and _doubts_bar(predictor, active)
-    if not is_running(active):
-        predictor.confidence.probability, predictor.is_phrase_marked = 0.0, False
+    is_recovering = follows_interruption(predictor.detector)
+    is_due = advance_if_due(clock, predictor.horizon, not is_recovering)
+    if override.state != AUTOMATIC:
+        may_count = may_recount(override) and not is_recovering
+        is_due = advance_if_due(override.clock, predictor.horizon, may_count)
+    update_status(predictor)
     if not is_due:
         predictor.effective_lead = predictor.lead
         return False
     catching_up = max(predictor.lead - predictor.effective_lead, 0.0)
-    return _announce(predictor, active, earliest - catching_up)
+    return _announce(predictor, active_clock(predictor), earliest - catching_up)

@@ -66,6 +66,12 @@ def summarise_frame(stage: InputStage, summary: Floats) -> None:
 
 
 @subkernel
+def start_features_at(state: BeatFeatures, frame: int) -> None:
+    """Number the next frame `frame`, for a tracker that starts in the middle of a stream."""
+    state.frames = frame
+
+
+@subkernel
 def keep_frame(state: BeatFeatures, summary: Floats) -> None:
     copy_into(state.recent[state.frames % _KEPT_FRAMES], summary)
     state.frames += 1

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from stratum_live import Beat, StreamAnalyzer
 from stratum_live.cli.demo_song import render_song
 from stratum_live.dsp.compiled import allocate, kernel
-from stratum_live.dsp.live.repeats import Repeats, add_to_repeats
+from stratum_live.dsp.live.tracker.self_similarity import SelfSimilarity, update_self_similarity
 from stratum_live.dsp.network.beat_features import BEAT_SUMMARY
 from tests import signals
 from tests.listening import Playback, assert_on, beats_in, listen, sections_in, times_in
@@ -182,19 +182,19 @@ def test_a_challenger_changes_nothing_by_how_the_blocks_are_cut():
 
 
 @kernel
-def add_beats(repeats, summaries, meter):
+def add_beats(similarity, summaries, meter):
     for summary in summaries:
-        add_to_repeats(repeats, summary, meter)
+        update_self_similarity(similarity, summary, meter)
 
 
 @given(st.integers(0, 2**31), st.sampled_from([3, 4]), st.integers(0, 3), st.integers(3, 8))
-def test_repeats_find_by_how_many_beats_a_loop_has_jumped(seed, meter, skipped, since):
+def test_self_similarity_finds_by_how_many_beats_a_loop_has_jumped(seed, meter, skipped, since):
     loop = np.random.default_rng(seed).normal(size=(2 * meter, BEAT_SUMMARY)).astype("f4")
-    skipped, repeats = skipped % meter, allocate(Repeats)
+    skipped, similarity = skipped % meter, allocate(SelfSimilarity)
     order = np.r_[np.arange(40), 40 + skipped + np.arange(since)]
-    add_beats(repeats, loop[order % len(loop)], meter)
+    add_beats(similarity, loop[order % len(loop)], meter)
     if skipped:
-        assert (repeats.shift, repeats.run) == (skipped, since)
-        assert repeats.gain > 0.6 * since
+        assert (similarity.shift, similarity.run) == (skipped, since)
+        assert similarity.margin > 0.6 * since
     else:
-        assert repeats.gain < 0
+        assert similarity.margin < 0

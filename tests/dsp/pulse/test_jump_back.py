@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import allocate
-from stratum_live.dsp.live.beat_filter import BeatFilter, set_period, update_beat_filter
+from stratum_live.dsp.live.tracker.beat_filter import BeatFilter, set_period, update_beat_filter
 from stratum_live.dsp.pulse.jump_back import predict_step, weights_for_period
 
 

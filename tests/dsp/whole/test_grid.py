@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stratum_live.dsp.compiled import allocate
-from stratum_live.dsp.live.line_fit import LineFit, add_beat
+from stratum_live.dsp.live.tracker.line_fit import LineFit, add_beat
 from stratum_live.dsp.whole.grid import fit_grid, share_on_grid
 from stratum_live.dsp.whole.grid.decoded import DecodedBeats, local_periods, nearest_frames
 

@@ -1,152 +1,206 @@
-"""A tracker with a flywheel, and the four states in which the one drives the other.
-
-NO_SIGNAL <-> LISTENING --music--> LOCKED --no music--> COASTING --coast_bars--> LISTENING
-                                      ^-------music---------'
-"""
-
-import numpy as np
+"""The beat clock: a tracker with a flywheel. Its state says whether the one steers the other."""
 
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.beat_clock.count import recount
 from stratum_live.dsp.live.beat_clock.flywheel import (
     Flywheel,
     advance,
     coast,
+    move_flywheel,
+    place_at,
+    set_count,
+    start_flywheel,
     steer,
 )
-from stratum_live.dsp.live.beat_clock.readout import update_settled_grid
-from stratum_live.dsp.live.beat_filter import favour_phase
-from stratum_live.dsp.live.gate import may_be_noise
-from stratum_live.dsp.live.grid import Grid
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.support import Support, is_landing, reset_support, update_support
-from stratum_live.dsp.live.tracker import Tracker, best_grid, pulse_strength
+from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, is_same_song, set_grid
+from stratum_live.dsp.live.beat_clock.readout import unsettle_readout, update_settled_grid
+from stratum_live.dsp.live.beat_clock.support import (
+    Support,
+    is_on_beat,
+    reset_support,
+    update_support,
+)
+from stratum_live.dsp.live.tracker.bar_filter import favour_place, likeliest_place, scale_place
+from stratum_live.dsp.live.tracker.beat_filter import favour_phase
+from stratum_live.dsp.live.tracker.self_similarity import reset_self_similarity
+from stratum_live.dsp.live.tracker.tracker import Tracker, impose_grid
+from stratum_live.dsp.live.transitions import (
+    COASTED_OUT,
+    FORGET_LOCK,
+    FORGET_SONG_GRID,
+    FREEWHEELING,
+    HEARING_MUSIC,
+    LOCKED,
+    NO_SIGNAL,
+    RELEARNING,
+    RUNNING,
+    START_FLYWHEEL,
+    START_GRID,
+    transition,
+)
+from stratum_live.dsp.records import copy_record
 from stratum_live.dsp.timebase import FPS
 
-NO_SIGNAL, LISTENING, LOCKED, COASTING = range(4)
-
-# Silence this long is no signal.
-_NO_SIGNAL_SECONDS = 1.5
-# Music must last this long before the first beat, and before steering resumes after coasting.
-_LOCK_SECONDS = 1.6
-_RESUME_SECONDS = 1.2
 # A lock that has lasted fewer beats is not worth coasting on.
-BEATS_TO_COAST = 8
+_BEATS_TO_COAST = 8
+# The operator's grid counts as a lock of this many beats, so that the clock will coast on it.
+_TRUSTED_BEATS = 1000
 # While the flywheel coasts, the beat filter's other phases are scaled by this in each frame.
 _OTHER_PHASES = 0.8
+# The odds given in each beat to a count that is kept.
+_KEPT_COUNT_ODDS = 10.0
 
 
-class Clock(Record):
-    state: int
+class BeatClock(Record):
+    state: int  # see `transitions.py`
     locked_beats: int
     coasted_beats: int
     # Whether to follow the nearest half beat: the operator chose the off-beat, or every other beat.
     has_chosen_phase: bool
-    followed_frame: int  # the last in which the music steered the flywheel
-    song_grid: Grid  # the last on which the beats were landing, with no change suspected
+    is_following: bool  # the music has steered the flywheel in this frame
+    grid_start: float  # changes when the beats move to an unrelated grid: a lock, a cut or a tap
+    song_grid: SteadyGrid  # the last that was on the beat
+    has_left_song_grid: bool  # in this frame, by more than a song's beats can move
     flywheel: Flywheel
     support: Support  # for the flywheel's beats
     tracker: Tracker
 
 
-@subkernel
-def is_running(clock: Clock) -> bool:
-    return clock.state > LISTENING
+def prepare_clock(clock: BeatClock, blank: Tracker) -> None:
+    clock.state = NO_SIGNAL
+    copy_record(clock.tracker, blank)
+    set_count(clock.flywheel, 0, 4, 0.0)
 
 
 @subkernel
-def is_following(clock: Clock) -> bool:
-    """Whether the music has steered the flywheel in this frame."""
-    return clock.followed_frame == clock.tracker.history.frames
+def step_clock(clock: BeatClock, event: int, horizon: float) -> int:
+    """Take the event's transition, and return its effects after carrying out the clock's own.
+
+    `horizon` is the time of the earliest beat that can still be announced.
+    """
+    clock.state, effects = transition(clock.state, event)
+    if effects & START_FLYWHEEL:
+        estimate, clock.locked_beats = clock.tracker.estimate, 0
+        start_flywheel(clock.flywheel, estimate.beat, estimate.period, horizon)
+    if effects & START_GRID:
+        clock.grid_start = horizon
+        reset_support(clock.support)
+    if effects & FORGET_SONG_GRID:
+        set_grid(clock.song_grid, 0.0, 0.0)
+    if effects & FORGET_LOCK:
+        clock.locked_beats, clock.coasted_beats = _BEATS_TO_COAST, 0
+        unsettle_readout(clock.flywheel.readout)
+        reset_support(clock.support)
+    return effects
 
 
 @subkernel
-def holds_tempo(clock: Clock, is_recovering: bool) -> bool:
+def timeout_event(clock: BeatClock, coast_bars: float) -> int:
+    """COASTED_OUT if the clock may not coast any further, and else 0."""
+    has_bars_left = clock.coasted_beats < coast_bars * clock.flywheel.meter
+    return 0 if has_bars_left and clock.locked_beats >= _BEATS_TO_COAST else COASTED_OUT
+
+
+@subkernel
+def replace_tracker(clock: BeatClock, tracker: Tracker) -> None:
+    copy_record(clock.tracker, tracker)
+
+
+@subkernel
+def trust_grid(clock: BeatClock) -> None:
+    clock.locked_beats = _TRUSTED_BEATS
+
+
+@subkernel
+def choose_phase(clock: BeatClock, is_chosen: bool) -> None:
+    clock.has_chosen_phase = is_chosen
+
+
+def move_clock(
+    clock: BeatClock, now: float, beat: float, period: float, place: int, horizon: float
+) -> None:
+    """Put the flywheel and the tracker on the operator's grid, on which `beat` has `place`."""
+    move_flywheel(clock.flywheel, beat, period, place, horizon)
+    impose_grid(clock.tracker, now - beat, period)
+    reset_support(clock.support)
+    set_grid(clock.song_grid, 0.0, 0.0)
+    clock.locked_beats, clock.coasted_beats, clock.grid_start = _TRUSTED_BEATS, 0, now
+
+
+@subkernel
+def holds_tempo(clock: BeatClock, is_recovering: bool) -> bool:
     """Whether the tempo filter is to skip this frame. Without a network, the gate needs it."""
     tracker = clock.tracker
     is_gap = tracker.uses_network and tracker.gate.open_frames == 0
-    return is_running(clock) and (is_recovering or is_gap)
+    return (clock.state & RUNNING & ~RELEARNING) != 0 and (is_recovering or is_gap)
 
 
 @subkernel
-def _next_state(clock: Clock, observation: Observation, coast_bars: float) -> int:
-    gate, history = clock.tracker.gate, clock.tracker.history
-    has_beats = history.line.count >= (2 if clock.tracker.uses_network else 3)
-    if clock.state == LOCKED:
-        return LOCKED if gate.open_frames else COASTING
-    if clock.state == COASTING:
-        if gate.open_frames > _RESUME_SECONDS * FPS:
-            return LOCKED
-        has_bars_left = clock.coasted_beats < coast_bars * clock.flywheel.meter
-        if has_bars_left and clock.locked_beats >= BEATS_TO_COAST:
-            return COASTING
-    # The mere start of a held sound opens the gate for a moment, but brings no run of beats.
-    elif gate.open_frames > _LOCK_SECONDS * FPS * (1 if has_beats else 2):
-        is_doubtful = may_be_noise(gate, observation, pulse_strength(clock.tracker))
-        return LISTENING if is_doubtful else LOCKED
-    is_quiet = gate.silent_frames >= min(_NO_SIGNAL_SECONDS * FPS, history.frames)
-    return NO_SIGNAL if is_quiet else LISTENING
-
-
-@subkernel
-def _start_flywheel(clock: Clock, horizon: float) -> None:
-    flywheel, grid = clock.flywheel, clock.flywheel.coasting_grid
-    beat, period = best_grid(clock.tracker)
-    flywheel.last_beat = beat + np.floor((horizon - beat) / period) * period
-    flywheel.period, flywheel.next_beat = period, flywheel.last_beat + period
-    grid.beat, grid.period, flywheel.grid_start = beat, period, horizon
-    clock.locked_beats = flywheel.readout.settled_beats = 0
-    clock.song_grid.period = 0.0
-    reset_support(clock.support)
-
-
-@subkernel
-def update_clock(
-    clock: Clock, observation: Observation, coast_bars: float, now: float, horizon: float
-) -> None:
-    """Follow the tracker's frame. `horizon` is the earliest beat that can still be announced."""
-    was_running, flywheel = is_running(clock), clock.flywheel
-    clock.state = _next_state(clock, observation, coast_bars)
-    if clock.state == LOCKED:
+def begin_frame(clock: BeatClock, now: float) -> None:
+    """Take the tracker's newest frame, and measure its support for the flywheel's beats."""
+    flywheel, clock.is_following = clock.flywheel, False
+    if clock.state & HEARING_MUSIC:
         clock.coasted_beats = 0
-    if is_running(clock) and not was_running:
-        _start_flywheel(clock, horizon)
-    if is_running(clock) and clock.tracker.gate.open_frames:
+    if clock.state & RUNNING and clock.tracker.gate.open_frames:
         spacing = flywheel.period / (1 + clock.has_chosen_phase)
         update_support(clock.support, clock.tracker.activation, now - flywheel.last_beat, spacing)
 
 
 @subkernel
-def run_on(clock: Clock, now: float) -> None:
-    """Coast, and keep the beat filter on the flywheel's beats."""
-    favour_phase(clock.tracker.beats, (now - clock.flywheel.last_beat) * FPS, _OTHER_PHASES)
+def update_song_grid(clock: BeatClock) -> None:
+    """While the beats are on the music's, keep their grid, and compare it with the last such."""
+    grid, beat, estimate = clock.song_grid, clock.flywheel.last_beat, clock.tracker.estimate
+    clock.has_left_song_grid = False
+    if clock.state == LOCKED and estimate.is_measured and is_on_beat(clock.support):
+        clock.has_left_song_grid = grid.period > 0 and not is_same_song(grid, beat, estimate.period)
+        set_grid(grid, beat, estimate.period)
+
+
+@subkernel
+def coast_clock(clock: BeatClock, now: float) -> None:
+    """Coast, and keep the beat filter on the flywheel's beats unless they are to be relearnt."""
+    if clock.state != RELEARNING:
+        favour_phase(clock.tracker.beats, (now - clock.flywheel.last_beat) * FPS, _OTHER_PHASES)
     coast(clock.flywheel)
 
 
 @subkernel
-def follow_tracker(clock: Clock, keeps_phase: bool) -> None:
+def follow_tracker(clock: BeatClock, keeps_phase: bool) -> None:
     """Steer toward the tracker's beats. With `keeps_phase`, its off-beats will do as well."""
-    flywheel, line = clock.flywheel, clock.tracker.history.line
-    beat, period = best_grid(clock.tracker)
+    flywheel, line, estimate = clock.flywheel, clock.tracker.history.line, clock.tracker.estimate
     parts = 2 if keeps_phase or clock.has_chosen_phase else 1
-    steer(flywheel, beat, period, parts)
-    clock.followed_frame = clock.tracker.history.frames
-    grid = flywheel.coasting_grid
-    grid.beat, grid.period = flywheel.last_beat, period
-    if period == line.period:
-        update_settled_grid(flywheel.readout, line, is_landing(clock.support))
-        grid.beat = line.time
+    steer(flywheel, estimate.beat, estimate.period, parts)
+    clock.is_following = True
+    beat = line.time if estimate.is_measured else flywheel.last_beat
+    set_grid(flywheel.coasting_grid, beat, estimate.period)
+    if estimate.is_measured:
+        update_settled_grid(flywheel.readout, line, is_on_beat(clock.support))
 
 
 @subkernel
-def advance_if_due(clock: Clock, horizon: float, may_recount: bool) -> bool:
+def _recount(clock: BeatClock, may_change: bool) -> None:
+    """Take the bar filter's count, or, unless the count `may_change`, make the filter keep ours."""
+    flywheel, history = clock.flywheel, clock.tracker.history
+    ahead = flywheel.place - place_at(flywheel, history.time)
+    current = (flywheel.place - ahead) % flywheel.meter
+    if not may_change:
+        scale_place(history.bars, current, flywheel.meter, _KEPT_COUNT_ODDS)
+        return
+    favour_place(history.bars, current, flywheel.meter, history.beats)
+    place, meter, probability = likeliest_place(history.bars)
+    if place != current or meter != flywheel.meter:
+        reset_self_similarity(history.evidence.similarity)
+    set_count(flywheel, place + ahead, meter, probability)
+
+
+@subkernel
+def advance_if_due(clock: BeatClock, horizon: float, may_recount: bool) -> bool:
     """Move on to the next beat if it must be announced in this frame."""
-    if not is_running(clock) or clock.flywheel.next_beat >= horizon + 1 / FPS:
+    if not clock.state & RUNNING or clock.flywheel.next_beat >= horizon + 1 / FPS:
         return False
     advance(clock.flywheel)
-    if clock.state == COASTING:
+    if clock.state & FREEWHEELING:
         clock.coasted_beats += 1
     else:
         clock.locked_beats += 1
-        recount(clock.flywheel, clock.tracker.history, may_recount)
+        _recount(clock, may_recount)
     return True

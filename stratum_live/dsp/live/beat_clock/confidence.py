@@ -6,8 +6,9 @@ import numpy as np
 
 from stratum_live.dsp.arrays import sigmoid
 from stratum_live.dsp.compiled import Doubles, Record, subkernel
-from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock
-from stratum_live.dsp.live.tracker import pulse_strength
+from stratum_live.dsp.live.beat_clock.clock import BeatClock
+from stratum_live.dsp.live.tracker.tracker import pulse_strength
+from stratum_live.dsp.live.transitions import HEARING_MUSIC
 from stratum_live.dsp.weights import load_weights
 
 PREDICTORS = 7
@@ -26,9 +27,14 @@ def prepare_confidence(confidence: Confidence, method: str) -> None:
 
 
 @subkernel
-def update_confidence(confidence: Confidence, clock: Clock) -> None:
+def reset_confidence(confidence: Confidence) -> None:
+    confidence.probability = 0.0
+
+
+@subkernel
+def update_confidence(confidence: Confidence, clock: BeatClock) -> None:
     """Rate the beat that is about to be announced."""
-    if clock.state != LOCKED:
+    if not clock.state & HEARING_MUSIC:
         confidence.probability *= _COASTING_DECAY
         return
     tracker, predictors = clock.tracker, confidence.predictors

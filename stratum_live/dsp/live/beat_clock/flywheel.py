@@ -7,8 +7,13 @@ import numpy as np
 
 from stratum_live.dsp.arrays import wrapped
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.beat_clock.readout import Readout, update_readout
-from stratum_live.dsp.live.grid import Grid
+from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, set_grid
+from stratum_live.dsp.live.beat_clock.readout import (
+    Readout,
+    restart_readout,
+    unsettle_readout,
+    update_readout,
+)
 
 # The most that a gap between beats differs from the gap before, as a factor. More is seen as a
 # stumble.
@@ -20,8 +25,7 @@ _FINE_ERROR = 0.004
 
 
 class Flywheel(Record):
-    coasting_grid: Grid  # what to run on without music
-    grid_start: float  # changes when the beats move to an unrelated grid: a lock, a cut or a tap
+    coasting_grid: SteadyGrid  # what to run on without music
     last_beat: float
     next_beat: float
     period: float
@@ -30,6 +34,32 @@ class Flywheel(Record):
     place: int  # of the last beat in its bar, from 0
     meter: int
     count_probability: float  # that `place` and `meter` are right, by the bar filter
+
+
+@subkernel
+def start_flywheel(flywheel: Flywheel, beat: float, period: float, horizon: float) -> None:
+    """Start on the grid through `beat`, with the first of its beats after `horizon`."""
+    flywheel.last_beat = beat + np.floor((horizon - beat) / period) * period
+    flywheel.period, flywheel.next_beat = period, flywheel.last_beat + period
+    set_grid(flywheel.coasting_grid, beat, period)
+    unsettle_readout(flywheel.readout)
+
+
+def move_flywheel(
+    flywheel: Flywheel, beat: float, period: float, place: int, horizon: float
+) -> None:
+    """Jump to the operator's grid, on which `beat` has `place` in the bar."""
+    start_flywheel(flywheel, beat, period, horizon)
+    flywheel.place = (place + round((flywheel.last_beat - beat) / period)) % flywheel.meter
+    flywheel.last_gap = 0.0
+    set_grid(flywheel.coasting_grid, flywheel.last_beat, period)
+    restart_readout(flywheel.readout, period)
+
+
+@subkernel
+def set_count(flywheel: Flywheel, place: int, meter: int, probability: float) -> None:
+    """`place` is the last beat's."""
+    flywheel.place, flywheel.meter, flywheel.count_probability = place % meter, meter, probability
 
 
 @subkernel

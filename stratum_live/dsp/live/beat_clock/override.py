@@ -9,14 +9,44 @@ import numpy as np
 
 from stratum_live.dsp.arrays import peak_index
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.beat_clock.clock import COASTING, LOCKED, Clock, follow_tracker, run_on
-from stratum_live.dsp.live.grid import octaves_apart
-from stratum_live.dsp.live.support import is_landing
-from stratum_live.dsp.live.tracker import pulse_strength
+from stratum_live.dsp.live.beat_clock.clock import (
+    BeatClock,
+    begin_frame,
+    choose_phase,
+    coast_clock,
+    follow_tracker,
+    step_clock,
+    timeout_event,
+    trust_grid,
+    update_song_grid,
+)
+from stratum_live.dsp.live.beat_clock.grid import octaves_apart
+from stratum_live.dsp.live.beat_clock.support import is_on_beat
+from stratum_live.dsp.live.tracker.tempo_filter import recentre_imposed_tempo
+from stratum_live.dsp.live.tracker.tracker import pulse_strength
+from stratum_live.dsp.live.transitions import (
+    AUTOMATIC,
+    CLEAR_CORRECTIONS,
+    COASTING,
+    COPY_CLOCK,
+    CORRECTED,
+    EXPIRED,
+    HEARING_MUSIC,
+    HELD,
+    HOLDING,
+    LOCKED,
+    RESUMING,
+    RUNNING,
+    SETTLED,
+    SETTLING,
+    TRUST_GRID,
+    transition,
+)
+from stratum_live.dsp.records import copy_record
 
-# The overrides, as bits. All but hold end with their song.
-TAPPED, TYPED, DOUBLED, HALVED, BEAT_ONE, HOLD = 1, 2, 4, 8, 16, 32
-_FIXES_COUNT = DOUBLED | HALVED | BEAT_ONE | HOLD
+# The corrections, as bits. They end with their song.
+TAPPED, TYPED, DOUBLED, HALVED, BEAT_ONE = 1, 2, 4, 8, 16
+_FIXES_COUNT = DOUBLED | HALVED | BEAT_ONE
 
 # Within this many octaves of the original clock's tempo, or of its half or double, it means that.
 NEAR_TEMPO = 0.06
@@ -26,66 +56,135 @@ _MIN_STRENGTH = 0.5
 # A typed tempo is exact, so a cross-rhythm further from it than this share is not what was meant.
 _TYPED_TOLERANCE = 0.02
 # Hold waits for a settled tempo, but only while there is music, and for this many beats.
-SETTLING_BEATS = 24
+_SETTLING_BEATS = 24
+# After a new grid is set, the flywheel coasts for this many beats while the filters reach it.
+_COASTED_BEATS = 2.5
 
 
-class Override(Record):
-    flag_bits: int  # 0 while there is no override
-    entered_at: float  # the time of the latest
+class OperatorOverride(Record):
+    state: int  # see `transitions.py`
+    corrections: int  # bits
+    corrected_at: float  # the time of the latest
     octaves: int  # doubles, less halves
-    is_settling: bool  # hold is waiting for a settled tempo
     coasts_until: float  # the filters need a moment to reach a new grid
-    clock: Clock
+    clock: BeatClock  # the copy
+
+
+def prepare_override(override: OperatorOverride) -> None:
+    override.state = AUTOMATIC
 
 
 @subkernel
-def may_recount(override: Override) -> bool:
-    is_fixed = (override.flag_bits & _FIXES_COUNT) != 0 and not override.is_settling
+def step_override(override: OperatorOverride, event: int, original: BeatClock) -> None:
+    """Take the event's transition, and carry out its effects."""
+    override.state, effects = transition(override.state, event)
+    if effects & COPY_CLOCK:
+        copy_record(override.clock, original)
+        override.coasts_until = 0.0
+    if effects & TRUST_GRID:
+        trust_grid(override.clock)
+    if effects & CLEAR_CORRECTIONS:
+        override.corrections = override.octaves = 0
+
+
+def is_stale(override: OperatorOverride, song_start: float) -> bool:
+    """Whether the corrections were made for an earlier song, and are about to expire."""
+    return override.corrections != 0 and override.corrected_at < song_start
+
+
+def add_correction(
+    override: OperatorOverride, correction: int, now: float, song_start: float
+) -> None:
+    """A tempo replaces the earlier ones, and double and half undo each other."""
+    if not is_stale(override, song_start):
+        override.corrected_at = now
+    if correction & (TAPPED | TYPED):
+        override.corrections, override.octaves = override.corrections & BEAT_ONE, 0
+    override.corrections |= correction
+    set_octaves(override, override.octaves + (correction == DOUBLED) - (correction == HALVED))
+
+
+def set_octaves(override: OperatorOverride, octaves: int) -> None:
+    override.octaves = octaves
+    override.corrections &= ~(DOUBLED | HALVED)
+    override.corrections |= DOUBLED if octaves > 0 else HALVED if octaves < 0 else 0
+
+
+def wait_for_filters(override: OperatorOverride, now: float) -> None:
+    override.coasts_until = now + _COASTED_BEATS * override.clock.flywheel.period
+
+
+@subkernel
+def may_recount(override: OperatorOverride) -> bool:
+    is_fixed = override.state == HELD or (override.corrections & _FIXES_COUNT) != 0
     return not (is_fixed or override.clock.support.is_off_beat)
 
 
 @subkernel
-def _has_same_tempo(clock: Clock, original: Clock) -> bool:
+def _has_same_tempo(clock: BeatClock, original: BeatClock) -> bool:
     distance = octaves_apart(clock.flywheel.period, original.flywheel.period)
-    return original.state == LOCKED and distance < NEAR_TEMPO
+    return (original.state & HEARING_MUSIC) != 0 and distance < NEAR_TEMPO
 
 
 @subkernel
-def _music_has_tempo(override: Override, original: Clock) -> bool:
+def _music_has_tempo(override: OperatorOverride, original: BeatClock) -> bool:
     clock = override.clock
     if _has_same_tempo(clock, original):
         return True
     pull = np.abs(clock.tracker.tempo.bpm * clock.flywheel.period / 60 - 1)
-    if override.flag_bits & TYPED and original.state == LOCKED and pull > _TYPED_TOLERANCE:
+    if override.corrections & TYPED and original.state & HEARING_MUSIC and pull > _TYPED_TOLERANCE:
         return False
     strength = clock.tracker.tempogram.strength
     return pulse_strength(clock.tracker) > _MIN_STRENGTH * strength[peak_index(strength[:])]
 
 
 @subkernel
-def steer_override(
-    override: Override, original: Clock, is_interrupted: bool, keeps_phase: bool, now: float
-) -> None:
+def _steer(override: OperatorOverride, original: BeatClock, keeps_phase: bool, now: float) -> None:
     """Follow the music while it has the override's tempo. Otherwise run evenly."""
-    clock, flywheel = override.clock, override.clock.flywheel
-    is_settled = flywheel.readout.settled_beats > 0 or clock.locked_beats >= SETTLING_BEATS
-    if override.is_settling and (is_settled or clock.state == COASTING):
-        override.is_settling, clock.locked_beats = False, SETTLING_BEATS  # enough to coast on
-    if override.flag_bits & HOLD and not override.is_settling:
+    clock, is_settling = override.clock, override.state == SETTLING
+    if _has_same_tempo(clock, original) and clock.flywheel.period > 1.5 * original.flywheel.period:
+        choose_phase(clock, True)  # at half tempo either of two beats fits, so keep this one
+    has_music = clock.state == LOCKED and now >= override.coasts_until
+    if not (has_music and (is_settling or _music_has_tempo(override, original))):
+        coast_clock(clock, now)
         return
-    if _has_same_tempo(clock, original) and flywheel.period > 1.5 * original.flywheel.period:
-        clock.has_chosen_phase = True  # at half tempo either of two beats fits, so keep this one
-    has_music = clock.state == LOCKED and not is_interrupted and now >= override.coasts_until
-    if has_music and (override.is_settling or _music_has_tempo(override, original)):
-        follow_tracker(clock, keeps_phase)
-        if is_landing(clock.support) and not override.is_settling:
-            clock.tracker.tempo.imposed = clock.tracker.tempo.best
-    else:
-        run_on(clock, now)
+    follow_tracker(clock, keeps_phase)
+    if is_on_beat(clock.support) and not is_settling:
+        recentre_imposed_tempo(clock.tracker.tempo)
+    if is_on_beat(original.support) or not original.state & RUNNING:
+        update_song_grid(clock)
 
 
 @subkernel
-def expire(override: Override) -> None:
-    """Clear every override but hold, at the end of a song."""
-    override.flag_bits &= HOLD
-    override.octaves = 0
+def step_copy(
+    override: OperatorOverride, action: int, coast_bars: float, now: float, horizon: float
+) -> None:
+    """Give the copy the events of this frame: its own tracker's, and the detector's `action`."""
+    clock = override.clock
+    bars = np.inf if override.state & HOLDING else coast_bars
+    step_clock(clock, timeout_event(clock, bars), horizon)
+    step_clock(clock, clock.tracker.estimate.presence, horizon)
+    begin_frame(clock, now)
+    step_clock(clock, action, horizon)
+
+
+@subkernel
+def run_override(
+    override: OperatorOverride,
+    original: BeatClock,
+    song_start: float,
+    keeps_phase: bool,
+    now: float,
+) -> None:
+    """Take this frame's timeouts, and steer the copy."""
+    clock = override.clock
+    is_next_song = override.corrected_at < song_start and original.state & HEARING_MUSIC
+    if is_next_song or not clock.state & RUNNING:
+        step_override(override, EXPIRED, original)
+    if not clock.state & RUNNING:
+        return
+    is_steady = clock.flywheel.readout.settled_beats or clock.locked_beats >= _SETTLING_BEATS
+    if is_steady or clock.state & (COASTING | RESUMING):
+        step_override(override, SETTLED, original)
+    if override.state & (CORRECTED | SETTLING):
+        _steer(override, original, keeps_phase, now)

@@ -4,8 +4,8 @@ import numpy as np
 
 from stratum_live.dsp.arrays import wrapped
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.grid import Grid
-from stratum_live.dsp.live.line_fit import LineFit
+from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, set_grid
+from stratum_live.dsp.live.tracker.line_fit import LineFit
 
 # The readout stays put until the tempo has left it by this many BPM.
 _HYSTERESIS = 0.02
@@ -21,7 +21,7 @@ _OTHER_TEMPO = 0.025
 
 class Readout(Record):
     bpm: float
-    settled: Grid
+    settled: SteadyGrid
     settled_beats: int  # that it was fitted to; 0 while the tempo is not settled
 
 
@@ -34,7 +34,8 @@ def update_settled_grid(readout: Readout, line: LineFit, is_well_supported: bool
         if np.abs(drift) > _DRIFT + _DRIFT_JITTERS * line.jitter:
             readout.settled_beats = 0
     if span >= max(_SETTLING_BEATS, _REPLACING_SHARE * readout.settled_beats):
-        settled.beat, settled.period, readout.settled_beats = line.time, line.period, span
+        set_grid(settled, line.time, line.period)
+        readout.settled_beats = span
 
 
 @subkernel
@@ -47,6 +48,11 @@ def update_readout(readout: Readout, period: float) -> None:
         bpm = 60 / readout.settled.period
     if np.abs(bpm - readout.bpm) > _HYSTERESIS:
         readout.bpm = bpm
+
+
+@subkernel
+def unsettle_readout(readout: Readout) -> None:
+    readout.settled_beats = 0
 
 
 def restart_readout(readout: Readout, period: float) -> None:

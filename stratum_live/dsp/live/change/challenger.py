@@ -1,30 +1,34 @@
 """The challenger: a second tracker with no memory, started where the sound seems to have changed.
 
 A running tracker is slow to follow a cut, because its network and filters still hold the old song.
-The challenger has heard only what came after. `comparison.py` sets it against the music before.
+The challenger has heard only what came after. `inputs.py` compares it with the music before.
 """
 
 import numpy as np
 
 from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.change.sound import Sound, update_sound
-from stratum_live.dsp.live.grid import Grid
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.support import Support, reset_support, update_support
-from stratum_live.dsp.live.tracker import Tracker, best_grid, restart_tracker, track
+from stratum_live.dsp.live.beat_clock.clock import BeatClock
+from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, is_same_tempo, set_grid
+from stratum_live.dsp.live.beat_clock.support import Support, reset_support, update_support
+from stratum_live.dsp.live.change.sound_profile import SoundProfile, update_profile
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.tracker.tracker import Tracker, start_tracker, track
 from stratum_live.dsp.network.causal import Networks
+from stratum_live.dsp.records import copy_record
 from stratum_live.dsp.timebase import FPS, frame_time
 
 # The time constant of the averages since the change.
 _MEAN_SECONDS = 2.0
+# The challenger fits far better than the clock if its support is this much higher.
+_SUPPORT_MARGIN = 0.4
 
 
 class Reference(Record):
     """The music as it was before the suspected change."""
 
-    grid: Grid
+    grid: SteadyGrid
     support: float  # that the grid had, on average
-    sound: Sound
+    sound: SoundProfile
 
 
 class Challenger(Record):
@@ -36,19 +40,51 @@ class Challenger(Record):
     lowest_support: float  # for the announced beats
     better_fit_frames: int  # in which the challenger's other tempo had far more support
     # The rest describes the time since the change.
-    own_grid: Grid  # as it was predicted half a beat ahead
+    own_grid: SteadyGrid  # as it was predicted half a beat ahead
     support: Support  # for `own_grid`
-    sound: Sound  # with its pattern on the old grid
+    sound: SoundProfile  # with its pattern on the old grid
     tracker: Tracker
+
+
+@subkernel
+def set_reference(challenger: Challenger, clock: BeatClock, sound: SoundProfile) -> None:
+    """Take the clock's grid and `sound` as the music before the change."""
+    before = challenger.before
+    copy_record(before.grid, clock.flywheel.coasting_grid)
+    copy_record(before.sound, sound)
+    before.support = clock.support.average
+    challenger.silent_frames = challenger.better_fit_frames = 0
+    challenger.lowest_support = 1.0
 
 
 @subkernel
 def start_challenger(challenger: Challenger, blank: Tracker, frame: int) -> None:
     """`frame` is the first that it will be given."""
-    restart_tracker(challenger.tracker, blank, frame)
+    start_tracker(challenger.tracker, blank, frame)
     challenger.is_running, challenger.start = True, frame_time(float(frame))
-    challenger.own_grid.beat, challenger.own_grid.period = best_grid(challenger.tracker)
+    estimate = challenger.tracker.estimate
+    set_grid(challenger.own_grid, estimate.beat, estimate.period)
     reset_support(challenger.support)
+
+
+@subkernel
+def stop_challenger(challenger: Challenger) -> None:
+    challenger.is_running = False
+
+
+@subkernel
+def other_tempo_fits_better(challenger: Challenger, clock: BeatClock) -> bool:
+    """Whether the challenger is at another tempo, with far more support than the clock has."""
+    is_other_tempo = not is_same_tempo(challenger.own_grid.period, clock.flywheel.period)
+    return is_other_tempo and challenger.support.smoothed > clock.support.smoothed + _SUPPORT_MARGIN
+
+
+@subkernel
+def compare_with_clock(challenger: Challenger, clock: BeatClock, observation: Observation) -> None:
+    """Add the newest frame to the measures that cover all the time since the reference."""
+    challenger.silent_frames += observation.is_near_silent
+    challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)
+    challenger.better_fit_frames += other_tempo_fits_better(challenger, clock)
 
 
 @subkernel
@@ -62,7 +98,7 @@ def update_challenger(
     update_support(challenger.support, tracker.activation, now - own.beat, own.period)
     is_between_beats = np.abs(tracker.beats.elapsed / tracker.beats.period - 0.6) < 0.15
     if is_between_beats:
-        own.beat, own.period = best_grid(tracker)
+        set_grid(own, tracker.estimate.beat, tracker.estimate.period)
 
     rate = 1 / min(tracker.history.frames - tracker.history.first_frame, _MEAN_SECONDS * FPS)
-    update_sound(challenger.sound, observation, log_error, (now - old.beat) / old.period, rate)
+    update_profile(challenger.sound, observation, log_error, (now - old.beat) / old.period, rate)

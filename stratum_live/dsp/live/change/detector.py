@@ -1,28 +1,52 @@
-"""When the challenger starts and stops, and what the beat clock does on each verdict."""
+"""The change detector: gives the table of transitions one action in each frame.
+
+It starts a challenger at each suspected change, and turns the classifier's probabilities into an
+action. A record of zeros is a detector that has heard nothing.
+"""
+
+from typing import Annotated
 
 import numpy as np
 
-from stratum_live.dsp.compiled import Record, subkernel
-from stratum_live.dsp.live.bar_filter import scale_place
-from stratum_live.dsp.live.beat_clock.clock import LOCKED, Clock, is_running
+from stratum_live.dsp.compiled import Floats, Record, subkernel
+from stratum_live.dsp.live.beat_clock.clock import BeatClock
 from stratum_live.dsp.live.beat_clock.flywheel import place_at
-from stratum_live.dsp.live.change.challenger import Challenger, start_challenger, update_challenger
-from stratum_live.dsp.live.change.surprise import Surprise, is_surprised
-from stratum_live.dsp.live.change.verdict import CUT, INTERRUPTION, JUMP, SAME_SONG, Verdict, judge
-from stratum_live.dsp.live.grid import has_same_beats, is_same_tempo
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.records import copy_record
-from stratum_live.dsp.live.support import reset_support
-from stratum_live.dsp.live.tracker import Tracker, best_grid, seconds_heard
-from stratum_live.dsp.network.causal import Networks
+from stratum_live.dsp.live.beat_clock.grid import has_same_beats
+from stratum_live.dsp.live.beat_clock.override import OperatorOverride
+from stratum_live.dsp.live.change.challenger import (
+    Challenger,
+    compare_with_clock,
+    other_tempo_fits_better,
+    set_reference,
+    start_challenger,
+    stop_challenger,
+    update_challenger,
+)
+from stratum_live.dsp.live.change.classifier import (
+    CLASSES,
+    CUT,
+    INTERRUPTION,
+    JUMP,
+    SAME_SONG,
+    classify,
+)
+from stratum_live.dsp.live.change.cusum import Cusum, update_cusum
+from stratum_live.dsp.live.change.inputs import Inputs, measure_inputs
+from stratum_live.dsp.live.change.song import Song, detect_boundary
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.models import Models
+from stratum_live.dsp.live.tracker.bar_filter import scale_place
+from stratum_live.dsp.live.tracker.tracker import inherit_tempo, seconds_heard
+from stratum_live.dsp.live.transitions import COAST, FOLLOW, RECOUNT, RELEARNING, RUNNING, TAKE_OVER
+from stratum_live.dsp.records import clear_record
 from stratum_live.dsp.timebase import FPS, frame_at
 
 # Observations are kept for this many frames, so that the challenger can start in the past.
 KEPT_FRAMES = 128
-# There is a verdict once in this many frames.
-JUDGING_FRAMES = 5
-# The gain in `repeats.py` that starts a challenger. Lower runs one more often.
-_SUSPECT_GAIN = 0.3
+# The classifier runs once in this many frames.
+CLASSIFYING_FRAMES = 5
+# The self-similarity margin that starts a challenger. Lower runs one more often.
+_SUSPECT_MARGIN = 0.3
 # A challenger that started up to this many beats before such a jump is left running.
 _START_TOLERANCE = 1.5
 # A running challenger starts again at a later change, unless a change is already this probable.
@@ -35,29 +59,34 @@ _MIN_BEATS = 2
 _SURE_OF_CUT = 0.85
 # The probability of a jump at which one with the same beats does. A wrong count does less harm.
 _SURE_OF_JUMP = 0.4
-# After a jump, the log odds that each unit of the repeats' gain gives to their count.
-_REPEAT_WEIGHT = 4.0
+# After a jump, the log odds that each unit of self-similarity margin gives to its count.
+_SIMILARITY_WEIGHT = 4.0
 # Above this probability of an interruption the clock coasts. Lower lags behind a pitch fader.
 _SURE_OF_INTERRUPTION = 0.6
 # The challenger stops once the same song is this probable, or the likeliest after this long.
 _SURE_OF_SAME, _MAX_SECONDS = 0.93, 6.0
 # A grid that the music has not confirmed for this many seconds is given up.
 _LONGEST_INTERRUPTION = 30.0
-# A cut to two thirds of the tempo sounds like a cross-rhythm, and the verdict may never decide. So
-# a challenger at another tempo takes over once its support has been this much higher for this long
-# in all. Lower values follow such a cut sooner, and mistake more filter sweeps for one.
-_SUPPORT_MARGIN, _BETTER_FIT_SECONDS = 0.4, 4.0
+# A cut to two thirds of the tempo sounds like a cross-rhythm, and can leave the classifier unsure.
+# So a challenger at another tempo takes over once it has fitted far better for this many seconds in
+# all. Lower follows such a cut sooner, and mistakes more filter sweeps for one.
+_BETTER_FIT_SECONDS = 4.0
 
 
 class ChangeDetector(Record):
     is_interrupted: bool
     interrupted_frames: int  # counts up during an interruption, and down again after it
-    verdicts: int  # how many there have been, so that the training script can see each new one
-    beats_checked: int  # the tracker's count of beats when the repeats last started a challenger
-    verdict: Verdict
-    surprise: Surprise
+    beats_checked: int  # the tracker's count of beats when self-similarity last raised a suspicion
+    probabilities: Annotated[Floats, CLASSES]
+    inputs: Inputs
+    song: Song
+    cusum: Cusum
     challenger: Challenger
-    blank: Tracker  # one that has heard nothing
+
+
+@subkernel
+def reset_detector(detector: ChangeDetector) -> None:
+    clear_record(detector)
 
 
 @subkernel
@@ -73,124 +102,129 @@ def follows_interruption(detector: ChangeDetector) -> bool:
 @subkernel
 def probability_of_change(detector: ChangeDetector) -> float:
     """That the beats or the count have moved, and the clock has not followed yet."""
-    probabilities = detector.verdict.probabilities
+    probabilities = detector.probabilities
     return detector.challenger.is_running * (probabilities[JUMP] + probabilities[CUT])
 
 
 @subkernel
-def _suspected_change(detector: ChangeDetector, clock: Clock, observation: Observation) -> int:
+def _suspected_change(detector: ChangeDetector, clock: BeatClock, observation: Observation) -> int:
     """The frame at which the sound or the count seems to have changed, or -1 if neither does."""
     challenger, history = detector.challenger, clock.tracker.history
-    period = clock.flywheel.period if is_running(clock) else 60 / clock.tracker.tempo.bpm
-    if is_surprised(
-        detector.surprise, observation, history.frames - 1, clock.flywheel.last_beat, period
-    ):
-        return detector.surprise.change_frame
-    repeats = history.evidence.repeats
-    if repeats.gain > _SUSPECT_GAIN and history.beats != detector.beats_checked:
-        detector.beats_checked, time = history.beats, history.time - repeats.run * period
+    period = clock.flywheel.period if clock.state & RUNNING else 60 / clock.tracker.tempo.bpm
+    frame, beat = history.frames - 1, clock.flywheel.last_beat
+    if update_cusum(detector.cusum, observation, frame, beat, period):
+        return detector.cusum.change_frame
+    similarity = history.evidence.similarity
+    if similarity.margin > _SUSPECT_MARGIN and history.beats != detector.beats_checked:
+        detector.beats_checked, time = history.beats, history.time - similarity.run * period
         if not challenger.is_running or challenger.start < time - _START_TOLERANCE * period:
             return int(frame_at(time)) - 1
     return -1
 
 
 @subkernel
-def _start(detector: ChangeDetector, clock: Clock, frame: int) -> None:
+def _start(detector: ChangeDetector, models: Models, clock: BeatClock, frame: int) -> None:
     """Start the challenger at `frame`, unless one is running that may have found a new song.
 
     If the last change is still unexplained, the music before that one stays the reference.
     """
-    challenger, before = detector.challenger, detector.challenger.before
-    probabilities = detector.verdict.probabilities
+    challenger, probabilities = detector.challenger, detector.probabilities
     if probability_of_change(detector) > _PROMISING:
         return
     if not challenger.is_running or probabilities[SAME_SONG] > 0.5:
-        copy_record(before.grid, clock.flywheel.coasting_grid)
-        copy_record(before.sound, detector.surprise.usual)
-        before.support = clock.support.average
-        challenger.silent_frames = challenger.better_fit_frames = 0
-        challenger.lowest_support = 1.0
-    start_challenger(challenger, detector.blank, frame)
+        set_reference(challenger, clock, detector.cusum.usual)
+    start_challenger(challenger, models.blank, frame)
     probabilities[JUMP] = probabilities[CUT] = 0
 
 
 @subkernel
-def _take_over(detector: ChangeDetector, clock: Clock) -> None:
-    copy_record(clock.tracker, detector.challenger.tracker)
-    clock.state, detector.challenger.is_running, detector.interrupted_frames = LOCKED, False, 0
+def _seed_after_jump(challenger: Challenger, clock: BeatClock) -> None:
+    """Give the challenger what the running tracker knows: the exact tempo, and the jump's size."""
+    history, flywheel = challenger.tracker.history, clock.flywheel
+    similarity = clock.tracker.history.evidence.similarity
+    place = (place_at(flywheel, history.time) + similarity.shift) % flywheel.meter
+    odds = np.exp(_SIMILARITY_WEIGHT * max(similarity.margin, 0.0))
+    scale_place(history.bars, place, flywheel.meter, odds)
+    inherit_tempo(challenger.tracker, clock.tracker)
 
 
 @subkernel
-def _follow_jump(detector: ChangeDetector, clock: Clock) -> None:
-    """The beats have not moved, so the challenger is given the exact tempo as it takes over."""
-    winner, loser, flywheel = detector.challenger.tracker, clock.tracker, clock.flywheel
-    repeats = loser.history.evidence.repeats
-    place = (place_at(flywheel, winner.history.time) + repeats.shift) % flywheel.meter
-    odds = np.exp(_REPEAT_WEIGHT * max(repeats.gain, 0.0))
-    scale_place(winner.history.bars, place, flywheel.meter, odds)
-    copy_record(winner.history.line, loser.history.line)
-    copy_record(winner.tempo, loser.tempo)
-    copy_record(winner.tempogram, loser.tempogram)
-    _take_over(detector, clock)
-
-
-@subkernel
-def _other_tempo_fits_better(challenger: Challenger, clock: Clock) -> bool:
-    """Whether the challenger is at another tempo, with far more support than the clock has."""
-    is_other_tempo = not is_same_tempo(challenger.own_grid.period, clock.flywheel.period)
-    return is_other_tempo and challenger.support.smoothed > clock.support.smoothed + _SUPPORT_MARGIN
-
-
-@subkernel
-def _act_on_verdict(detector: ChangeDetector, clock: Clock) -> None:
-    challenger, probabilities = detector.challenger, detector.verdict.probabilities
-    tracker, old, flywheel = challenger.tracker, challenger.before.grid, clock.flywheel
-    beat, period = best_grid(tracker)
-    is_same_level = np.abs(np.log2(period / flywheel.period)) < 0.5
-    has_beats = tracker.history.beats >= _MIN_BEATS
+def _decide(detector: ChangeDetector, clock: BeatClock) -> int:
+    """The action that the classifier's probabilities call for."""
+    challenger, probabilities = detector.challenger, detector.probabilities
+    estimate, flywheel = challenger.tracker.estimate, clock.flywheel
     is_new_tempo = (
-        _other_tempo_fits_better(challenger, clock)
+        other_tempo_fits_better(challenger, clock)
         and challenger.better_fit_frames > _BETTER_FIT_SECONDS * FPS
     )
-    detector.is_interrupted = (
-        probabilities[INTERRUPTION] > _SURE_OF_INTERRUPTION and not is_new_tempo
-    )
-    if detector.is_interrupted:
-        copy_record(flywheel.coasting_grid, old)
-    elif has_beats and has_same_beats(old, beat, period):
-        # Bars of 5 and 7 take a challenger too long to find, so their count is left alone.
-        if probabilities[JUMP] > _SURE_OF_JUMP and is_same_level and flywheel.meter <= 4:
-            _follow_jump(detector, clock)
-    elif has_beats and (probability_of_change(detector) > _SURE_OF_CUT or is_new_tempo):
-        reset_support(clock.support)
-        flywheel.grid_start = beat
-        _take_over(detector, clock)
-    needed = 0.5 if seconds_heard(tracker) > _MAX_SECONDS else _SURE_OF_SAME
-    if probabilities[SAME_SONG] > needed or beat - old.beat > _LONGEST_INTERRUPTION:
-        challenger.is_running = False
+    if probabilities[INTERRUPTION] > _SURE_OF_INTERRUPTION and not is_new_tempo:
+        return COAST
+    if challenger.tracker.history.beats < _MIN_BEATS:
+        return FOLLOW
+    if not has_same_beats(challenger.before.grid, estimate.beat, estimate.period):
+        is_cut = probability_of_change(detector) > _SURE_OF_CUT or is_new_tempo
+        return TAKE_OVER if is_cut else FOLLOW
+    # Bars of 5 and 7 take a challenger too long to find, so their count is left alone.
+    can_count = np.abs(np.log2(estimate.period / flywheel.period)) < 0.5 and flywheel.meter <= 4
+    return RECOUNT if can_count and probabilities[JUMP] > _SURE_OF_JUMP else FOLLOW
+
+
+@subkernel
+def _classify_change(detector: ChangeDetector, models: Models, clock: BeatClock) -> int:
+    """Run the classifier, and return the action. The challenger stops once it has won or lost."""
+    challenger, probabilities = detector.challenger, detector.probabilities
+    measure_inputs(detector.inputs, challenger, clock)
+    classify(models.classifier, detector.inputs, probabilities[:])
+    action = _decide(detector, clock)
+    needed = 0.5 if seconds_heard(challenger.tracker) > _MAX_SECONDS else _SURE_OF_SAME
+    old_grid_age = challenger.tracker.estimate.beat - challenger.before.grid.beat
+    if probabilities[SAME_SONG] > needed or old_grid_age > _LONGEST_INTERRUPTION:
+        stop_challenger(challenger)
+    if action == RECOUNT:
+        _seed_after_jump(challenger, clock)
+    if action & (TAKE_OVER | RECOUNT):
+        stop_challenger(challenger)
+        detector.interrupted_frames = 0
+    return action
+
+
+@subkernel
+def _test_change(
+    detector: ChangeDetector, models: Models, clock: BeatClock, recent: list[Observation]
+) -> int:
+    """Start, run and judge the challenger. Returns FOLLOW, COAST, TAKE_OVER or RECOUNT."""
+    challenger, frame = detector.challenger, clock.tracker.history.frames - 1
+    change = _suspected_change(detector, clock, recent[frame % KEPT_FRAMES])
+    if not clock.state & RUNNING & ~RELEARNING:
+        stop_challenger(challenger)
+    elif change >= 0:
+        _start(detector, models, clock, max(change, frame + 1 - KEPT_FRAMES))
+    if not challenger.is_running:
+        return FOLLOW
+    compare_with_clock(challenger, clock, recent[frame % KEPT_FRAMES])
+    log_error = detector.cusum.log_error
+    for past in range(challenger.tracker.history.frames, frame + 1):
+        update_challenger(challenger, models.networks, recent[past % KEPT_FRAMES], log_error)
+    if frame % CLASSIFYING_FRAMES == 0:
+        return _classify_change(detector, models, clock)
+    return COAST if detector.is_interrupted else FOLLOW
 
 
 @subkernel
 def detect_change(
-    detector: ChangeDetector, clock: Clock, networks: Networks, recent: list[Observation]
-) -> None:
-    """Take the frame that the clock has just taken. `recent` is the ring of observations."""
-    challenger, frame = detector.challenger, clock.tracker.history.frames - 1
+    detector: ChangeDetector,
+    models: Models,
+    clock: BeatClock,
+    override: OperatorOverride,
+    recent: list[Observation],
+) -> int:
+    """The action for the frame that the clock has just taken. `recent` is a ring buffer."""
     frames = detector.interrupted_frames + (1 if detector.is_interrupted else -1)
     detector.interrupted_frames = min(max(frames, 0), int(_MAX_SECONDS * FPS))
-    change = _suspected_change(detector, clock, recent[frame % KEPT_FRAMES])
-    if change >= 0 and is_running(clock):
-        _start(detector, clock, max(change, frame + 1 - KEPT_FRAMES))
-    if not (challenger.is_running and is_running(clock)):
-        challenger.is_running = detector.is_interrupted = False
-        return
-    challenger.silent_frames += recent[frame % KEPT_FRAMES].is_near_silent
-    challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)
-    challenger.better_fit_frames += _other_tempo_fits_better(challenger, clock)
-    log_error = detector.surprise.log_error
-    for past in range(challenger.tracker.history.frames, frame + 1):
-        update_challenger(challenger, networks, recent[past % KEPT_FRAMES], log_error)
-    if frame % JUDGING_FRAMES == 0:
-        judge(detector.verdict, challenger, clock)
-        detector.verdicts += 1
-        _act_on_verdict(detector, clock)
+    action = _test_change(detector, models, clock, recent)
+    detector.is_interrupted = action == COAST
+    if action & (TAKE_OVER | RECOUNT):
+        return action
+    observation = recent[(clock.tracker.history.frames - 1) % KEPT_FRAMES]
+    suspected_at = detector.challenger.start
+    return detect_boundary(detector.song, clock, override, observation, suspected_at) or action

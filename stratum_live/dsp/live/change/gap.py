@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.compiled import Doubles, Record, subkernel
-from stratum_live.dsp.live.gate import Gate
-from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.tracker.gate import Gate
 from stratum_live.dsp.timebase import FPS
 
 # A song is over after this many seconds of silence, or of sound with neither a beat nor notes.
@@ -18,7 +18,7 @@ _SILENT_SECONDS, _NOISY_SECONDS = 2.5, 6.0
 # Notes have this contrast at least: the standard deviation of the twelve pitch classes' levels,
 # each averaged over a second, divided by their mean. Noise and applause have under 0.11.
 _NOTE_CONTRAST = 0.13
-# And they have this tonality at least (see `signal_cues.py`), which speech seldom reaches.
+# And they have this tonality at least (see `features/signal_cues.py`), which speech seldom reaches.
 _NOTE_TONALITY = 0.42
 # A gap ends with a lock, or with notes for this many seconds. The gate takes about as long to open.
 ONSET_SECONDS = 0.5

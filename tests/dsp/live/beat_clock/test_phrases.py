@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from stratum_live import StratumError, StreamAnalyzer
 from stratum_live.dsp.compiled import allocate
-from stratum_live.dsp.live.beat_clock.count import Phrase, count_bars
 from stratum_live.dsp.live.beat_clock.flywheel import Flywheel
+from stratum_live.dsp.live.beat_clock.phrase import Phrase, count_bars
 from tests import signals
 from tests.listening import Playback, beats_in, listen
 from tests.signals import RATE, club_track, grid

@@ -15,11 +15,11 @@ _RECENT_SECONDS, _MEAN_SECONDS = 0.8, 8.0
 _WINDOW = 0.03
 # A grid is off the beat once its smoothed support is below the first level, and until it is above
 # the second. Higher warns sooner, and warns on loose playing too.
-_OFF_BEAT, _ON_BEAT = 0.12, 0.22
-# Above this support the beats plainly land. Lower confirms a new song sooner, or a false one.
-_LANDING = 0.35
-# Beats can still seem to land for this long after the music has left them.
-LANDING_LAG = 2 * _RECENT_SECONDS
+_OFF_BEAT, _NOT_OFF_BEAT = 0.12, 0.22
+# Above this support a grid is on the beat. Lower confirms a new song sooner, or a false one.
+_ON_BEAT = 0.35
+# A grid can still seem to be on the beat for this many seconds after the music has left it.
+SUPPORT_LAG = 2 * _RECENT_SECONDS
 
 
 class Support(Record):
@@ -42,18 +42,18 @@ def update_support(support: Support, activation: float, since_beat: float, perio
     support.recent = (support.on_grid / support.total - by_chance) / (1 - by_chance)
     support.smoothed += rate * (support.recent - support.smoothed)
     support.average += (support.recent - support.average) / (_MEAN_SECONDS * FPS)
-    support.is_off_beat = support.smoothed < (_ON_BEAT if support.is_off_beat else _OFF_BEAT)
+    support.is_off_beat = support.smoothed < (_NOT_OFF_BEAT if support.is_off_beat else _OFF_BEAT)
 
 
 @subkernel
 def reset_support(support: Support) -> None:
-    """Start afresh for a new grid, which is presumed to be on the beat."""
+    """Start afresh for a new grid, which is not presumed to be off the beat."""
     support.on_grid = support.total = support.average = 0.0
-    support.recent = support.smoothed = _ON_BEAT
+    support.recent = support.smoothed = _NOT_OFF_BEAT
     support.is_off_beat = False
 
 
 @subkernel
-def is_landing(support: Support) -> bool:
-    """Whether the grid's beats have plainly been on the music's for a second or so."""
-    return min(support.recent, support.smoothed) > _LANDING
+def is_on_beat(support: Support) -> bool:
+    """Whether the grid's beats have clearly been on the music's for a second or so."""
+    return min(support.recent, support.smoothed) > _ON_BEAT

@@ -1,4 +1,4 @@
-"""From the front end's frame to an observation: compression, novelty and harmony."""
+"""The observation: the features of one frame of audio, made from the front end's spectra."""
 
 from typing import Annotated
 
@@ -6,28 +6,43 @@ import numpy as np
 
 from stratum_live.dsp.arrays import copy_into
 from stratum_live.dsp.compiled import Floats, Record, subkernel
+from stratum_live.dsp.frontend.attack import ATTACKS_PER_FRAME
 from stratum_live.dsp.frontend.frames import Frontend
 from stratum_live.dsp.frontend.harmony import REGISTERS, fold_registers
 from stratum_live.dsp.frontend.novelty import Novelty, prepare_novelty, update_novelty
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.signal_cues import (
+from stratum_live.dsp.live.features.signal_cues import (
     SignalCues,
     linear_flux,
     update_flux_deviation,
     update_tonality,
 )
-from stratum_live.dsp.network.beat_features import summarise_frame
+from stratum_live.dsp.network.beat_features import FRAME_SUMMARY, summarise_frame
 from stratum_live.dsp.network.layout import INPUTS, InputStage, gather_inputs
 from stratum_live.dsp.pulse.downbeat_cues import ACCENT_WEIGHTS, CHANGE_WEIGHTS
 from stratum_live.dsp.pulse.tempogram import KINDS, RESOLUTIONS
-from stratum_live.dsp.timebase import FPS
+from stratum_live.dsp.timebase import FINE_STEPS, FPS
 
 _SILENT_POWER = 10 ** (-76 / 10)
 # The input is nearly silent below this share of its peak power, which decays over this time.
 _NEAR_SILENT_SHARE, _PEAK_SECONDS = 10 ** (-32 / 10), 10.0
 # The share of linear flux in the novelty, without the network.
 _LINEAR_SHARE = 0.5
+
+
+class Observation(Record):
+    """All that a tracker knows of the sound."""
+
+    is_silent: bool
+    is_near_silent: bool  # silent, or as far below the music as the hiss of an open line
+    accent: float  # onset strength in the bass, less that in the treble
+    harmonic_change: float
+    tonality: float  # the share of partials that are held notes, from 0 to 1, over about a second
+    flux_deviation: float  # mean absolute deviation of the spectral flux, over about a second
+    novelty: Annotated[Floats, RESOLUTIONS, FINE_STEPS]  # a row for each tempogram resolution
+    attacks: Annotated[Floats, ATTACKS_PER_FRAME]
+    summary: Annotated[Floats, FRAME_SUMMARY]  # the bar network's input is made of these
+    inputs: Annotated[Floats, INPUTS]  # the beat network's input
 
 
 class Observer(Record):

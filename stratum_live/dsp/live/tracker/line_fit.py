@@ -92,3 +92,7 @@ def add_beat(line: LineFit, time: float, weight: float, period: float) -> None:
     line.numbers[i], line.times[i], line.weights[i] = number, time, weight
     line.count, line.outliers = line.count + 1, 0
     _refit(line, expected)
+
+
+def restart_line(line: LineFit) -> None:
+    line.count = 0

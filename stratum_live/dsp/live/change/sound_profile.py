@@ -1,4 +1,4 @@
-"""The average sound of some seconds: its timbre, its notes, and its pattern within the beat."""
+"""The mean features of some seconds of sound: timbre, notes, and the pattern within the beat."""
 
 from typing import Annotated
 
@@ -6,22 +6,22 @@ import numpy as np
 
 from stratum_live.dsp.arrays import cosine_similarity, scale
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.network.beat_features import FRAME_SUMMARY, GROUPS
 
 # The pattern divides the beat into this many steps.
 PATTERN_STEPS = 12
 
 
-class Sound(Record):
-    log_error: float  # of the best prediction in `surprise.py`: low where the music repeats itself
+class SoundProfile(Record):
+    log_error: float  # of the best prediction in `cusum.py`: low where the music repeats itself
     summary: Annotated[Floats, FRAME_SUMMARY]  # levels, fluxes and pitch classes
     pattern: Annotated[Floats, PATTERN_STEPS * GROUPS]  # each step's flux in each group of bands
 
 
 @subkernel
-def update_sound(
-    sound: Sound, observation: Observation, log_error: float, phase: float, rate: float
+def update_profile(
+    sound: SoundProfile, observation: Observation, log_error: float, phase: float, rate: float
 ) -> None:
     """Move the averages toward one frame by the share `rate`. `phase` is in beats."""
     sound.log_error += rate * (log_error - sound.log_error)
@@ -37,6 +37,6 @@ def update_sound(
 
 
 @subkernel
-def pattern_match(before: Sound, after: Sound, delay: int) -> float:
+def pattern_match(before: SoundProfile, after: SoundProfile, delay: int) -> float:
     """The correlation of two patterns, if the second comes `delay` steps later in the beat."""
     return cosine_similarity(before.pattern[:], after.pattern[:], delay * GROUPS, 0.01)

@@ -6,14 +6,14 @@ import numpy as np
 
 from stratum_live.dsp.arrays import normalise, scale, softmax
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.live.bar_filter import (
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.tracker.bar_filter import (
     BarFilter,
     likeliest_place,
     observe_classes,
     observe_downbeat,
 )
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.repeats import Repeats, add_to_repeats
+from stratum_live.dsp.live.tracker.self_similarity import SelfSimilarity, update_self_similarity
 from stratum_live.dsp.network.beat_features import BeatFeatures, describe_beat, keep_frame
 from stratum_live.dsp.network.causal import BarNetwork, NetworkState, run_bar_network
 from stratum_live.dsp.network.layout import BAR_PLACES, PLACE, PLACES, TEMPO
@@ -45,8 +45,12 @@ class BarEvidence(Record):
     place_sums: Annotated[Floats, PLACES]
     probabilities: Annotated[Floats, BAR_PLACES]  # working space
     features: BeatFeatures
-    repeats: Repeats
+    similarity: SelfSimilarity
     network: NetworkState
+
+
+def prepare_bar_evidence(state: BarEvidence, uses_network: bool) -> None:
+    state.uses_network = uses_network
 
 
 @subkernel
@@ -87,11 +91,11 @@ def apply_frame_evidence(state: BarEvidence, bars: BarFilter) -> None:
 def apply_whole_beat(
     state: BarEvidence, bars: BarFilter, network: BarNetwork, start: float, end: float
 ) -> None:
-    """Describe the beat between two frames, for the song's repeats and the bar network."""
+    """Describe the beat between two frames, for the self-similarity and the bar network."""
     features = state.features
     describe_beat(features, start, end)
     deviation = features.deviation[(features.beats - 1) % len(features.deviation)]
-    add_to_repeats(state.repeats, deviation, likeliest_place(bars)[1])
+    update_self_similarity(state.similarity, deviation, likeliest_place(bars)[1])
     if state.uses_network:
         run_bar_network(network, state.network, state.features.values[:])
         softmax(state.network.logits[:BAR_PLACES], 1.0, state.probabilities[:])

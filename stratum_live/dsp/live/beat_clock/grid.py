@@ -13,9 +13,14 @@ _SAME_PHASE = 0.06
 _MAX_PUSH = 0.3
 
 
-class Grid(Record):
+class SteadyGrid(Record):
     beat: float  # the time of any one beat
     period: float  # 0 if there is no grid
+
+
+@subkernel
+def set_grid(grid: SteadyGrid, beat: float, period: float) -> None:
+    grid.beat, grid.period = beat, period
 
 
 @subkernel
@@ -31,13 +36,13 @@ def is_same_tempo(period: float, other: float) -> bool:
 
 
 @subkernel
-def phase_error(grid: Grid, beat: float, period: float) -> float:
+def phase_error(grid: SteadyGrid, beat: float, period: float) -> float:
     """Seconds from `beat` to the grid. At double the grid's tempo, its off-beats count too."""
     return np.abs(wrapped(beat - grid.beat, grid.period / (2 if period < 0.7 * grid.period else 1)))
 
 
 @subkernel
-def is_same_song(grid: Grid, beat: float, period: float) -> bool:
+def is_same_song(grid: SteadyGrid, beat: float, period: float) -> bool:
     """Whether a later beat and period could belong to the song that had `grid`."""
     if grid.period == 0 or not is_same_tempo(period, grid.period):
         return False
@@ -45,6 +50,6 @@ def is_same_song(grid: Grid, beat: float, period: float) -> bool:
 
 
 @subkernel
-def has_same_beats(grid: Grid, beat: float, period: float) -> bool:
+def has_same_beats(grid: SteadyGrid, beat: float, period: float) -> bool:
     """Whether a later beat and period give the same beats as `grid`, or their half or double."""
     return is_same_song(grid, beat, period) and phase_error(grid, beat, period) < _SAME_PHASE

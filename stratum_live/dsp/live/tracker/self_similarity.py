@@ -1,4 +1,4 @@
-"""Whether the song's own repeats say that the count has slipped, by beat-level self-similarity.
+"""Detects a wrong bar position by beat self-similarity.
 
 A passage and its repeat lie a whole number of bars apart. So if the last few beats match earlier
 ones best at a lag of whole bars, no odd bar lies between. If they match better at another lag, the
@@ -18,14 +18,15 @@ _MIN_RUN, _MAX_RUN = 2, 8
 _MAX_METER = 7
 
 
-class Repeats(Record):
+class SelfSimilarity(Record):
     beats: int
-    # The likeliest jump: by how many beats the count must move on, how many beats ago it was, and
-    # how much better those beats match with it than without, as a sum of cosine similarities.
+    # The likeliest jump: by how many beats the count must move on, and how many beats ago it was.
     shift: int
     run: int
-    gain: float
-    long_gain: float  # the same for the longest run; below 0 where the repeats bear the count out
+    # How much better those beats match with the jump than without, as a sum of cosine similarities.
+    # It is negative if the current bar position matches best.
+    margin: float
+    long_margin: float  # the same for the longest run
     best_by_shift: Annotated[Floats, _MAX_METER]  # working space
     sums: Annotated[Floats, _KEPT_BEATS]  # working space, by lag
     similarities: Annotated[Floats, _MAX_RUN, _KEPT_BEATS]  # of each recent beat, by lag
@@ -43,10 +44,10 @@ def _store_normalised(target: Floats, source: Floats) -> None:
 
 
 @subkernel
-def _find_jump(state: Repeats, meter: int) -> None:
+def _find_jump(state: SelfSimilarity, meter: int) -> None:
     """A generalised likelihood ratio test over the jump's place and size."""
     sums, best, lags = state.sums, state.best_by_shift, min(state.beats, _KEPT_BEATS)
-    state.gain, state.long_gain, state.shift, state.run = -1.0, 0.0, 0, 0
+    state.margin, state.long_margin, state.shift, state.run = -1.0, 0.0, 0, 0
     for lag in range(lags):
         sums[lag] = 0
     for run in range(1, _MAX_RUN + 1):
@@ -59,22 +60,22 @@ def _find_jump(state: Repeats, meter: int) -> None:
             best[shift] = 0
         for lag in range(run, lags - run + 1):
             best[-lag % meter] = max(best[-lag % meter], sums[lag])
-        state.long_gain = -np.inf
+        state.long_margin = -np.inf
         for shift in range(1, meter):
-            gain = best[shift] - best[0]
-            state.long_gain = max(state.long_gain, gain)
-            if gain > state.gain:
-                state.gain, state.shift, state.run = gain, shift, run
+            margin = best[shift] - best[0]
+            state.long_margin = max(state.long_margin, margin)
+            if margin > state.margin:
+                state.margin, state.shift, state.run = margin, shift, run
 
 
 @subkernel
-def forget_repeats(state: Repeats) -> None:
+def reset_self_similarity(state: SelfSimilarity) -> None:
     """Call when the count has changed or beats were skipped, which makes the lags meaningless."""
-    state.beats, state.gain, state.long_gain, state.shift = 0, -1.0, 0.0, 0
+    state.beats, state.margin, state.long_margin, state.shift = 0, -1.0, 0.0, 0
 
 
 @subkernel
-def add_to_repeats(state: Repeats, summary: Floats, meter: int) -> None:
+def update_self_similarity(state: SelfSimilarity, summary: Floats, meter: int) -> None:
     """Take a beat's summary, less its running mean."""
     now = state.summaries[state.beats % _KEPT_BEATS]
     _store_normalised(now[:RHYTHM_SUMMARY], summary[:RHYTHM_SUMMARY])

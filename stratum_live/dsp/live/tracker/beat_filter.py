@@ -20,6 +20,8 @@ _LOG_LEAK = -15.0
 _PHASE_WEIGHT = 0.13
 # The half-width of a peak of the belief, as a share of the period.
 _PEAK_WIDTH = 0.18
+# The concentration of the von Mises distribution round a phase that the operator has set.
+_IMPOSED_CONCENTRATION = 20.0
 
 # The reward update: its decay for each frame, the likelihood that counts as a beat, and its gain.
 _REWARD_DECAY = 0.99
@@ -39,6 +41,18 @@ class BeatFilter(Record):
     previous_belief: Annotated[Floats, STATES]
     belief: Annotated[Floats, STATES]
     phase_likelihoods: Annotated[Floats, PHASES + 2]  # the first is repeated, for interpolation
+
+
+def prepare_beat_filter(
+    state: BeatFilter, period: float, gap_spread: float, jump_back: str
+) -> None:
+    state.period, state.gap_spread, state.uses_rewards = period, gap_spread, jump_back == "reward"
+
+
+def impose_phase(state: BeatFilter, elapsed: float, period: float) -> None:
+    """Believe that a beat was `elapsed` frames ago, and every `period` frames before that."""
+    phases = 2 * np.pi * (elapsed - np.arange(STATES)) / period
+    state.belief[:], state.period = np.exp(_IMPOSED_CONCENTRATION * (np.cos(phases) - 1)), period
 
 
 @subkernel

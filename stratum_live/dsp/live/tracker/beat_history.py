@@ -7,19 +7,21 @@ import numpy as np
 from stratum_live.dsp.arrays import parabolic_peak, sigmoid
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.attack import ATTACKS_PER_FRAME, snap_to_attack
-from stratum_live.dsp.live.bar_evidence import (
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.tracker.bar_evidence import (
     BarEvidence,
     accumulate_frame,
     apply_frame_evidence,
     apply_onset_evidence,
     apply_whole_beat,
 )
-from stratum_live.dsp.live.bar_filter import BarFilter, advance_beat
-from stratum_live.dsp.live.line_fit import LineFit, add_beat
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.repeats import forget_repeats
+from stratum_live.dsp.live.tracker.bar_filter import BarFilter, advance_beat
+from stratum_live.dsp.live.tracker.line_fit import LineFit, add_beat
+from stratum_live.dsp.live.tracker.self_similarity import reset_self_similarity
+from stratum_live.dsp.network.beat_features import start_features_at
 from stratum_live.dsp.network.causal import BarNetwork
 from stratum_live.dsp.network.layout import DOWNBEAT
+from stratum_live.dsp.records import copy_record
 from stratum_live.dsp.timebase import FPS, frame_at, frame_time
 
 _KEPT_FRAMES = 32
@@ -50,6 +52,13 @@ class BeatHistory(Record):
 
 
 @subkernel
+def start_history_at(history: BeatHistory, frame: int) -> None:
+    history.frames = history.first_frame = frame
+    history.time = frame_time(float(frame))
+    start_features_at(history.evidence.features, frame)
+
+
+@subkernel
 def remember_frame(
     history: BeatHistory, observation: Observation, logits: Floats, activation: float, period: float
 ) -> None:
@@ -74,12 +83,14 @@ def _advance_bars(history: BeatHistory, network: BarNetwork, frame: float, perio
         beats = min(int(span / (period * FPS) + 0.15), _MAX_MISSED)
         span = beats * period * FPS
     if beats > _MAX_MISSED + 1:
-        forget_repeats(history.evidence.repeats)
+        reset_self_similarity(history.evidence.similarity)
     for left in range(min(beats, _BAR_MULTIPLE + beats % _BAR_MULTIPLE), 0, -1):
         if beats <= _MAX_MISSED + 1:
             start = frame - left * span / beats
             apply_whole_beat(history.evidence, history.bars, network, start, start + span / beats)
-        advance_beat(history.bars, unevenness * (left == 1), history.evidence.repeats.long_gain)
+        advance_beat(
+            history.bars, unevenness * (left == 1), history.evidence.similarity.long_margin
+        )
     history.time, history.beats = frame_time(frame), history.beats + 1
     history.period = period
 
@@ -108,3 +119,8 @@ def measure_beat(history: BeatHistory, network: BarNetwork, elapsed: float, peri
     _advance_bars(history, network, about, period)
     odds = (downbeat + 0.03) / (max(peak - downbeat, 0.0) + 0.03)
     apply_onset_evidence(history.evidence, history.bars, accent, odds)
+
+
+@subkernel
+def inherit_line(history: BeatHistory, source: BeatHistory) -> None:
+    copy_record(history.line, source.line)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stratum_live.dsp.arrays import normalise, peak_index
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.live.tuning import Tuning
+from stratum_live.dsp.live.tracker.tuning import Tuning
 from stratum_live.dsp.pulse.bar_states import (
     BAR_STATES,
     IS_DOWNBEAT,
@@ -20,8 +20,8 @@ from stratum_live.dsp.pulse.jump_back import predict_step
 # contrary bars.
 _LOG_LEAK, _MAX_LOG_LEAK = -8.0, -1.0
 # What is added to it for each period by which the beat was uneven, as one may have been dropped or
-# added; and for each unit of negative gain in `repeats.py`, which bears the count out.
-_LEAK_FOR_UNEVENNESS, _LEAK_FOR_REPEATS = 60.0, 4.0
+# added; and for each unit of negative self-similarity margin, which confirms the count.
+_LEAK_FOR_UNEVENNESS, _LEAK_FOR_SIMILARITY = 60.0, 4.0
 # The current count earns its full bonus over this many beats.
 _BONUS_BEATS = 24.0
 # The lowest probability that a network can give a place.
@@ -61,10 +61,12 @@ def observe_downbeat(state: BarFilter, log_odds: float) -> None:
 
 
 @subkernel
-def advance_beat(state: BarFilter, unevenness: float, repeat_gain: float) -> None:
+def advance_beat(state: BarFilter, unevenness: float, similarity_margin: float) -> None:
     """The prediction step. `unevenness` is how far from even the beat was, in periods."""
     log_leak = (
-        _LOG_LEAK + _LEAK_FOR_UNEVENNESS * unevenness + _LEAK_FOR_REPEATS * min(repeat_gain, 0.0)
+        _LOG_LEAK
+        + _LEAK_FOR_UNEVENNESS * unevenness
+        + _LEAK_FOR_SIMILARITY * min(similarity_margin, 0.0)
     )
     leak = np.exp(min(log_leak, _MAX_LOG_LEAK))
     for s in range(BAR_STATES):

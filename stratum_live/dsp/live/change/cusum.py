@@ -1,4 +1,4 @@
-"""Finds the moments at which the sound stops repeating itself, by Page's CUSUM test.
+"""Detects change points, where the sound stops repeating itself, by Page's CUSUM test.
 
 Each frame's spectrum is predicted by the frames a beat, a bar or a few bars earlier. The test adds
 up how far the best prediction's error exceeds its usual size. It raises an alarm when the sum
@@ -12,8 +12,8 @@ import numpy as np
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.compression import BAND_FEATURES
 from stratum_live.dsp.frontend.spectrum import BANDS
-from stratum_live.dsp.live.change.sound import Sound, update_sound
-from stratum_live.dsp.live.observation import Observation
+from stratum_live.dsp.live.change.sound_profile import SoundProfile, update_profile
+from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.timebase import FPS, frame_time
 
 _KEPT_FRAMES = 512
@@ -29,9 +29,9 @@ _DRIFT_ALLOWANCE, _THRESHOLD = 0.8, 8.0
 _DELAY_FRAMES = 2
 
 
-class Surprise(Record):
+class Cusum(Record):
     log_error: float  # of the best prediction
-    usual: Sound  # of the frames in which the sum was 0
+    usual: SoundProfile  # of the frames in which the sum was 0
     variance: float  # of the log error, likewise
     usual_frames: int  # how many the mean and variance rest on
     total: float  # the cumulative sum
@@ -41,7 +41,7 @@ class Surprise(Record):
 
 
 @subkernel
-def _update_error(state: Surprise, observation: Observation, frame: int, period: float) -> None:
+def _update_error(state: Cusum, observation: Observation, frame: int, period: float) -> None:
     now, inputs, best = state.spectra[frame % _KEPT_FRAMES], observation.inputs, np.inf
     for i in range(_GROUPS):
         now[i] = inputs[2 * i * BAND_FEATURES] + inputs[(2 * i + 1) * BAND_FEATURES]
@@ -60,8 +60,8 @@ def _update_error(state: Surprise, observation: Observation, frame: int, period:
 
 
 @subkernel
-def is_surprised(
-    state: Surprise, observation: Observation, frame: int, beat: float, period: float
+def update_cusum(
+    state: Cusum, observation: Observation, frame: int, beat: float, period: float
 ) -> bool:
     """Take one frame of music with this beat and period. True if it raises the alarm."""
     _update_error(state, observation, frame, period)
@@ -79,6 +79,6 @@ def is_surprised(
         state.usual_frames += 1
         rate = 1 / min(state.usual_frames, _USUAL_SECONDS * FPS)
         phase = (frame_time(float(frame)) - beat) / period
-        update_sound(state.usual, observation, state.log_error, phase, rate)
+        update_profile(state.usual, observation, state.log_error, phase, rate)
         state.variance += (excess * excess - state.variance) / (_USUAL_SECONDS * FPS)
     return False

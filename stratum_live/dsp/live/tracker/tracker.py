@@ -9,31 +9,45 @@ import numpy as np
 
 from stratum_live.dsp.arrays import sigmoid, softmax, wrapped
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.live.bar_filter import prepare_bar_filter
-from stratum_live.dsp.live.beat_filter import (
+from stratum_live.dsp.live.features.observation import Observation
+from stratum_live.dsp.live.tracker.bar_evidence import prepare_bar_evidence
+from stratum_live.dsp.live.tracker.bar_filter import prepare_bar_filter
+from stratum_live.dsp.live.tracker.beat_filter import (
     BeatFilter,
+    impose_phase,
+    prepare_beat_filter,
     set_period,
     update_beat_filter,
     weigh_second_half,
 )
-from stratum_live.dsp.live.beat_history import (
+from stratum_live.dsp.live.tracker.beat_history import (
     MEASURING_DELAY,
     BeatHistory,
+    inherit_line,
     measure_beat,
     remember_frame,
+    start_history_at,
 )
-from stratum_live.dsp.live.gate import Gate, is_music_by_signal, update_gate
-from stratum_live.dsp.live.observation import Observation
-from stratum_live.dsp.live.records import copy_record
-from stratum_live.dsp.live.tempo_filter import (
+from stratum_live.dsp.live.tracker.gate import (
+    Gate,
+    closed_gate_event,
+    is_music_by_signal,
+    open_gate_event,
+    seed_silence,
+    update_gate,
+)
+from stratum_live.dsp.live.tracker.line_fit import restart_line
+from stratum_live.dsp.live.tracker.tempo_filter import (
     STEPS_PER_SECOND,
     TempoFilter,
+    impose_tempo,
     prepare_tempo_filter,
     probability_halved,
+    restart_warm_up,
     tempo_probability,
     update_tempo_filter,
 )
-from stratum_live.dsp.live.tuning import TUNINGS
+from stratum_live.dsp.live.tracker.tuning import TUNINGS
 from stratum_live.dsp.network.causal import Networks, NetworkState, run_beat_network
 from stratum_live.dsp.network.layout import (
     BACKBEAT_PLACES,
@@ -47,7 +61,6 @@ from stratum_live.dsp.network.layout import (
     TEMPO,
 )
 from stratum_live.dsp.pulse.mix import mix_pulse
-from stratum_live.dsp.pulse.tempo_evidence import score_tempi
 from stratum_live.dsp.pulse.tempogram import (
     RESOLUTIONS,
     Tempogram,
@@ -55,7 +68,10 @@ from stratum_live.dsp.pulse.tempogram import (
     prepare_tempogram,
     read_strength,
 )
+from stratum_live.dsp.records import copy_record
 from stratum_live.dsp.timebase import FINE_STEPS, FPS, frame_time
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
+from stratum_live.options.tracking import StreamOptions
 
 # The weight of the novelty, beside the network's activation, in the tempogram's input.
 _NOVELTY_IN_PULSE = 0.9
@@ -75,7 +91,17 @@ _LINE_AGREEMENT, _LINE_JITTER = 0.06, 0.006
 _LONG_SPAN = 16
 
 
+class Estimate(Record):
+    """The tracker's result for one frame."""
+
+    presence: int  # whether there is a beat, as an event of `transitions.py`
+    beat: float  # the time of a recent one
+    period: float
+    is_measured: bool  # the period is the line fit's, and not the tempo filter's rougher one
+
+
 class Tracker(Record):
+    estimate: Estimate
     uses_network: bool
     novelty_weight: float
     novelty: float  # in this frame
@@ -94,32 +120,77 @@ class Tracker(Record):
     history: BeatHistory
 
 
-def prepare_tracker(
-    tracker: Tracker, method: str, tempogram: str, jump_back: str, bpm_range: tuple[float, float]
-) -> None:
-    tuning = TUNINGS[method]
-    tracker.uses_network = tracker.history.evidence.uses_network = method == "network"
-    tracker.novelty_weight, tracker.beats.gap_spread = tuning.novelty_weight, tuning.gap_spread
-    prepare_tempogram(tracker.tempogram, tempogram, tuning.window_seconds)
-    prepare_tempo_filter(tracker.tempo, tuning, *bpm_range)
-    tracker.beats.period = 60 * FPS / tracker.tempo.bpm
-    tracker.beats.uses_rewards = jump_back == "reward"
+def prepare_tracker(tracker: Tracker, options: StreamOptions) -> None:
+    tuning = TUNINGS[options.method]
+    tracker.uses_network, tracker.novelty_weight = (
+        options.method == "network",
+        tuning.novelty_weight,
+    )
+    prepare_tempogram(tracker.tempogram, options.tempogram, tuning.window_seconds)
+    prepare_tempo_filter(tracker.tempo, tuning, options.min_bpm, options.max_bpm)
+    prepare_beat_filter(
+        tracker.beats, 60 * FPS / tracker.tempo.bpm, tuning.gap_spread, options.jump_back
+    )
+    prepare_bar_evidence(tracker.history.evidence, tracker.uses_network)
     prepare_bar_filter(tracker.history.bars, tuning)
 
 
 @subkernel
-def restart_tracker(tracker: Tracker, blank: Tracker, frame: int) -> None:
-    """Make `tracker` a copy of one that has heard nothing, whose first frame will be `frame`."""
-    copy_record(tracker, blank)
-    history = tracker.history
-    history.frames = history.first_frame = history.evidence.features.frames = frame
-    history.time = frame_time(float(frame))
+def _last_beat(tracker: Tracker) -> float:
+    return frame_time(tracker.history.frames - 1 - tracker.beats.elapsed)
 
 
 @subkernel
-def _update_pulse(tracker: Tracker, observation: Observation) -> float:
+def _estimate_grid(tracker: Tracker) -> None:
+    """Take the beat and the period from the line fit where it holds, and else from the filters."""
+    beat, period, line = _last_beat(tracker), 60 / tracker.tempo.bpm, tracker.history.line
+    if min(line.count, line.span) >= _MIN_SPAN and np.abs(np.log(line.period / period)) <= 0.05:
+        error = wrapped(line.time - beat, line.period)
+        agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
+        if np.abs(error) < agreement * period and line.jitter < _LINE_JITTER:
+            beat += error
+        period = line.period
+    estimate = tracker.estimate
+    estimate.beat, estimate.period, estimate.is_measured = beat, period, period == line.period
+
+
+@subkernel
+def start_tracker(tracker: Tracker, blank: Tracker, frame: int) -> None:
+    """Make `tracker` a copy of one that has heard nothing, whose first frame will be `frame`."""
+    copy_record(tracker, blank)
+    start_history_at(tracker.history, frame)
+    _estimate_grid(tracker)
+
+
+@subkernel
+def reset_tracker(tracker: Tracker, blank: Tracker) -> None:
+    """Forget all that was heard, but for how long the input has been silent."""
+    silent_frames = tracker.gate.silent_frames
+    start_tracker(tracker, blank, tracker.history.frames)
+    seed_silence(tracker.gate, silent_frames)
+    tracker.estimate.presence = closed_gate_event(tracker.gate, tracker.history.frames)
+
+
+@subkernel
+def inherit_tempo(tracker: Tracker, source: Tracker) -> None:
+    """Take the exact tempo of a tracker that has followed the same beats for longer."""
+    inherit_line(tracker.history, source.history)
+    copy_record(tracker.tempo, source.tempo)
+    copy_record(tracker.tempogram, source.tempogram)
+    _estimate_grid(tracker)
+
+
+def impose_grid(tracker: Tracker, since_beat: float, period: float) -> None:
+    """Put the filters on the operator's grid, which had a beat `since_beat` seconds ago."""
+    impose_tempo(tracker.tempo, min(max(60 / period, SLOWEST_BPM), FASTEST_BPM))
+    impose_phase(tracker.beats, since_beat * FPS, period * FPS)
+    restart_line(tracker.history.line)
+
+
+@subkernel
+def _update_pulse(tracker: Tracker, observation: Observation, logits: Floats) -> float:
     """Feed the tempogram, and return the likelihood ratio of a beat in this frame."""
-    logits, coarsest = tracker.network.logits, tracker.tempogram.used - 1
+    coarsest = tracker.tempogram.used - 1
     steps = tracker.tempogram.resolutions[coarsest].steps
     tracker.novelty = 0.0
     for step in range(steps):
@@ -147,15 +218,15 @@ def _update_pulse(tracker: Tracker, observation: Observation) -> float:
 
 
 @subkernel
-def _update_tempo(tracker: Tracker, holds_tempo: bool) -> None:
+def _update_tempo(tracker: Tracker, logits: Floats, holds_tempo: bool) -> None:
     tempo, probabilities, line = tracker.tempo, tracker.tempo_probabilities[:], tracker.history.line
     read_strength(tracker.tempogram)
     if not holds_tempo:
-        softmax(tracker.network.logits[TEMPO:OUTPUTS], 1.0, probabilities)
-        score_tempi(tempo.model, tracker.tempogram.strength[:], probabilities, tempo.evidence[:])
-        update_tempo_filter(tempo, line.span * (line.count > 0))
+        softmax(logits[TEMPO:OUTPUTS], 1.0, probabilities)
+        span = line.span * (line.count > 0)
+        update_tempo_filter(tempo, tracker.tempogram.strength[:], probabilities, span)
         if not (tracker.gate.open_frames or tracker.history.beats):
-            tempo.steps = 0  # the warm-up starts with the music
+            restart_warm_up(tempo)  # it starts with the music
         # The network's phase is that of its own tempo, which may be another metrical level.
         agreement = tempo_probability(tempo.best, probabilities)
         tracker.phase_weight = tracker.uses_network * min(2 * agreement, 1.0)
@@ -164,10 +235,10 @@ def _update_tempo(tracker: Tracker, holds_tempo: bool) -> None:
 
 
 @subkernel
-def _keep_off_the_backbeat(tracker: Tracker) -> None:
+def _keep_off_the_backbeat(tracker: Tracker, logits: Floats) -> None:
     """At half the music's tempo, its beats two and four belong in the second half of our beat."""
     places, backbeat = tracker.place_probabilities[:], 0.0
-    softmax(tracker.network.logits[PLACE:TEMPO], 1.0, places)
+    softmax(logits[PLACE:TEMPO], 1.0, places)
     for place in BACKBEAT_PLACES:
         backbeat += places[place]
     odds = (backbeat + 0.05) / (1.05 - backbeat)
@@ -187,12 +258,15 @@ def seconds_heard(tracker: Tracker) -> float:
 
 @subkernel
 def update_filters(
-    tracker: Tracker, networks: Networks, observation: Observation, holds_tempo: bool
+    tracker: Tracker,
+    networks: Networks,
+    observation: Observation,
+    logits: Floats,
+    holds_tempo: bool,
 ) -> None:
-    """Take one frame, whose logits are already in `tracker.network`."""
+    """Take one frame, with the beat network's `logits` for it, and update the estimate."""
     history, beats, gate = tracker.history, tracker.beats, tracker.gate
-    logits = tracker.network.logits[:]
-    likelihood = _update_pulse(tracker, observation)
+    likelihood = _update_pulse(tracker, observation, logits)
     presence = sigmoid(float(logits[PRESENCE]))
     if not tracker.uses_network:
         heard = seconds_heard(tracker) + 1 / FPS
@@ -200,17 +274,26 @@ def update_filters(
     update_gate(gate, presence, observation.is_silent != 0, beats.period)
     is_open = gate.open_frames > 0
     if (history.frames - history.first_frame) % (FPS // STEPS_PER_SECOND) == 0:
-        _update_tempo(tracker, holds_tempo)
+        _update_tempo(tracker, logits, holds_tempo)
     if is_open and tracker.halved > _MAY_BE_HALVED:
-        _keep_off_the_backbeat(tracker)
+        _keep_off_the_backbeat(tracker, logits)
     update_beat_filter(beats, likelihood, logits[PHASE:PLACE], tracker.phase_weight * is_open)
 
     period = beats.period / FPS
     remember_frame(history, observation, logits, tracker.activation, period)
-    is_new = last_beat(tracker) > history.time + 0.6 * period
+    is_new = _last_beat(tracker) > history.time + 0.6 * period
     has_sounded = is_open and gate.silent_frames <= beats.elapsed + MEASURING_DELAY
     if is_new and has_sounded and MEASURING_DELAY <= beats.elapsed < MEASURING_DELAY + 6:
         measure_beat(history, networks.bars, beats.elapsed, period)
+
+    _estimate_grid(tracker)
+    has_beats = history.line.count >= (2 if tracker.uses_network else 3)
+    has_had_sound = gate.silent_frames < history.frames  # a new network hears music in silence
+    tracker.estimate.presence = (
+        open_gate_event(gate, observation, pulse_strength(tracker), has_beats)
+        if is_open and has_had_sound
+        else closed_gate_event(gate, history.frames)
+    )
 
 
 @subkernel
@@ -220,21 +303,4 @@ def track(
     """Take one frame: run the beat network, then the filters."""
     if tracker.uses_network:
         run_beat_network(networks.beats, tracker.network, observation.inputs[:])
-    update_filters(tracker, networks, observation, holds_tempo)
-
-
-@subkernel
-def last_beat(tracker: Tracker) -> float:
-    return frame_time(tracker.history.frames - 1 - tracker.beats.elapsed)
-
-
-@subkernel
-def best_grid(tracker: Tracker) -> tuple[float, float]:
-    """A recent beat's time and the period: from the line fit where it holds, else the filters."""
-    beat, period, line = last_beat(tracker), 60 / tracker.tempo.bpm, tracker.history.line
-    if min(line.count, line.span) < _MIN_SPAN or np.abs(np.log(line.period / period)) > 0.05:
-        return beat, period
-    error = wrapped(line.time - beat, line.period)
-    agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
-    uses_line = np.abs(error) < agreement * period and line.jitter < _LINE_JITTER
-    return beat + error * uses_line, line.period
+    update_filters(tracker, networks, observation, tracker.network.logits[:], holds_tempo)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stratum_live.dsp.arrays import parabolic_peak, peak_index
 from stratum_live.dsp.compiled import Floats, Record, subkernel
-from stratum_live.dsp.live.tuning import Tuning
+from stratum_live.dsp.live.tracker.tuning import Tuning
 from stratum_live.dsp.network.layout import TEMPI
 from stratum_live.dsp.pulse.tempo_evidence import (
     CLASS_OF_BIN,
@@ -14,6 +14,7 @@ from stratum_live.dsp.pulse.tempo_evidence import (
     PRIOR_BPM,
     TempoModel,
     prepare_tempo_model,
+    score_tempi,
 )
 from stratum_live.dsp.pulse.tempogram import (
     BIN_BPM,
@@ -63,9 +64,9 @@ def prepare_tempo_filter(
     state: TempoFilter, tuning: Tuning, min_bpm: float, max_bpm: float
 ) -> None:
     state.jump_cost, state.drift_cost = tuning.jump_cost, tuning.drift_cost
-    state.level_penalty, state.model.fast_bonus = tuning.level_penalty, tuning.fast_bonus
-    state.model.network_weight = tuning.network_weight
-    state.warm_up_seconds = tuning.warm_up_seconds
+    state.level_penalty, state.warm_up_seconds = tuning.level_penalty, tuning.warm_up_seconds
+    weights = tuning.network_weight, _NETWORK_FLOOR, tuning.fast_bonus
+    prepare_tempo_model(state.model, weights, min_bpm, max_bpm)
     limit_tempo(state, min_bpm, max_bpm)
 
 
@@ -77,8 +78,14 @@ def limit_tempo(state: TempoFilter, min_bpm: float, max_bpm: float) -> None:
 
 
 @subkernel
-def update_tempo_filter(state: TempoFilter, span: int) -> None:
-    """Take one step on `state.evidence`. `span` is how many of the last beats lie on one line."""
+def update_tempo_filter(
+    state: TempoFilter, strength: Floats, class_probabilities: Floats, span: int
+) -> None:
+    """Take one step on the tempogram's `strength` and the network's tempo classes.
+
+    `span` is how many of the last beats lie on one line.
+    """
+    score_tempi(state.model, strength, class_probabilities, state.evidence[:])
     scores, previous = state.scores, state.best
     for k in range(1, TEMPO_BINS):
         scores[k] = max(scores[k], scores[k - 1] - state.drift_cost)
@@ -110,11 +117,27 @@ def update_tempo_filter(state: TempoFilter, span: int) -> None:
         state.age, state.exact_beats = 0, 0.0
 
 
+@subkernel
+def restart_warm_up(state: TempoFilter) -> None:
+    state.steps = 0
+
+
 def impose_tempo(state: TempoFilter, bpm: float) -> None:
+    """Hold the filter near the operator's tempo."""
     state.bpm = bpm
     state.best = state.imposed = int(np.abs(np.log(BIN_BPM / bpm)).argmin())
     state.scores[:] = _RULED_OUT
     state.scores[state.best] = 0
+
+
+@subkernel
+def recentre_imposed_tempo(state: TempoFilter) -> None:
+    """Move the imposed tempo to the filter's own, so that it follows music that drifts."""
+    state.imposed = state.best
+
+
+def release_tempo(state: TempoFilter) -> None:
+    state.imposed = 0
 
 
 @subkernel
