@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         address = None if given is True else parse_address("panel", given, DEFAULT_PORT)
         # If a host is given, only that is bound, even if phones were let in last time.
         has_host = given is not True and not given.lstrip(":").isdecimal()
-        panel = partial(make_panel, address=address, path=path, flags=flags, has_host=has_host)
+        panel = partial(make_panel, address=address, path=path, has_host=has_host)
     with open_log(arguments.log, config, path) as log:
         TerminalRunner(config, log, as_json=arguments.json, with_levels=arguments.levels).run(panel)
     return 0

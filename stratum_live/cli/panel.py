@@ -4,7 +4,6 @@ import argparse
 import os
 import sys
 import threading
-from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -72,14 +71,13 @@ def make_panel(
     show: "ShowController",
     address: Address | None,
     path: str | None,
-    flags: Collection[str] = (),
     *,
     has_host: bool = False,
 ) -> "Panel":
     """With no `address`, it takes the default port, or any free one if that is in use."""
     from stratum_live.panel.server import Panel
 
-    options: dict[str, Any] = {"path": path, "flags": flags, "command": own_command()}
+    options: dict[str, Any] = {"path": path, "command": own_command()}
     options["restore_phone_access"] = not has_host
     if address is None:
         with suppress(DeviceError):
@@ -89,7 +87,8 @@ def make_panel(
 
 def _print_unsaved(panel: "Panel") -> None:
     with suppress(OSError):  # The terminal may have been closed.
-        if text := panel.saver.unsaved_text():
+        if panel.recovery.has_unsaved_work:
+            text = panel.editor.document.text
             lines = ["# This set-up was not saved. The panel will offer it at its next start:"]
             print(*lines, *map(printable, text.splitlines()), sep="\n", file=sys.stderr)
 

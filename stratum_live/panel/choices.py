@@ -13,6 +13,7 @@ from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
 from stratum_live.live.config import ShowConfig
 from stratum_live.options.declaration import options_of
+from stratum_live.panel.page_words import page_words
 
 
 def output_forms(config: ShowConfig) -> dict[str, Any]:
@@ -30,7 +31,10 @@ def output_forms(config: ShowConfig) -> dict[str, Any]:
 
 def _fields(config_class: type) -> dict[str, Any]:
     options = options_of(config_class).items()
-    return {name: {**each.type.form, "help": each.help} for name, each in options}
+    return {
+        name: {**each.type.form, "help": each.help, "default": each.default}
+        for name, each in options
+    }
 
 
 # How to list each kind of device. Each starts a helper process, and so may block.
@@ -58,4 +62,4 @@ def find_devices(kind: str) -> dict[str, Any]:
     try:
         return {"found": DEVICE_FINDERS[kind]()}
     except StratumError as error:
-        return {"problem": str(error)}
+        return {"problem": page_words(str(error))}

@@ -1,22 +1,22 @@
-"""The changes that a page can make to the show's config.
+"""The changes that a page can make to the show file.
 
-Each function takes the show and the page's request, and most call `ShowController.edit`. It may
-block, so it is run on a thread of its own. To add an edit, write a function and list it in `EDITS`.
+Each function takes the editor and the page's request, edits the document and runs the result. It
+is called on a thread of its own, with the editor's lock held. To add an edit, write a function and
+list it in `EDITS`.
 """
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.config import OutputConfig
-from stratum_live.io.outputs.output import BEATING_STATES
-from stratum_live.io.outputs.soundcheck_signal import BEATS, BPM
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
-from stratum_live.live.controller import ShowController
-from stratum_live.live.controls.midi_map import parse_button
-from stratum_live.options.checks import check_bool, check_table
+from stratum_live.live.controls.midi_map import Binding, Button, parse_button
+from stratum_live.live.output_manager import RunningOutput
+from stratum_live.options.checks import check_table, check_text
 from stratum_live.options.declaration import options_of, to_table
-from stratum_live.panel.saving import parse_path
+from stratum_live.panel.editor import Removal, ShowEditor
 
 Request = dict[str, Any]
 
@@ -24,108 +24,142 @@ Request = dict[str, Any]
 _KEPT_INPUT_KEYS = ("output_device", "wait_for_device", "stdin_channels", "stdin_format")
 
 
-def set_input(show: ShowController, request: Request) -> None:
+def set_input(editor: ShowEditor, request: Request) -> None:
     # Standard input can be read only once, so it cannot be chosen during a show.
     keys = [key for key in INPUT_KEYS if key != "stdin"]
     chosen = check_table("the input", request.get("settings"), keys)
     if "file" in chosen:
         chosen["file"] = parse_path(chosen["file"])
-
-    def changes(config: ShowConfig) -> dict[str, Any]:
-        old = config.input or InputConfig()
-        is_same_source = (chosen.get("device"), chosen.get("file")) == (old.device, old.file)
-        kept = _KEPT_INPUT_KEYS + ("sample_rate",) * is_same_source
-        return {"input": InputConfig(**{key: getattr(old, key) for key in kept} | chosen)}
-
-    # Choosing the same input again retries a device that has failed, or restarts a file.
-    show.edit(changes, reopen_input=True)
+    old = editor.show.config.input or InputConfig()
+    is_same_source = (chosen.get("device"), chosen.get("file")) == (old.device, old.file)
+    kept = _KEPT_INPUT_KEYS + ("sample_rate",) * is_same_source
+    new = InputConfig(**{key: getattr(old, key) for key in kept} | chosen)
+    # Choosing the same file again restarts it.
+    editor.run(editor.document.set_input(new), reopen_input=True)
 
 
-def add_output(show: ShowController, request: Request) -> None:
-    def changes(config: ShowConfig) -> dict[str, Any]:
-        new = _parse_output(config, request.get("kind"), request.get("target"))
-        _refuse_duplicate(new, config.outputs)
-        return {"outputs": (*config.outputs, new)}
-
-    show.edit(changes)
+def retry_input(editor: ShowEditor, _: Request) -> None:
+    """If it fails again, that is the input's problem, which ends when the input comes back."""
+    if editor.show.status.source_problem:
+        editor.run(editor.document, reopen_input=True, allow_failed_input=True)
 
 
-def change_output(show: ShowController, request: Request) -> None:
-    """Any of the output's options may be among the request's `settings`."""
-    running = show.outputs.find(request.get("number"))
-    assert running.config
-    old = running.config
-    table = to_table(old) | check_table(
-        "the output", request.get("settings"), options_of(type(old))
-    )
-
-    def changes(config: ShowConfig) -> dict[str, Any]:
-        new = _parse_output(config, old.kind, table)
-        if new.without_timing() != old.without_timing():
-            _refuse_duplicate(new, [each for each in config.outputs if each is not old])
-        return {"outputs": tuple(new if each is old else each for each in config.outputs)}
-
-    show.edit(changes)
+def add_output(editor: ShowEditor, request: Request) -> None:
+    config = editor.show.config
+    new = _parse_output(config, request.get("kind"), request.get("target"))
+    _refuse_duplicate(new, config.outputs)
+    editor.run(editor.document.add_entry(new.kind, to_table(new)))
+    editor.last_removal = None
 
 
-def remove_output(show: ShowController, request: Request) -> None:
-    old = show.outputs.find(request.get("number")).config
-    show.edit(lambda config: {"outputs": tuple(each for each in config.outputs if each is not old)})
+def change_output(editor: ShowEditor, request: Request) -> None:
+    """`settings` holds only the options that were edited. None sets one to its default."""
+    config, (_, old, position) = editor.show.config, _find_output(editor, request)
+    changes = check_table("the output", request.get("settings"), options_of(type(old)))
+    table = {key: value for key, value in (to_table(old) | changes).items() if value is not None}
+    new = _parse_output(config, old.kind, table, is_stored="address" not in changes)
+    if new.without_timing() != old.without_timing():
+        _refuse_duplicate(new, [each for each in config.outputs if each is not old])
+    if new != old:
+        editor.run(editor.document.set_entry(old.kind, position, new))
 
 
-def mute_output(show: ShowController, request: Request) -> None:
-    """A mute is not part of the config, and so is never saved."""
-    running, on = show.outputs.find(request.get("number")), check_bool("on", request.get("on"))
-    show.outputs.mute(on, running.number)
-    show.commands.announce(
-        f"{show.outputs.status_of(running).name}: {'muted' if on else 'mute ended'}"
-    )
+def remove_output(editor: ShowEditor, request: Request) -> None:
+    before, (running, config, position) = editor.document, _find_output(editor, request)
+    editor.run(before.remove_entry(config.kind, position))
+    editor.last_removal = Removal(running, position, before, editor.document)
 
 
-def test_output(show: ShowController, request: Request) -> None:
-    running = show.outputs.find(request.get("number"))
-    status, state = show.outputs.status_of(running), show.status.state
-    if status.muted:
-        raise SettingError(f"{status.name} is muted, so nothing can be sent to it")
-    if state in BEATING_STATES:
-        raise SettingError(
-            "a test would disturb the beats that are being sent: "
-            "stop the music, and wait for NO SIGNAL or LISTENING"
-        )
-    if not running.thread.is_open:
-        raise SettingError(f"{status.name} is not open: {status.problem or 'it is connecting'}")
-    running.thread.send_test(state)
-    show.commands.announce(f"{status.name}: sending {BEATS} test beats at {BPM:g} BPM")
+def undo_removal(editor: ShowEditor, _: Request) -> None:
+    """The output gets its place and its mute back, and its comments if nothing else was edited."""
+    removal, document = editor.last_removal, editor.document
+    if removal is None or (config := removal.output.config) is None:
+        raise SettingError("there is nothing to undo")
+    if (document.text, document.path) == (removal.after.text, removal.after.path):
+        document = document.with_text(removal.before.text)
+    else:
+        _refuse_duplicate(config, editor.show.config.outputs)
+        document = document.add_entry(config.kind, to_table(config), removal.position)
+    editor.run(document, restored=removal.output)
+    editor.last_removal = None
 
 
-def set_offset(show: ShowController, request: Request) -> None:
-    show.edit(lambda _: {"offset_ms": request.get("offset_ms")})
+def set_offset(editor: ShowEditor, request: Request) -> None:
+    option = options_of(ShowConfig)["offset_ms"]
+    offset = option.check(request.get("offset_ms"))
+    if offset != editor.show.config.offset_ms:
+        editor.run(editor.document.set(("offset_ms",), option.type.to_plain(offset)))
 
 
-def keep_nudge(show: ShowController, _: Request) -> None:
+def keep_nudge(editor: ShowEditor, _: Request) -> None:
     """Move the nudge into the show's offset, which leaves the beats where they are."""
+    show = editor.show
     nudge = show.status.nudge
-    show.edit(lambda config: {"offset_ms": round(config.offset_ms + 1000 * nudge, 1)})
+    set_offset(editor, {"offset_ms": round(show.config.offset_ms + 1000 * nudge, 1)})
     with show.loop.lock:
         show.loop.timestamper.analyzer.nudge(-nudge)
     show.commands.announce(f"the show's offset is now {show.config.offset_ms:g} ms")
 
 
-def set_midi_in(show: ShowController, request: Request) -> None:
-    show.edit(lambda _: {"midi_in": request.get("ports")})
+def add_midi_in(editor: ShowEditor, request: Request) -> None:
+    port = check_text("the MIDI input", request.get("port"))
+    if port not in editor.show.config.midi_in:
+        editor.run(editor.document.add_entry("midi_in", port))
 
 
-def forget_button(show: ShowController, request: Request) -> None:
-    button = parse_button(request.get("button"))
-    show.edit(
-        lambda config: {"midi_map": {k: v for k, v in config.midi_map.items() if k != button}}
-    )
+def remove_midi_in(editor: ShowEditor, request: Request) -> None:
+    document, port = editor.document, request.get("port")
+    while port in (ports := document.entries("midi_in")):
+        document = document.remove_entry("midi_in", ports.index(port))
+    editor.run(document)
 
 
-def _parse_output(config: ShowConfig, kind: object, target: object) -> OutputConfig:
+def bind_button(editor: ShowEditor, button: Button, binding: Binding) -> None:
+    """MIDI learn calls this, whether a page or the terminal began it."""
+    with editor.lock:
+        document = editor.document
+        for key in _spellings(editor, button) or [str(button)]:
+            document = document.set(("midi_map", key), str(binding))
+        editor.run(document)
+
+
+def forget_button(editor: ShowEditor, request: Request) -> None:
+    document = editor.document
+    for key in _spellings(editor, parse_button(request.get("button"))):
+        document = document.remove(("midi_map", key))
+    editor.run(document)
+
+
+def parse_path(text: object) -> Path:
+    """A path as it is typed, or pasted with its quotes."""
+    try:
+        return Path(check_text("the path", text).strip().strip("\"'")).expanduser().resolve()
+    except (OSError, RuntimeError) as error:
+        raise SettingError(f"{text} is not a path that can be used: {error}") from None
+
+
+def _spellings(editor: ShowEditor, button: Button) -> list[str]:
+    """The keys of `[midi_map]` that mean this button, such as "CC64" for "cc 64"."""
+    written = editor.document.toml.get(("midi_map",)) or ()
+    return [key for key in written if parse_button(key) == button]
+
+
+def _find_output(editor: ShowEditor, request: Request) -> tuple[RunningOutput, OutputConfig, int]:
+    """With its config, and its position among the document's entries of its kind."""
+    outputs = editor.show.outputs
+    running = outputs.find(request.get("number"))
+    assert running.config
+    kind = running.config.kind
+    same_kind = [each for each in outputs.configured if each.config and each.config.kind == kind]
+    return running, running.config, same_kind.index(running)
+
+
+def _parse_output(
+    config: ShowConfig, kind: object, target: object, *, is_stored: bool = False
+) -> OutputConfig:
     """Its errors speak of the form's fields, and not of the show file's keys."""
     try:
-        return config.parse_output(kind, target, key="")
+        return config.parse_output(kind, target, key="", is_stored=is_stored)
     except SettingError as error:
         if error.key is None:
             raise
@@ -135,7 +169,7 @@ def _parse_output(config: ShowConfig, kind: object, target: object) -> OutputCon
 def _refuse_duplicate(new: OutputConfig, others: Sequence[OutputConfig]) -> None:
     def identity(config: OutputConfig) -> tuple[object, ...]:
         """The output's name stands for its destination, which can be spelled in several ways."""
-        options = to_table(config.without_timing())
+        options = {} if config.is_singleton else to_table(config.without_timing())
         options.pop(config.destination_key or "", None)
         return config.kind, config.build().name, options
 
@@ -144,17 +178,16 @@ def _refuse_duplicate(new: OutputConfig, others: Sequence[OutputConfig]) -> None
 
 
 # By the `type` of the request.
-EDITS: dict[str, Callable[[ShowController, Request], None]] = {
+EDITS: dict[str, Callable[[ShowEditor, Request], None]] = {
     "set_input": set_input,
+    "retry_input": retry_input,
     "add_output": add_output,
     "change_output": change_output,
     "remove_output": remove_output,
-    "mute_output": mute_output,
-    "test_output": test_output,
+    "undo_removal": undo_removal,
     "set_offset": set_offset,
     "keep_nudge": keep_nudge,
-    "set_midi_in": set_midi_in,
+    "add_midi_in": add_midi_in,
+    "remove_midi_in": remove_midi_in,
     "forget_button": forget_button,
 }
-# Those that pages on the network may ask for too. They leave the config as it is.
-FOR_PHONES = ("mute_output", "test_output")

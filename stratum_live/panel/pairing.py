@@ -7,6 +7,7 @@ from stratum_live.errors import OutputError
 from stratum_live.io.user_folders import state_folder
 from stratum_live.panel.state_file import read_state, write_state
 
+_VERSION = 1
 _SECRET_BYTES = 16
 
 
@@ -15,7 +16,7 @@ class Pairing:
 
     def __init__(self, port: int) -> None:
         self._path = state_folder() / f"phones-{port}.json"
-        stored = read_state(self._path)
+        stored = read_state(self._path, _VERSION)
         secret = stored.get("secret")
         is_valid = isinstance(secret, str) and re.fullmatch(r"[\w-]{22,}", secret, re.ASCII)
         self._secret = secret if is_valid else None
@@ -28,7 +29,7 @@ class Pairing:
             self._secret = self._secret or secrets.token_urlsafe(_SECRET_BYTES)
             self.is_let_in = is_let_in
             values = {"secret": self._secret, "is_let_in": is_let_in}
-            write_state(self._path, values, "the phones' code")
+            write_state(self._path, _VERSION, values, "the phones' code")
         return self._secret
 
     def forget(self) -> None:

@@ -10,11 +10,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 from stratum_live.errors import SettingError
-from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.midi_map import format_map, parse_binding
 from stratum_live.options.checks import check_bool, check_choice
 from stratum_live.options.declaration import to_table
 from stratum_live.panel import choices
+from stratum_live.panel.editor import ShowEditor
 from stratum_live.panel.edits import EDITS, Request
 from stratum_live.panel.network import qr_code
 from stratum_live.panel.recovery import Recovery
@@ -34,51 +34,64 @@ class SetUp:
     """Not thread-safe: it is used from the server's event loop alone."""
 
     def __init__(
-        self,
-        show: ShowController,
-        saver: Saver,
-        recovery: Recovery,
-        server: WebServer,
-        command: str,
+        self, editor: ShowEditor, recovery: Recovery, server: WebServer, command: str
     ) -> None:
-        self._show, self._saver, self._server, self._command = show, saver, server, command
-        self._recovery = recovery
+        self._editor, self._show, self._saver = editor, editor.show, Saver(editor)
+        self._recovery, self._server, self._command = recovery, server, command
         self._phones: list[dict[str, Any]] | None = None
         self._parts: dict[str, Any] = {}
         self._cached_at = self._phones_at = -math.inf
+        self._file_check: asyncio.Task[None] | None = None
+        # The show's own OSC templates, and the forms that were made for them.
+        self._forms: tuple[object, dict[str, Any]] = (None, {})
         # Keeps edits in the order in which they were asked for.
         self._editing = asyncio.Lock()
-        self.handlers: dict[str, Callable[[Request], Awaitable[Any]]] = {
-            **{name: partial(self._edit, edit) for name, edit in EDITS.items()},
-            "restore_unsaved": partial(self._edit, lambda *_: recovery.restore()),
-            "discard_unsaved": partial(self._edit, lambda *_: recovery.discard()),
+        # These change the document, and so run one at a time, each on a thread.
+        self._edits: dict[str, Callable[[Request], Any]] = {
+            **{name: partial(edit, editor) for name, edit in EDITS.items()},
+            "save": self._saver.save,
+            "restore_unsaved": recovery.restore,
+            "discard_unsaved": recovery.discard,
+        }
+        self._others: dict[str, Callable[[Request], Awaitable[Any]]] = {
             "list_devices": self._list_devices,
             "learn": self._learn,
             "stop_learning": self._stop_learning,
-            "save": self._save,
             "let_phones_in": self._let_phones_in,
         }
 
-    def forms(self) -> dict[str, Any]:
-        """What a page needs to build its forms. It is sent once, on connecting."""
-        return {**choices.output_forms(self._show.config), "command": self._command}
+    def expire(self) -> None:
+        self._cached_at = -math.inf
 
     def parts(self) -> dict[str, Any]:
         """This view's parts of a frame, to add to those of `View.parts`."""
         if time.perf_counter() - self._cached_at > _CACHE_SECONDS:
             self._parts, self._cached_at = self._read_parts(), time.perf_counter()
+            if self._file_check is None or self._file_check.done():
+                self._file_check = asyncio.create_task(_in_thread(self._saver.check_file))
         return self._parts
 
-    async def handle(self, kind: str, request: Request) -> Any:
-        try:
-            return await self.handlers[check_choice("type", kind, self.handlers)](request)
-        finally:
-            self._cached_at = -math.inf
+    async def handle(self, kind: str, request: Request, check_age: Callable[[], None]) -> Any:
+        """`check_age` raises if the request has waited too long for earlier edits."""
+        if check_choice("type", kind, [*self._edits, *self._others]) in self._others:
+            return await self._others[kind](request)
+
+        def edit() -> Any:
+            with self._editor.lock:
+                check_age()
+                return self._edits[kind](request)
+
+        async with self._editing:
+            return await _in_thread(edit)
 
     def _read_parts(self) -> dict[str, Any]:
         config, outputs, midi = self._show.config, self._show.outputs, self._show.midi
-        learning = midi.learning
+        learning, removal = midi.learning, self._editor.last_removal
+        if self._forms[0] != config.templates:
+            self._forms = config.templates, choices.output_forms(config)
         return {
+            "forms": self._forms[1],
+            "removed": removal and describe_output(outputs, removal.output),
             "chosen": config.input and to_table(config.input),
             "offset_ms": config.offset_ms,
             "unsaved": self._recovery.offer,
@@ -97,13 +110,9 @@ class SetUp:
                 "bindings": list(format_map(config.midi_map).items()),
                 "learning": learning and str(learning),
             },
-            "file": self._saver.describe(),
+            "file": self._saver.describe() | {"command": self._command},
             "phones": self._codes_for_phones(),
         }
-
-    async def _edit(self, edit: Callable[..., None], request: Request) -> None:
-        async with self._editing:
-            await _in_thread(partial(edit, self._show, request))
 
     async def _list_devices(self, _: Request) -> dict[str, Any]:
         searches = (partial(choices.find_devices, kind) for kind in choices.DEVICE_FINDERS)
@@ -118,15 +127,6 @@ class SetUp:
     async def _stop_learning(self, _: Request) -> None:
         self._show.midi.stop_learning()
         self._show.commands.announce("cancelled")
-
-    async def _save(self, request: Request) -> dict[str, Any]:
-        target = self._saver.target(request.get("path"))
-        may_replace = check_bool("replace", request.get("replace", False))
-        if not may_replace and (why := await _in_thread(partial(self._saver.conflict, target))):
-            return {"conflict": f"{target} {why}"}
-        await _in_thread(partial(self._saver.save, target))
-        await _in_thread(self._recovery.update)
-        return {"saved": target}
 
     async def _let_phones_in(self, request: Request) -> None:
         await self._server.set_network_access(check_bool("on", request.get("on")))

@@ -8,6 +8,7 @@ from stratum_live.live import OutputStatus, wording
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import CONTROLS
 from stratum_live.live.output_manager import OutputManager, RunningOutput
+from stratum_live.panel.page_words import page_words
 
 # Pages that ask within this many seconds of each other share one reading of the show.
 _CACHE_SECONDS, _TEMPOGRAM_CACHE_SECONDS = 0.075, 0.3
@@ -73,7 +74,7 @@ class View:
             self._heard_at = now
         self._read_at = now
         warning = wording.input_warning(status, is_silent=now - self._heard_at > _SILENT_SECONDS)
-        outputs = self._show.outputs
+        outputs, answer = self._show.outputs, status.answer
         speakers = [each for each in status.outputs if each.is_confirmed is None]
         return {
             "music": {
@@ -98,8 +99,8 @@ class View:
             },
             "input": {
                 "name": status.source,
-                "problem": status.source_problem,
-                "warning": warning if is_chosen else None,
+                "problem": status.source_problem and page_words(status.source_problem),
+                "warning": page_words(warning) if warning and is_chosen else None,
                 "overruns": wording.overrun_words(status) if status.overruns else None,
                 "is_chosen": is_chosen,
             },
@@ -107,7 +108,7 @@ class View:
                 *(describe_output(outputs, each) for each in outputs.configured),
                 *map(describe_port, (*speakers, *status.midi_in)),
             ],
-            "answer": status.answer and asdict(status.answer),
+            "answer": answer and asdict(answer) | {"words": page_words(answer.words)},
         }
 
     def _beats(self, now: float) -> list[tuple[float, int, int, int]]:

@@ -45,6 +45,8 @@ _REFUSAL = (
 # The interval and the timeout of pings, which detect a phone that has gone.
 _PING_SECONDS = 10
 _CLOSING_SECONDS = 0.2
+# WebSocket close codes, from which a page knows what to say. Those from 4000 are an application's.
+_ENDED, _LOCKED_OUT = 1001, 4003
 
 # Malformed requests from the network must not scroll over the display.
 _quiet = logging.Logger("stratum_live.panel", logging.CRITICAL)
@@ -135,7 +137,8 @@ class WebServer:
                 self.urls = self._urls()
             else:
                 self._access.secret = None
-                self._abort([each for each in self._connections if not each.route.is_local])
+                phones = [each for each in self._connections if not each.route.is_local]
+                await self._close(phones, _LOCKED_OUT, "locked out")
                 self.urls = self._urls()
                 # The stored secret goes first, so that a failed rebind cannot leave it valid.
                 try:
@@ -145,10 +148,7 @@ class WebServer:
 
     async def stop(self) -> None:
         await self._stop_listening()
-        closing = [asyncio.create_task(each.close(1001, "ended")) for each in self._connections]
-        if closing:
-            await asyncio.wait(closing, timeout=_CLOSING_SECONDS)
-        self._abort(list(self._connections))
+        await self._close(list(self._connections), _ENDED, "ended")
 
     def _urls(self) -> list[str]:
         return [f"http://{Address(LOOPBACK, self.port)}/", *(url for url, _ in self.phone_urls())]
@@ -175,7 +175,10 @@ class WebServer:
         while any(each.fileno() >= 0 for each in self._sockets):
             await asyncio.sleep(0)
 
-    def _abort(self, connections: list[Connection]) -> None:
+    async def _close(self, connections: list[Connection], code: int, reason: str) -> None:
+        """Tell each page why, but wait only briefly for one that does not answer."""
+        if closing := [asyncio.create_task(each.close(code, reason)) for each in connections]:
+            await asyncio.wait(closing, timeout=_CLOSING_SECONDS)
         for each in connections:
             each.transport.abort()
 

@@ -18,6 +18,8 @@ from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import Command
 from stratum_live.options.declaration import to_table
 from stratum_live.options.tracking import TrackingOptions
+from stratum_live.panel.actions import ACTIONS
+from stratum_live.panel.editor import ShowEditor
 from stratum_live.panel.edits import EDITS
 from stratum_live.panel.view import View
 from tests.rig.music import RATE, groove, write
@@ -42,7 +44,10 @@ def controller(on_beat=None, survives_input_loss=False, **settings):
 
 
 def edit(show, action, **request):
-    EDITS[action](show, request)
+    if action in ACTIONS:
+        ACTIONS[action](show, request)
+    else:
+        EDITS[action](ShowEditor(show), request)
 
 
 def switch_input(show, **settings):

@@ -4,14 +4,16 @@ import os
 import shutil
 import time
 from contextlib import contextmanager
+from functools import partial
 
 from tests.rig.servers import missing
 from tests.rig.waiting import wait_until
 
 MISSING = missing(programs=("chromium", "chromedriver"), modules=("selenium",))
-LAPTOP, PHONE = (1366, 768), (390, 720)
+LAPTOP, PHONE, SMALL_PHONE = (1366, 768), (390, 720), (667, 320)
 # WebDriver's codes for keys.
-ENTER, TAB, RIGHT, _SELECT_ALL = "\ue007", "\ue004", "\ue014", "\ue009a\ue000"
+ENTER, TAB, RIGHT, ESCAPE = "\ue007", "\ue004", "\ue014", "\ue00c"
+_SELECT_ALL = "\ue009a\ue000"
 _FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--disable-dev-shm-usage"),
@@ -87,6 +89,26 @@ class Browser:
                 moment = {"clickCount": count, "timestamp": start + 0.15 * (count - 1)}
                 self.command("Input.dispatchMouseEvent", type=kind, **mouse, **moment)
             between()
+
+    def tap(self, x, y, moment):
+        """A touch of 50 ms. `moment` is its time of day, so that a slow machine does not matter."""
+        touch = partial(self.command, "Input.dispatchTouchEvent")
+        touch(type="touchStart", touchPoints=[{"x": x, "y": y}], timestamp=moment)
+        touch(type="touchEnd", touchPoints=[], timestamp=moment + 0.05)
+
+    def box(self, selector):
+        return self.run("return arguments[0].getBoundingClientRect()", self.find(selector))
+
+    def value(self, selector):
+        return self.run("return arguments[0].value", self.find(selector))
+
+    def tab_to(self, selector):
+        """Press Tab until that element has the focus."""
+        for _ in range(80):
+            if self.run("return document.activeElement.matches(arguments[0])", selector):
+                return
+            self.keys(TAB)
+        raise AssertionError(f"Tab does not reach {selector}")
 
     def press(self, words, within="body"):
         """The button that says `words`."""

@@ -17,6 +17,7 @@ from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.panel import access
 from stratum_live.panel.access import Access, RateLimiter, RefusedError, Route
+from stratum_live.panel.actions import ACTIONS
 from stratum_live.panel.network import reachable_hosts
 from stratum_live.panel.server import Panel
 from stratum_live.system import SYSTEM
@@ -146,7 +147,10 @@ def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened,
         "restore_unsaved": {},
         "discard_unsaved": {},
         "remove_output": {"number": 1},
-        "set_midi_in": {"ports": ["Pad"]},
+        "undo_removal": {},
+        "retry_input": {},
+        "add_midi_in": {"port": "Pad"},
+        "remove_midi_in": {"port": "Pad"},
         "learn": {"control": "tap"},
         "stop_learning": {},
         "forget_button": {"button": "note 1"},
@@ -157,16 +161,16 @@ def test_a_phone_runs_the_show_but_changes_no_input_output_or_file(show, opened,
         laptop.frame()
         before = dict(laptop.show)
         actions = laptop.ask("nonsense")["error"].split("from: ")[1].split(", ")
-        assert set(actions) == {*requests, "mute_output", "test_output"}
+        assert set(actions) == set(requests)
         for action, details in requests.items():
             assert "on the show's own computer" in phone.ask(action, **details)["error"]
         laptop.frame()
         assert laptop.show == before
-        phone.send(type="control", name="mute", values=[1])
+        phone.ask("control", name="mute", values=[1])
         phone.frame()
     assert show.status.muted
     assert not list(tmp_path.iterdir())
-    assert phone.hello["set_up"] is None
+    assert not phone.hello["can_set_up"]
     assert not phone.show.keys() & {"chosen", "outputs", "midi", "file", "phones"}
 
 
@@ -174,7 +178,7 @@ def test_putting_phones_out_ends_their_pages_and_their_secret(opened):
     own, phones = opened
     with page_at(own) as laptop, page_at(phones) as phone:
         assert "error" not in laptop.ask("let_phones_in", on=False)
-        with pytest.raises(ConnectionClosed):
+        with pytest.raises(ConnectionClosed, match="locked out"):
             phone.frame()
         with pytest.raises(ConnectionRefusedError):
             get(phones)
@@ -188,7 +192,7 @@ def test_a_message_past_the_size_ends_its_connection_and_is_not_executed(show, o
     text = json.dumps({"type": "control", "name": "later"})
     with page_at(own) as page:
         page.connection.send(text.ljust(access.MAX_MESSAGE_BYTES))
-        page.frame()
+        assert "error" not in page.receive()
         page.connection.send(text.ljust(access.MAX_MESSAGE_BYTES + 1))
         with pytest.raises(ConnectionClosed) as closed:
             page.receive()
@@ -201,7 +205,8 @@ def test_a_flood_ends_its_connection_and_no_other(show, own):
         with pytest.raises(ConnectionClosed):
             for _ in range(1000):
                 flooding.send(type="control", name="nudge", values=[1])
-            flooding.receive()
+            while flooding.receive():
+                pass
         allowed = access.MAX_BURST + access.MESSAGES_PER_SECOND * (time.perf_counter() - started)
         assert access.MAX_BURST <= round(1000 * show.status.nudge) <= allowed
         assert calm.frame()["type"] == "frame"
@@ -269,6 +274,30 @@ def test_a_malformed_message_is_answered_and_changes_nothing(show, own, kind, ca
             page.connection.send(text)
             assert page.receive()["error"] == "a message must be a JSON object"
     assert (show._controller.config, caplog.records) == (before, [])
+
+
+def test_every_kind_of_request_is_refused_when_it_is_over_2_s_old(show, own):
+    requests = {
+        "control": {"name": "mute", "values": [1]},
+        "mute_output": {"number": 1, "on": True},
+        "remove_output": {"number": 1},
+    }
+    with page_at(own) as page:
+        others = page.ask("nonsense")["error"].split("from: ")[1].split(", ")
+        for kind in (*ACTIONS, *others):
+            reply = page.ask(kind, at=time.perf_counter() - 2.1, **requests.get(kind, {}))
+            assert "too late" in reply["error"], kind
+    assert [each.muted for each in show.status.outputs] == [False]
+
+
+def test_an_edit_that_waits_too_long_behind_another_is_refused_but_a_mute_does_not_wait(show):
+    with panel_of(show) as panel, page_at(panel.urls[0]) as page:
+        with panel.editor.lock:
+            page.send(type="remove_output", number=1, at=time.perf_counter() - 1.5)
+            assert "error" not in page.ask("mute_output", number=1, on=True)
+            time.sleep(0.6)
+        assert "too late" in page.receive()["error"]
+    assert [each.muted for each in show.status.outputs] == [True]
 
 
 def test_it_ends_cleanly_with_a_page_open_and_a_request_unfinished(show, caplog):

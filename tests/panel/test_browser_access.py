@@ -71,7 +71,7 @@ def test_a_phone_mutes_one_output_and_comes_back_until_it_is_locked_out(
         with installed("listen", *flags) as show, page_at(show.url) as desk:
             browser.wait_for_connection("up")
             desk.ask("let_phones_in", on=False)
-            wait_until(lambda: browser.connection != "up", "the phone to be locked out")
+            browser.wait_for("#cut-off", "Not let in")
         with installed("listen", *flags):
             browser.wait_for("#cut-off", "Scan the code again")
 

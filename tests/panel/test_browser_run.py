@@ -1,8 +1,8 @@
 """Running a show from real Chromium: its controls, and a slow or broken network."""
 
+import signal
 import socket
 import time
-from functools import partial
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytest
 
 from stratum_live.live.controls.table import CONTROLS
 from tests.panel.browser import ENTER, MISSING, PHONE, RIGHT, TAB
+from tests.panel.client import page_at
 from tests.panel.walkthroughs import wait_for_beats
 from tests.panel.wifi import Wifi
 from tests.rig.kernels import compiled_kernels  # noqa: F401
@@ -75,14 +76,11 @@ def test_a_slow_jittery_network_moves_neither_taps_nor_flashes(installed, browse
     ):
         browser.open_panel(wifi.url, PHONE)
         box = browser.find("#control-tap").rect
-        finger = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
-        touch = partial(browser.command, "Input.dispatchTouchEvent")
         # The page has had a few seconds to learn the show's clock, as when a phone is picked up.
         first = time.time() + 4
         for moment in first + period * np.arange(6):
             time.sleep(max(moment - time.time(), 0))
-            touch(type="touchStart", touchPoints=[finger], timestamp=moment)
-            touch(type="touchEnd", touchPoints=[], timestamp=moment + 0.05)
+            browser.tap(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, moment)
         browser.wait_for("#overrides", "tempo tapped")
         wait_for_beats(receiver, 2)
         browser.run(WATCH_LAMPS)
@@ -126,3 +124,23 @@ def test_a_page_says_that_it_is_cut_off_keeps_no_press_and_comes_back(installed_
         browser.wait_for("#overrides", "nudge")
         assert browser.text("#overrides li") == "nudge +5 ms"
         assert "muted" not in browser.text("#state")
+
+
+def test_a_mute_that_is_pressed_as_the_show_stalls_is_never_acted_on(installed_panel, browser):
+    with page_at(installed_panel.url) as desk:
+        desk.ask("add_output", kind="osc", target=free_port())
+    browser.open_panel(f"{installed_panel.url}#run", PHONE)
+    browser.click("#ports")
+    mute = browser.find("#port-rows button:last-child")
+    installed_panel.send_signal(signal.SIGSTOP)
+    try:
+        browser.run("arguments[0].click()", mute)
+        browser.wait_for_connection("cut-off")
+        browser.run("arguments[0].click()", mute)
+        assert "cut off" in browser.text("#port-list .error")
+        assert browser.run("return ports.inert")
+        time.sleep(1)
+    finally:
+        installed_panel.send_signal(signal.SIGCONT)
+    browser.wait_for("#answer.refusal", "too late")
+    assert "muted" not in browser.text("#port-rows .health")

@@ -77,9 +77,9 @@ def test_names_stay_text(installed_panel, browser, tmp_path):
     (tmp_path / f"{name}.toml").write_text("min_bpm = 90\n")
     browser.type("#path", name + ENTER)
     browser.wait_for("#replace", name)
-    browser.press("Replace them")
-    for place in ("#outputs", "#port-rows", "#midi-ports", "#command-lines"):
+    browser.press("Replace the file")
+    for place in ("#outputs", "#port-rows", "#midi-ports", "#command-lines", "#file-note"):
         browser.wait_for(place, name)
     assert browser.run("return document.querySelectorAll('u, img[onerror]').length") == 0
     saved = tomllib.loads((tmp_path / f"{name}.toml").read_text())
-    assert (saved["file"], saved["midi"], saved["min_bpm"]) == (f"{name}.wav", [{"port": name}], 90)
+    assert (saved["file"], saved["midi"]) == (f"{name}.wav", [{"port": name}])

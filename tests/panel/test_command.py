@@ -81,7 +81,7 @@ def test_a_set_up_that_was_not_saved_is_printed_at_the_end():
     with OscReceiver() as receiver, serving("panel", *flags) as panel, page_at(panel.url) as page:
         assert "error" not in page.ask("add_output", kind="osc", target=receiver.address)
     printed = "".join(panel.lines).partition("# This set-up was not saved")[2].partition("\n")[2]
-    assert tomllib.loads(printed) == {"osc": [{"address": receiver.address}]}
+    assert tomllib.loads(printed) == {"version": 1, "osc": [{"address": receiver.address}]}
 
 
 def test_the_display_gives_the_panels_address(tmp_path):

@@ -40,8 +40,8 @@ def opened(path):
         yield show, page
 
 
-def show_file(silence, text="", name="show.toml"):
-    (path := silence.with_name(name)).write_text(f'file = "silence.wav"\n{text}')
+def show_file(silence, text):
+    (path := silence.with_name("show.toml")).write_text(f'file = "silence.wav"\n{text}')
     return path
 
 
@@ -95,25 +95,6 @@ def test_an_address_is_edited_in_its_place_in_the_file(silence):
     assert path.read_text().endswith(text.format(third, second))
 
 
-def test_an_unsaved_set_up_is_offered_to_its_own_show_until_it_is_answered(silence, state_folder):
-    path, other = show_file(silence), show_file(silence, name="other.toml")
-    with opened(path) as (_, page):
-        page.ask("add_output", kind="osc", target=f"{free_port()},name=Wall")
-    (state_folder / "unsaved" / "9.json").write_text('{"version": 1, "settings": {"osc"')
-    with opened(other) as (_, page):
-        assert page.show["unsaved"] is None
-    with opened(path) as (_, page):
-        page.ask("set_offset", offset_ms=12)
-    with opened(path) as (show, page):
-        assert "an offset of 12 ms" in page.show["unsaved"]
-        page.ask("discard_unsaved")
-        page.wait_until(lambda seen: "Wall" in seen["unsaved"], "the older one")
-        page.ask("restore_unsaved")
-        assert [each.name for each in show.status.outputs] == ["Wall"]
-        page.ask("save", path=str(path))
-    assert [each.name for each in (state_folder / "unsaved").iterdir()] == ["9.json"]
-
-
 @on_posix
 @pytest.mark.parametrize("ending", ["SIGHUP", "SIGKILL"])
 def test_a_set_up_survives_a_closed_terminal_or_a_crash_even_if_its_input_has_gone(silence, ending):
@@ -121,12 +102,11 @@ def test_a_set_up_survives_a_closed_terminal_or_a_crash_even_if_its_input_has_go
     with serving(*flags, ending=getattr(signal, ending)) as panel, page_at(panel.url) as page:
         page.ask("set_input", settings={"file": str(silence)})
         page.ask("set_offset", offset_ms=-30)
-    away = silence.rename(silence.with_name("away"))
+    silence.unlink()
     with serving(*flags) as panel, page_at(panel.url) as page:
-        assert "all but the input is restored" in page.ask("restore_unsaved")["error"]
-        away.rename(silence)
         assert "error" not in page.ask("restore_unsaved")
         page.frame()
+        assert "silence.wav" in page.show["input"]["problem"]
         assert (page.show["chosen"], page.show["offset_ms"]) == ({"file": str(silence)}, -30)
     assert "A set-up was left unsaved" in "".join(panel.lines)
 

@@ -4,7 +4,7 @@ import { byId, write } from "./dom.js";
 import { ignoreStrayClicks } from "./double-click.js";
 import { PortList, showPortTags } from "./ports.js";
 import { Controls } from "./run/controls.js";
-import { flash, showAnswer, updateReadout } from "./run/readout.js";
+import { flash, updateReadout } from "./run/readout.js";
 import { Scope } from "./run/scope.js";
 import { drawTempogram } from "./run/tempogram.js";
 import { SetUp } from "./set-up/set-up.js";
@@ -28,8 +28,8 @@ const socket = new Socket({
     version = message.version;
     scope.clear();
     controls.build(message.controls);
-    byId("tabs").hidden = !message.set_up;
-    if (message.set_up) setUp.begin(message.set_up, message.controls);
+    byId("tabs").hidden = !message.can_set_up;
+    if (message.can_set_up) setUp.begin(message.controls);
   },
 
   frame({ changed, sound }) {
@@ -45,14 +45,12 @@ const socket = new Socket({
     if (canSetUp) setUp.update(changed, show);
     if (changed.music) controls.show(show.music);
     if (changed.strengths || changed.music) refreshTempogram();
-    if (changed.ports || changed.input) portList.update(show);
+    if (changed.ports || changed.input || "answer" in changed) portList.update(show);
   },
-
-  refusal: (words) => showAnswer({ words, is_refusal: true }),
 
   stateChanged(state) {
     document.body.dataset.connection = state;
-    for (const view of document.querySelectorAll("main")) view.inert = state !== "up";
+    for (const part of document.querySelectorAll("main, #ports")) part.inert = state !== "up";
     if (state === "up") return;
     write(byId("cut-off-title"), CUT_OFF_WORDS[state][0]);
     write(byId("cut-off-words"), CUT_OFF_WORDS[state][1]);
@@ -96,12 +94,7 @@ function keepAwake() {
   if (!document.hidden) navigator.wakeLock?.request("screen").catch(() => {});
 }
 
-for (const tab of byId("tabs").children) {
-  tab.onclick = () => {
-    showView(tab.dataset.view);
-    tab.blur(); // So that the space bar taps, and does not press this tab again.
-  };
-}
+for (const tab of byId("tabs").children) tab.onclick = () => showView(tab.dataset.view);
 byId("ports").onclick = () => byId("port-list").showModal();
 byId("port-list-close").onclick = () => byId("port-list").close();
 window.addEventListener("resize", redraw);

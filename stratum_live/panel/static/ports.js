@@ -50,12 +50,14 @@ export class PortList extends Card {
 
   constructor(socket) {
     super(socket, "port-list");
+    byId("port-list").onclose = () => this.showError("");
   }
 
   update(show) {
-    const { ports, input } = show;
+    const { ports, input, answer } = show;
     // The counts change in every frame. Nothing is rebuilt for that, or a press could be lost.
-    const summary = JSON.stringify([input.overruns, ports.map((p) => [p.name, p.health])]);
+    const healths = ports.map((port) => [port.name, port.health]);
+    const summary = JSON.stringify([input.overruns, healths, Boolean(answer)]);
     if (summary !== this.#summary) showPortTags(show);
     this.#summary = summary;
     const numbers = (list) => list.map((each) => each.number ?? 0).join();
@@ -81,20 +83,19 @@ export class PortList extends Card {
 }
 
 /** The header lists the ports on one line, as fully as fits. */
-export function showPortTags({ ports, input }) {
+export function showPortTags({ ports, input, answer }) {
   const lost = input.overruns ? [["muted", input.overruns]] : [];
   const [full, short] = [(port) => port.name, shortName].map((nameOf) => named(ports, nameOf));
   const counts = counted(ports);
   const line = byId("ports");
   line.hidden = !ports.length && !lost.length;
   const worst = counts.slice(0, 1);
-  for (const tags of [
-    [...lost, ...full],
-    [...lost, ...short],
-    [...lost, ...counts],
-    counts,
-    worst,
-  ]) {
+  const isAnyDown = worst[0]?.[0] === "down";
+  document.body.classList.toggle("port-down", isAnyDown);
+  // On a small screen the answer covers the header, but for the room that one tag needs.
+  const isCovered = answer && getComputedStyle(byId("answer")).position === "fixed";
+  const fullestFirst = [[...lost, ...full], [...lost, ...short], [...lost, ...counts], counts];
+  for (const tags of isAnyDown && isCovered ? [worst] : [...fullestFirst, worst]) {
     line.replaceChildren(...tags.map(tag));
     if (line.scrollWidth <= line.clientWidth) break;
   }

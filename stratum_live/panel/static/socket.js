@@ -11,7 +11,8 @@ const GIVE_UP_AFTER = 4;
 // A longer gap between ticks means that the page was hidden or busy, and not the network.
 const MAX_TICK = 0.2;
 const RETRY_SECONDS = 0.7;
-const GOING_AWAY = 1001;
+// By the code with which the show closes the connection.
+const STATES_ON_CLOSE = { 1001: "ended", 4003: "refused" };
 
 export class Socket {
   clock = new ShowClock();
@@ -26,7 +27,7 @@ export class Socket {
   #requests = new Map();
   #lastId = 0;
 
-  /** The listener has `hello(message)`, `frame(message)`, `refusal(words)` and `stateChanged(state)`. */
+  /** The listener has `hello(message)`, `frame(message)` and `stateChanged(state)`. */
   constructor(listener) {
     this.#listener = listener;
     setInterval(() => this.#tick(), FRAME_MS);
@@ -34,18 +35,16 @@ export class Socket {
     this.#connect();
   }
 
-  /** `moment` is the press's, in page time. A press is never kept to be sent later. */
-  control(name, values, moment) {
-    if (this.state !== "up") return;
-    this.#send({ type: "control", name, values, at: this.clock.timeOfPress(moment) });
-    this.#askForFrame();
-  }
-
-  /** A change to the set-up. The promise has its result, or an error in words for the operator. */
-  request(type, details = {}) {
+  /**
+   * The one way to ask the show for anything. The promise has the result, or an error in words for
+   * the operator. `moment` is the press's, in page time, and the show refuses a request that is
+   * over 2 s old. A request is never kept to be sent later.
+   */
+  request(type, details = {}, moment = pageTime()) {
     return new Promise((resolve, reject) => {
       const id = ++this.#lastId;
-      if (this.#send({ type, id, ...details })) this.#requests.set(id, { resolve, reject });
+      const message = { ...details, type, id, at: this.clock.timeOfPress(moment) };
+      if (this.state === "up" && this.#send(message)) this.#requests.set(id, { resolve, reject });
       else reject(new Error("The page is cut off from the show."));
     });
   }
@@ -55,11 +54,11 @@ export class Socket {
     url.protocol = url.protocol.replace("http", "ws");
     this.#webSocket = new WebSocket(url);
     this.#webSocket.onmessage = (event) => this.#receive(JSON.parse(event.data));
-    this.#webSocket.onclose = (event) => this.#drop(event.code === GOING_AWAY);
+    this.#webSocket.onclose = (event) => this.#drop(STATES_ON_CLOSE[event.code]);
     this.#silence = this.#unanswered = 0;
   }
 
-  #drop(hasEnded) {
+  #drop(state) {
     this.#webSocket.onmessage = this.#webSocket.onclose = null;
     this.#webSocket.close();
     this.#webSocket = null;
@@ -68,7 +67,7 @@ export class Socket {
       reject(new Error("The page was cut off before the show answered."));
     }
     this.#requests.clear();
-    if (hasEnded) this.#setState("ended");
+    if (state) this.#setState(state);
     else if (["up", "connecting"].includes(this.state)) this.#setState("cut-off");
   }
 
@@ -93,7 +92,7 @@ export class Socket {
     if (!this.#webSocket) {
       if (now > this.#retryAt) this.#reconnect();
     } else if (this.#silence > GIVE_UP_AFTER) {
-      this.#drop(false);
+      this.#drop();
     } else {
       if (this.#silence > CUT_OFF_AFTER && this.state === "up") this.#setState("cut-off");
       this.#askForFrame();
@@ -121,14 +120,14 @@ export class Socket {
     } else if (message.type === "frame") {
       this.#unanswered--;
       this.clock.addRoundTrip(message.asked, message.now, pageTime());
-      this.#listener.frame(message);
       this.#setState("up");
+      this.#listener.frame(message);
     } else {
       const request = this.#requests.get(message.id);
       this.#requests.delete(message.id);
-      if (!request) this.#listener.refusal(message.error);
-      else if (message.error) request.reject(new Error(message.error));
-      else request.resolve(message.result);
+      if (message.error) request?.reject(new Error(message.error));
+      else request?.resolve(message.result);
+      this.#askForFrame();
     }
   }
 

@@ -33,6 +33,12 @@ export class Controls {
   constructor(socket) {
     this.#socket = socket;
     document.addEventListener("keydown", (event) => this.#onKey(event));
+    // A pointer leaves no button with the focus, so that the space bar and Enter stay controls.
+    document.addEventListener("mousedown", (event) => {
+      if (!event.target.closest("header button, #controls")) return;
+      event.preventDefault();
+      document.activeElement.blur();
+    });
     byId("ask-cancel").onclick = () => byId("ask").close();
   }
 
@@ -71,11 +77,17 @@ export class Controls {
   }
 
   #onKey(event) {
-    const isTyping = event.target.closest("input, select, dialog, nav, #set-up");
+    const isTyping = event.target.closest("input, select, dialog, #set-up");
     if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
     if (document.body.dataset.view !== "run" || this.#socket.state !== "up") return;
     const key = KEY_NAMES[event.key.toLowerCase()] ?? event.key.toLowerCase();
-    const control = this.#controls.find(({ keys }) => keys.includes(key));
+    const focused = event.target.closest("button");
+    if (key === "escape") focused?.blur();
+    // On a button that was reached by Tab, these keys press it. Timed ones act as the key goes down.
+    const control =
+      focused && ["space", "enter"].includes(key)
+        ? this.#controls.find(({ name, is_timed }) => is_timed && focused.id === `control-${name}`)
+        : this.#controls.find(({ keys }) => keys.includes(key));
     if (!control) return;
     event.preventDefault();
     if (!event.repeat || control.is_relative) this.#press(control, event);
@@ -87,7 +99,12 @@ export class Controls {
     if (parameters.length) return this.#askForValues(control);
     // On or off is sent, and not a toggle: two operators who both press Mute both mean on.
     const values = control.is_switch ? [name in this.#music.overrides ? 0 : 1] : [];
-    this.#socket.control(name, values, event.timeStamp / 1000);
+    this.#send(name, values, event);
+  }
+
+  /** A refusal is ignored here, because the show announces it to every page as its answer. */
+  #send(name, values, event) {
+    this.#socket.request("control", { name, values }, event.timeStamp / 1000).catch(() => {});
   }
 
   #askForValues(control) {
@@ -106,7 +123,7 @@ export class Controls {
     byId("ask-form").onsubmit = (event) => {
       event.preventDefault();
       const values = inputs.map((input) => input.valueAsNumber);
-      this.#socket.control(name, values, event.timeStamp / 1000);
+      this.#send(name, values, event);
       byId("ask").close();
     };
     byId("ask").showModal();

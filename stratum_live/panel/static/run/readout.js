@@ -19,7 +19,7 @@ export function updateReadout(changed, show) {
   if ("answer" in changed) showAnswer(changed.answer);
 }
 
-export function showAnswer(answer) {
+function showAnswer(answer) {
   write(byId("answer"), answer?.words ?? "");
   byId("answer").classList.toggle("refusal", Boolean(answer?.is_refusal));
 }

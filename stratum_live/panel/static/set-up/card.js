@@ -15,12 +15,45 @@ export class Card {
   async request(type, details) {
     try {
       const result = await this.#socket.request(type, details);
-      write(this.#error, "");
+      this.showError("");
       return { result };
     } catch (error) {
-      write(this.#error, error.message);
+      this.showError(error.message);
       return null;
     }
+  }
+
+  showError(words) {
+    write(this.#error, words);
+  }
+}
+
+/** A question inside a card. Its last button cancels it, as Escape does. */
+export class Question {
+  #element;
+  #cancel;
+  #opener = null;
+
+  constructor(id) {
+    this.#element = byId(id);
+    this.#cancel = this.#element.querySelector("button:last-child");
+    this.#cancel.onclick = () => this.close();
+    this.#element.onkeydown = (event) => {
+      if (event.key === "Escape") this.close();
+    };
+  }
+
+  ask(words) {
+    this.#opener = document.activeElement;
+    write(this.#element.querySelector("p"), words);
+    this.#element.hidden = false;
+    this.#cancel.focus();
+    this.#element.scrollIntoView({ block: "nearest" });
+  }
+
+  close() {
+    if (this.#element.contains(document.activeElement)) this.#opener.focus();
+    this.#element.hidden = true;
   }
 }
 

@@ -1,53 +1,74 @@
 // Saving the show file.
 
 import { byId, write } from "../dom.js";
-import { Card, keepScrolledToEnd, onSubmit, scrollToEnd } from "./card.js";
+import { Card, keepScrolledToEnd, onSubmit, Question, scrollToEnd } from "./card.js";
 
 export class FileCard extends Card {
-  #command = "";
   #path = null;
+  #backup = null;
+  #show = null;
+  #question = new Question("replace");
+  #applyOpenForms;
 
-  constructor(socket) {
+  /** `applyOpenForms()` resolves to whether all that was being edited is now in the show. */
+  constructor(socket, applyOpenForms) {
     super(socket, "file-card");
-    onSubmit("save", () => this.#save(false));
+    this.#applyOpenForms = applyOpenForms;
+    onSubmit("save", () => this.#save());
     keepScrolledToEnd(byId("path"));
-    byId("replace-yes").onclick = () => this.#save(true);
-    byId("replace-no").onclick = byId("path").oninput = () => {
-      byId("replace").hidden = true;
-    };
+    byId("keep-page").onclick = () => this.#save("page");
+    byId("keep-file").onclick = () => this.#save("file");
+    byId("path").oninput = () => this.#question.close();
   }
 
-  begin({ command }) {
-    this.#command = command;
+  update(changed, show) {
+    this.#show = show;
+    if (changed.file || "chosen" in changed) this.#showFile();
   }
 
-  update({ file }) {
-    if (!file) return;
+  #showFile() {
+    const { file, chosen } = this.#show;
     if (file.path !== this.#path) showPath(file.path);
     this.#path = file.path;
-    const isSaved = file.exists && !file.has_changes;
-    write(byId("saved"), isSaved ? "Saved" : file.has_changes ? "Not saved" : "");
-    byId("saved").classList.toggle("unsaved", !isSaved);
+    let state = file.exists ? "Saved" : "";
+    if (file.exists && !chosen) state = "Saved, with no input";
+    if (file.is_changed_on_disk) state = "Changed on disk";
+    if (file.has_changes) state = "Not saved";
+    write(byId("saved"), state);
+    byId("saved").classList.toggle("unsaved", state !== "Saved");
     byId("tab-set-up").classList.toggle("unsaved", file.has_changes);
     byId("tab-set-up").title = file.has_changes ? "There are changes that are not saved" : "";
+    const notes = [
+      file.exists && !chosen && "No input is chosen, so this file will open the default input.",
+      file.is_changed_on_disk && "Another program has changed the file. Save asks which to keep.",
+      this.#backup && `The other version is kept as ${this.#backup}`,
+    ];
+    write(byId("file-note"), notes.filter(Boolean).join(" "));
     byId("commands").hidden = !(file.exists || file.is_taken);
     const [words, commands] = file.exists
       ? ["To open it here again, or to run it with no panel:", ["panel", "listen"]]
       : ["There is a show in that file already. To open it, start again with:", ["panel"]];
     write(byId("command-words"), words);
-    const lines = commands.map((each) => `${each} --config ${file.quoted}`);
-    write(byId("command-lines"), lines.map((line) => `${this.#command} ${line}`).join("\n\n"));
+    const lines = commands.map((each) => `${file.command} ${each} --config ${file.quoted}`);
+    write(byId("command-lines"), lines.join("\n\n"));
   }
 
-  async #save(replace) {
-    const reply = await this.request("save", { path: byId("path").value, replace });
-    const { conflict, saved } = reply?.result ?? {};
-    byId("replace").hidden = !conflict;
-    if (saved) showPath(saved);
-    if (conflict) {
-      const question = "Replace its input, outputs and buttons with these?";
-      write(byId("replace-words"), `${conflict}. ${question}`);
+  /** `keep` is the answer to a conflict: "page" or "file". */
+  async #save(keep) {
+    this.#question.close();
+    if (!(await this.#applyOpenForms())) {
+      return this.showError("Nothing was saved: correct or cancel the open form under Outputs.");
     }
+    const reply = await this.request("save", { path: byId("path").value, keep });
+    const { conflict, is_own_file, saved, backup } = reply?.result ?? {};
+    if (conflict) {
+      byId("keep-file").hidden = !is_own_file;
+      this.#question.ask(`${conflict}. The version that is replaced is kept as a backup.`);
+    }
+    if (!saved) return;
+    this.#backup = backup;
+    this.#showFile();
+    showPath(saved);
   }
 }
 

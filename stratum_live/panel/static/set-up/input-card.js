@@ -12,47 +12,57 @@ export class InputCard extends Card {
   #devices = null;
   #show = null;
   #isOpening = false;
+  #hadProblem = false;
+  /** From when a file is picked or its path is typed, until it is opened or another input is. */
+  #isChoosingFile = false;
 
   constructor(socket) {
     super(socket, "input-card");
     byId("input").onchange = () => {
       this.#showFields([]);
-      if (byId("input").value === FILE) byId("file").focus();
+      this.#isChoosingFile = byId("input").value === FILE;
+      if (this.#isChoosingFile) byId("file").focus();
       else this.#apply();
     };
     for (const id of ["channels", "play", "click"]) byId(id).onchange = () => this.#apply();
-    onSubmit("file-form", () => this.#apply());
+    byId("file").oninput = () => {
+      this.#isChoosingFile = true;
+    };
+    onSubmit("file-form", () => this.#apply(byId("file").value));
     keepScrolledToEnd(byId("file"));
   }
 
   /** Choosing the same soundcard again fires no event, so a failed one is retried here. */
   retry() {
     const { chosen, input } = this.#show;
-    const isShown = byId("input").value === valueFor(chosen);
-    if (chosen && !chosen.file && !chosen.stdin && input.problem && isShown) this.#apply();
+    if (chosen && !chosen.file && !chosen.stdin && input.problem) this.request("retry_input");
   }
 
   showDevices(devices) {
-    const isTypingPath = byId("input").value === FILE && !this.#show?.chosen?.file;
     this.#devices = devices;
-    if (this.#show) this.#showChoice(isTypingPath ? FILE : undefined);
+    if (this.#show) this.#showChoice();
   }
 
   update(changed, show) {
     this.#show = show;
+    // An error about an input that was away is out of date once that input is back.
+    if (this.#hadProblem && !show.input.problem && !this.#isChoosingFile) this.showError("");
+    this.#hadProblem = Boolean(show.input.problem);
     if ("chosen" in changed) this.#showChoice();
     if (changed.meters)
       setLevel(byId("input-level"), byId("input-decibels"), changed.meters.decibels);
     this.#showNote();
   }
 
-  async #apply() {
+  /** With no `typedPath`, a file that is the input stays the input. */
+  async #apply(typedPath) {
     const value = byId("input").value;
-    if (value === FILE && !byId("file").value) return;
+    const file = typedPath ?? this.#show.chosen?.file;
+    if (value === FILE && !file) return;
     const channels = byId("channels").value.split(",").filter(Boolean).map(Number);
     const settings = {};
     if (value === SYSTEM) settings.system_audio = true;
-    if (value === FILE) settings.file = byId("file").value;
+    if (value === FILE) settings.file = file;
     if (value.startsWith(DEVICE)) settings.device = value.slice(DEVICE.length);
     if (channels.length) settings.channels = channels;
     if (value === FILE && byId("play").checked) settings.play = true;
@@ -62,11 +72,12 @@ export class InputCard extends Card {
     const reply = await this.request("set_input", { settings });
     this.#isOpening = false;
     // A path that was mistyped stays in its field, to be corrected.
-    if (!reply) this.#showChoice(value === FILE ? FILE : undefined);
+    if (typedPath) this.#isChoosingFile = !reply || byId("file").value !== typedPath;
+    if (!reply) this.#showChoice();
     this.#showNote();
   }
 
-  #showChoice(picked) {
+  #showChoice() {
     const { chosen, input } = this.#show;
     const listed = this.#devices?.audio.found ?? [];
     const options = listed.map(({ device, name }) => option(DEVICE + device, name));
@@ -80,8 +91,8 @@ export class InputCard extends Card {
       options[0].disabled = !chosen || Boolean(chosen.stdin);
     }
     byId("input").replaceChildren(...options);
-    byId("input").value = picked ?? value;
-    if (chosen?.file && !picked) byId("file").value = chosen.file;
+    byId("input").value = this.#isChoosingFile ? FILE : value;
+    if (chosen?.file && !this.#isChoosingFile) byId("file").value = chosen.file;
     byId("play").checked = Boolean(chosen?.play);
     byId("click").checked = Boolean(chosen?.click);
     this.#showFields([chosen?.channels ?? []].flat());

@@ -12,7 +12,8 @@ export class MidiCard extends Card {
   constructor(socket) {
     super(socket, "midi-card");
     onSubmit("add-midi-in", async () => {
-      if (await this.#setPorts([...this.#ports, byId("midi-in").value])) byId("midi-in").value = "";
+      const field = byId("midi-in");
+      if (await this.request("add_midi_in", { port: field.value })) field.value = "";
     });
     onSubmit("learn", () => {
       const control = `${byId("learn-control").value} ${byId("learn-values").value}`;
@@ -31,7 +32,7 @@ export class MidiCard extends Card {
     };
   }
 
-  begin(_, controls) {
+  begin(controls) {
     this.#controls = controls;
     const texts = controls.flatMap(({ name, is_switch }) =>
       is_switch ? [name, `${name} while down`] : [name],
@@ -59,14 +60,6 @@ export class MidiCard extends Card {
     byId("midi-note").classList.toggle("asking", Boolean(midi.learning));
   }
 
-  get #ports() {
-    return this.#midi.ports.map(([name]) => name);
-  }
-
-  #setPorts(ports) {
-    return this.request("set_midi_in", { ports });
-  }
-
   #control(text) {
     return this.#controls.find(({ name }) => name === text.split(" ")[0]);
   }
@@ -76,7 +69,7 @@ export class MidiCard extends Card {
   }
 
   #portRow(name, status) {
-    const remove = () => this.#setPorts(this.#ports.filter((each) => each !== name));
+    const remove = () => this.request("remove_midi_in", { port: name });
     return portRow(button("Remove", remove)).show(status);
   }
 

@@ -3,6 +3,8 @@
 import { byId, capitalize, make, write } from "../dom.js";
 import { outputButtons, portRow } from "../ports.js";
 import { button, Card, onSubmit, option } from "./card.js";
+import { optionField, valuesOf } from "./option-fields.js";
+import { OutputForm } from "./output-form.js";
 
 const SHOWN_ELSEWHERE = ["name", "address", "port", "preset", "offset_ms", "multiple"];
 const FRACTIONS = { 0.25: "¼", 0.5: "½" };
@@ -11,19 +13,32 @@ export class OutputsCard extends Card {
   #choices = [];
   #shared = null;
   #rows = new Map();
+  /** The option fields of the form that adds an output. */
+  #fields = [];
 
   constructor(socket) {
     super(socket, "outputs-card");
     byId("kind").onchange = () => this.#showKind();
     onSubmit("add-output", () => this.#add());
+    byId("undo").onclick = () => this.request("undo_removal");
+    byId("keep-removed").onclick = () => {
+      byId("removed").hidden = true;
+    };
   }
 
-  begin({ outputs, shared }) {
-    this.#rows.clear();
-    byId("removed").hidden = true;
-    byId("outputs").replaceChildren();
-    // After a brief disconnection the form is kept, with whatever was being typed in it.
+  /** Resolves to whether every Edit form that was open has been applied. */
+  async applyOpenForms() {
+    for (const { form } of this.#rows.values()) {
+      if (!(await form.apply())) return false;
+    }
+    return true;
+  }
+
+  #buildForms({ outputs, shared }) {
+    // After a brief disconnection the forms are kept, with whatever was being typed in them.
     if (JSON.stringify(outputs) === JSON.stringify(this.#choices)) return;
+    this.#rows.clear();
+    byId("outputs").replaceChildren();
     [this.#choices, this.#shared] = [outputs, shared];
     const group = (label, isPreset) => {
       const options = outputs.map((each, index) => option(index, each.title));
@@ -38,20 +53,31 @@ export class OutputsCard extends Card {
     byId("midi-outputs").replaceChildren(...(midi.found?.output ?? []).map((name) => option(name)));
   }
 
-  update({ outputs }) {
-    if (!outputs) return;
-    byId("unconfirmed-note").hidden = !outputs.some((each) => each.status.health === "unconfirmed");
-    for (const [number, row] of this.#rows) {
-      if (outputs.some((each) => each.number === number)) continue;
-      row.element.remove();
-      this.#rows.delete(number);
+  update(changed, { outputs }) {
+    if (changed.forms) this.#buildForms(changed.forms);
+    if ("removed" in changed) {
+      byId("removed").hidden = !changed.removed;
+      write(byId("removed-words"), changed.removed ? `${changed.removed.name} was removed.` : "");
     }
-    for (const output of outputs) {
-      if (!this.#rows.has(output.number)) {
-        this.#rows.set(output.number, this.#row(output));
-        byId("outputs").append(this.#rows.get(output.number).element);
-      }
-      this.#rows.get(output.number).show(output);
+    if (changed.outputs || changed.forms) this.#showRows(outputs);
+  }
+
+  /** A row that stays is neither rebuilt nor moved, so it keeps the focus and its open form. */
+  #showRows(outputs) {
+    byId("unconfirmed-note").hidden = !outputs.some((each) => each.status.health === "unconfirmed");
+    const keys = outputs.map(({ kind, number }) => `${kind} ${number}`);
+    for (const [key, row] of this.#rows) {
+      if (keys.includes(key)) continue;
+      row.element.remove();
+      this.#rows.delete(key);
+    }
+    const list = byId("outputs");
+    for (const [index, key] of keys.entries()) {
+      if (!this.#rows.has(key)) this.#rows.set(key, this.#row(outputs[index]));
+      const row = this.#rows.get(key);
+      if (list.children[index] !== row.element)
+        list.insertBefore(row.element, list.children[index]);
+      row.show(outputs[index]);
     }
   }
 
@@ -78,33 +104,26 @@ export class OutputsCard extends Card {
     write(byId("kind-note"), `${capitalize(help.replaceAll("`", ""))}. ${setup}`);
     byId("name").value = "";
     byId("more").hidden = !Object.keys(options).length;
-    byId("options").replaceChildren(...Object.entries(options).map(optionField));
+    this.#fields = Object.entries(options).map((each) => optionField(...each));
+    byId("options").replaceChildren(...this.#fields.map((each) => each.element));
   }
 
   async #add() {
-    const { kind, destination_key, preset, options } = this.#choice;
-    const target = {};
+    const { kind, destination_key, preset } = this.#choice;
+    const target = valuesOf(this.#fields.filter((each) => each.value !== null));
     if (preset) target.preset = preset;
     if (byId("name").value.trim()) target.name = byId("name").value.trim();
     if (destination_key) {
       target[destination_key] = byId("address").value.trim() || this.#defaultAddress;
     }
-    for (const { name, value } of byId("options").querySelectorAll("[name]")) {
-      if (value !== "") target[name] = optionValue(options[name], value);
-    }
-    if (!(await this.request("add_output", { kind, target }))) return;
-    byId("removed").hidden = true;
-    this.#showKind();
+    if (await this.request("add_output", { kind, target })) this.#showKind();
   }
 
-  async #remove({ number, kind, settings, status }) {
+  /** The button goes with its row, so a keyboard's user gets the focus on Undo. */
+  async #remove(number, isByKeyboard) {
     if (!(await this.request("remove_output", { number }))) return;
-    write(byId("removed-words"), `${status.name} was removed.`);
     byId("removed").hidden = false;
-    byId("undo").onclick = () => {
-      byId("removed").hidden = true;
-      this.request("add_output", { kind, target: settings });
-    };
+    if (isByKeyboard) byId("undo").focus();
   }
 
   #row({ number, kind }) {
@@ -113,8 +132,9 @@ export class OutputsCard extends Card {
       offset.value = latest.settings.offset_ms ?? 0;
       multiple.value = latest.settings.multiple ?? 1;
     };
+    const send = (settings) => this.request("change_output", { number, settings });
     const change = async (settings) => {
-      if (!(await this.request("change_output", { number, settings }))) showTiming();
+      if (!(await send(settings))) showTiming();
     };
     const { min, max, help } = this.#shared.offset_ms;
     const title = capitalize(help);
@@ -125,9 +145,10 @@ export class OutputsCard extends Card {
     const multiple = make("select", { title: "Multiple of the tempo" }, ...options);
     multiple.onchange = () => change({ multiple: Number(multiple.value) });
     const controls = outputButtons(this, number);
-    const editor = this.#editor(number, kind);
-    const edit = button("Edit", () => editor.toggle(latest.settings));
-    const remove = button("Remove", () => this.#remove(latest));
+    const menu = this.#choices.filter((each) => each.kind === kind);
+    const form = new OutputForm(menu, this.#shared, send);
+    const edit = button("Edit", () => form.toggle(edit));
+    const remove = button("Remove", (event) => this.#remove(number, !event.detail));
     const row = portRow(
       make("label", {}, "Offset", offset, "ms"),
       multiple,
@@ -135,64 +156,26 @@ export class OutputsCard extends Card {
       edit,
       remove,
     );
-    row.element.append(editor.form);
+    row.element.append(form.element);
     return {
       element: row.element,
+      form,
       show(output) {
         const isEdited = JSON.stringify(output.settings) !== JSON.stringify(latest?.settings);
         latest = output;
         row.show({ ...output.status, detail: detailOf(output) });
         controls.show(output.status);
+        if (isEdited) form.show(output.settings);
         if (isEdited && document.activeElement !== offset) showTiming();
       },
     };
-  }
-
-  /** The form that opens in an output's row, to change its address and its name. */
-  #editor(number, kind) {
-    const entries = this.#choices.filter((each) => each.kind === kind);
-    const key = entries[0].destination_key;
-    const text = { className: "wide", spellcheck: false, autocomplete: "off" };
-    const address = make("input", { ...text, name: "address", ariaLabel: "Address", hidden: !key });
-    address.setAttribute("list", `${kind}-outputs`);
-    const name = make("input", { ...text, name: "name", ariaLabel: "Name", placeholder: "Name" });
-    const apply = make("button", { className: "primary" }, "Apply");
-    const note = make("p", { className: "note" });
-    const form = make("form", { className: "row", hidden: true }, address, name, apply, note);
-    form.onsubmit = async (event) => {
-      event.preventDefault();
-      const settings = { name: name.value.trim() || null };
-      if (key) settings[key] = address.value.trim();
-      if (await this.request("change_output", { number, settings })) form.hidden = true;
-    };
-    const toggle = (settings) => {
-      form.hidden = !form.hidden;
-      [address.value, name.value] = [settings[key] ?? "", settings.name ?? ""];
-      write(note, (entries.find((each) => each.preset === settings.preset) ?? entries[0]).setup);
-      (key ? address : name).focus();
-    };
-    return { form, toggle };
   }
 }
 
 /** The options are listed, because two outputs to one address differ only in those. */
 function detailOf({ settings, status }) {
   const options = Object.entries(settings).filter(([key]) => !SHOWN_ELSEWHERE.includes(key));
-  const words = options.map(([key, value]) => `${key.replace("_", " ")} ${value}`);
+  const words = options.map(([key, value]) => `${key.replaceAll("_", " ")} ${value}`);
   const unsaid = words.filter((each) => !status.detail.includes(each));
   return [status.detail, ...unsaid].filter(Boolean).join(" · ");
-}
-
-function optionField([name, { type, choices, min, max, help }]) {
-  const listed = type === "boolean" ? ["on", "off"] : choices;
-  const field = listed
-    ? make("select", { name }, option("", "default"), ...listed.map((each) => option(each)))
-    : make("input", { name, type, min: min ?? "", max: max ?? "", step: "any" });
-  return make("label", { title: capitalize(help) }, name.replace("_", " "), field);
-}
-
-function optionValue({ type, choices }, text) {
-  if (type === "boolean") return text === "on";
-  if (type === "choice") return choices.find((each) => String(each) === text);
-  return type === "number" ? Number(text) : text;
 }

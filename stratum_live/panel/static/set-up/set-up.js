@@ -16,17 +16,23 @@ export class SetUp {
 
   constructor(socket) {
     this.#socket = socket;
-    const kinds = [InputCard, OutputsCard, MidiCard, TimingCard, FileCard, PhonesCard, UnsavedCard];
-    this.#cards = kinds.map((Kind) => new Kind(socket));
+    const [input, outputs] = [new InputCard(socket), new OutputsCard(socket)];
+    const others = [MidiCard, TimingCard, PhonesCard, UnsavedCard].map((Kind) => new Kind(socket));
+    this.#cards = [input, outputs, new FileCard(socket, () => outputs.applyOpenForms()), ...others];
     byId("rescan").onclick = async () => {
+      if (byId("rescan").ariaDisabled === "true") return;
       await this.#listDevices();
-      this.#cards[0].retry();
+      input.retry();
     };
   }
 
-  begin(forms, controls) {
+  /** Called at each connection. */
+  begin(controls) {
     this.#hasListedDevices = false;
-    for (const card of this.#cards) card.begin?.(forms, controls);
+    for (const card of this.#cards) {
+      card.showError("");
+      card.begin?.(controls);
+    }
   }
 
   update(changed, show) {
@@ -37,12 +43,13 @@ export class SetUp {
 
   async #listDevices() {
     this.#hasListedDevices = true;
-    byId("rescan").disabled = true;
+    // It is not `disabled`, which would take the focus from a keyboard's user.
+    byId("rescan").ariaDisabled = "true";
     const devices = await this.#socket.request("list_devices").catch(({ message }) => {
       const failure = { problem: message };
       return { audio: failure, system: failure, midi: failure };
     });
-    byId("rescan").disabled = false;
+    byId("rescan").ariaDisabled = "false";
     for (const card of this.#cards) card.showDevices?.(devices);
   }
 }

@@ -4,7 +4,7 @@ import { byId, write } from "../dom.js";
 import { Card } from "./card.js";
 
 export class TimingCard extends Card {
-  #offset = 0;
+  #offset = null;
 
   constructor(socket) {
     super(socket, "timing-card");
@@ -16,12 +16,12 @@ export class TimingCard extends Card {
     byId("keep-nudge").onclick = () => this.request("keep_nudge");
   }
 
-  begin({ offset_ms: { min, max } }) {
-    Object.assign(byId("offset"), { min, max });
-  }
-
-  update({ offset_ms, music }) {
-    if (offset_ms !== undefined) byId("offset").value = this.#offset = offset_ms;
+  update({ forms, offset_ms, music }) {
+    const field = byId("offset");
+    if (forms) Object.assign(field, { min: forms.offset_ms.min, max: forms.offset_ms.max });
+    if (offset_ms !== undefined && offset_ms !== this.#offset) {
+      field.value = this.#offset = offset_ms;
+    }
     if (!music) return;
     const nudge = music.nudge_ms;
     byId("keep-nudge").hidden = !nudge;
