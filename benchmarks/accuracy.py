@@ -10,11 +10,12 @@ from pathlib import Path
 import attrs
 
 from stratum_live.library.annotations import find_truth
-from stratum_live.library.evaluation import LiveOptions, Trial, evaluate
+from stratum_live.library.evaluation import Trial, evaluate
 from stratum_live.library.scoring import summarize
 from stratum_live.library.workers import check_jobs
 from stratum_live.options.analysis import KEY_PROFILES, TEMPO_METHODS, AnalysisOptions
 from stratum_live.options.limits import JUMP_BACKS, LEAD, METHODS, NOVELTIES, TEMPOGRAMS
+from stratum_live.options.tracking import StreamOptions
 
 RHYTHM = {
     "beat_f": "Beat F",
@@ -32,7 +33,7 @@ Row = tuple[str, Trial, dict[str, str]]
 
 
 def plan(lead: float) -> list[Row]:
-    live, whole = LiveOptions(lead=lead), AnalysisOptions()
+    live, whole = StreamOptions(lead=lead), AnalysisOptions()
     return [
         ("**Live**", live, RHYTHM),
         *variations(live, "method", METHODS, RHYTHM),

@@ -19,9 +19,10 @@ import numpy as np
 import soundfile
 
 from stratum_live.library.annotations import find_truth
-from stratum_live.library.evaluation import LiveOptions, evaluate
+from stratum_live.library.evaluation import evaluate
 from stratum_live.library.scoring import summarize
 from stratum_live.options.analysis import AnalysisOptions
+from stratum_live.options.tracking import StreamOptions
 
 DEMOS = Path("/usr/share/lmms/projects/demos")
 RATE, SECONDS = 44_100, 90
@@ -74,7 +75,7 @@ def main() -> None:
 
 def report(folder: Path) -> None:
     rows = []
-    for track, outcome in evaluate(find_truth(folder)[0], [LiveOptions(), AnalysisOptions()], 1):
+    for track, outcome in evaluate(find_truth(folder)[0], [StreamOptions(), AnalysisOptions()], 1):
         if isinstance(outcome, str):
             raise SystemExit(f"{track}: {outcome}")
         rows.append(outcome)

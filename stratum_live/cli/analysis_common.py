@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from stratum_live.options.analysis import AnalysisOptions
-from stratum_live.options.declaration import options_of
+from stratum_live.options.declaration import Option, options_of
 from stratum_live.terminal.text import printable
 
 
@@ -16,11 +16,13 @@ def add_analysis_flags(parser: argparse.ArgumentParser, without: Collection[str]
     parser.add_argument(
         "--jobs", type=int, metavar="N", help="processes to use (one for each core)"
     )
-    group = parser.add_argument_group("analysis")
-    for name, option in options_of(AnalysisOptions).items():
-        if name in without:
-            continue
-        flag, value_type = f"--{name.replace('_', '-')}", option.type
+    options = options_of(AnalysisOptions).values()
+    add_flags(parser.add_argument_group("analysis"), (o for o in options if o.name not in without))
+
+
+def add_flags(group: "argparse._ArgumentGroup", options: Iterable[Option]) -> None:
+    for option in options:
+        flag, value_type = f"--{option.name.replace('_', '-')}", option.type
         if "choices" in value_type.form:
             add_choice(group, flag, value_type.form["choices"], option.help)
         elif value_type.from_flag is None:

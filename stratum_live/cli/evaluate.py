@@ -8,7 +8,7 @@ from typing import Any
 
 from stratum_live.cli.analysis_common import (
     add_analysis_flags,
-    add_choice,
+    add_flags,
     chosen_options,
     print_message,
     progress_bar,
@@ -16,9 +16,15 @@ from stratum_live.cli.analysis_common import (
 from stratum_live.cli.compiling import compile_with_progress
 from stratum_live.extras import require_extra
 from stratum_live.options.checks import check_number
-from stratum_live.options.limits import JUMP_BACKS, LEAD, NOVELTIES, TEMPOGRAMS
+from stratum_live.options.declaration import options_of
+from stratum_live.options.tracking import StreamOptions, TrackingOptions
 from stratum_live.terminal.text import printable
 
+_LIVE_OPTIONS = {
+    name: option
+    for name, option in options_of(StreamOptions).items()
+    if name not in options_of(TrackingOptions)
+}
 _MODES = {"live": "Live", "offline": "Whole file"}
 _MEASURES = {
     "beat_f": "Beat F-measure",
@@ -50,38 +56,22 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
         help="a table of BPM and key (any CSV at the top of FOLDER)",
     )
     parser.add_argument("--mode", choices=tuple(_MODES), help="score only this one")
-    parser.add_argument(
-        "--lead",
-        type=float,
-        default=LEAD,
-        metavar="SECONDS",
-        help="the notice that a live beat needs (%(default)s)",
-    )
     parser.add_argument("--worst", type=int, default=5, metavar="N", help="tracks to list (5)")
     add_analysis_flags(parser, without={"normalization", "onsets", "curves"})
-    live = parser.add_argument_group("live analysis")
-    add_choice(live, "--tempogram", TEMPOGRAMS, "what finds the tempo")
-    add_choice(live, "--novelty", NOVELTIES, "what marks a change in the sound")
-    add_choice(live, "--jump-back", JUMP_BACKS, "how the beat filter learns its period")
+    add_flags(parser.add_argument_group("live analysis"), _LIVE_OPTIONS.values())
 
 
 def run(arguments: argparse.Namespace) -> int:
     from stratum_live.library.annotations import find_truth
-    from stratum_live.library.evaluation import LiveOptions, Trial, evaluate
+    from stratum_live.library.evaluation import Trial, evaluate
     from stratum_live.library.scoring import summarize
     from stratum_live.library.workers import check_jobs
 
     options, jobs = chosen_options(arguments), check_jobs(arguments.jobs)
     check_number("--worst", arguments.worst, 0, 1e6, "tracks")
-    live = LiveOptions(
-        lead=check_number("--lead", arguments.lead, 0, 2, "seconds"),
-        min_bpm=options.min_bpm,
-        max_bpm=options.max_bpm,
-        method=options.method,
-        tempogram=arguments.tempogram,
-        novelty=arguments.novelty,
-        jump_back=arguments.jump_back,
-    )
+    _LIVE_OPTIONS["lead"].type.check("--lead", arguments.lead)  # so that an error names the flag
+    names = options_of(StreamOptions)
+    live = StreamOptions(**{key: value for key, value in vars(arguments).items() if key in names})
     trials: dict[str, Trial] = {"live": live, "offline": options}
     if arguments.mode:
         trials = {arguments.mode: trials[arguments.mode]}

@@ -19,36 +19,14 @@ from stratum_live.library.batch import error_message, open_track
 from stratum_live.library.scoring import Estimate, Scored, score
 from stratum_live.library.workers import run_each, worker_pool
 from stratum_live.options.analysis import AnalysisOptions
-from stratum_live.options.limits import (
-    JUMP_BACKS,
-    LEAD,
-    MAX_BPM,
-    METHODS,
-    MIN_BPM,
-    NOVELTIES,
-    TEMPOGRAMS,
-)
+from stratum_live.options.tracking import StreamOptions
 from stratum_live.precompile import precompile
 
 _LIVE_BLOCK = 256  # frames, as a soundcard would deliver
 
 
-@attrs.frozen(kw_only=True)
-class LiveOptions:
-    lead: float = LEAD
-    min_bpm: float = MIN_BPM
-    max_bpm: float = MAX_BPM
-    method: str = METHODS[0]
-    tempogram: str = TEMPOGRAMS[0]
-    novelty: str = NOVELTIES[0]
-    jump_back: str = JUMP_BACKS[0]
-
-    def analyzer(self, sample_rate: int) -> stream.StreamAnalyzer:
-        return stream.StreamAnalyzer(sample_rate, **attrs.asdict(self))
-
-
 # One way to analyse a track.
-Trial = LiveOptions | AnalysisOptions
+Trial = StreamOptions | AnalysisOptions
 
 
 def evaluate(
@@ -57,7 +35,7 @@ def evaluate(
     """Yield each track as it is done, with a score for each trial or the cause of its failure."""
     require_extra("evaluate")
     # Compile the kernels here, so that the workers do not each do it.
-    for analyzer in {stream if isinstance(trial, LiveOptions) else offline for trial in trials}:
+    for analyzer in {stream if isinstance(trial, StreamOptions) else offline for trial in trials}:
         if not analyzer.kernels_ready() and not precompile(analyzer.warm_up):
             analyzer.warm_up()
     tracks = list(truths)
@@ -76,7 +54,7 @@ def evaluate(
             yield (
                 track,
                 [
-                    score(track, rhythm if isinstance(trial, LiveOptions) else whole, estimate)
+                    score(track, rhythm if isinstance(trial, StreamOptions) else whole, estimate)
                     for trial, estimate in zip(trials, estimates, strict=True)
                 ],
             )
@@ -87,7 +65,7 @@ def run_trials(path: Path, trials: Sequence[Trial]) -> list[Estimate]:
     recordings: dict[str, offline.Recording] = {}
     estimates = []
     for trial in trials:
-        if isinstance(trial, LiveOptions):
+        if isinstance(trial, StreamOptions):
             estimates.append(_estimate_live(path, trial))
             continue
         if trial.channel_mode not in recordings:
@@ -99,11 +77,11 @@ def run_trials(path: Path, trials: Sequence[Trial]) -> list[Estimate]:
     return estimates
 
 
-def _estimate_live(path: Path, options: LiveOptions) -> Estimate:
+def _estimate_live(path: Path, options: StreamOptions) -> Estimate:
     """Track a file as if live. A beat announced with less than `lead` of notice counts as late."""
     beats = []
     with open_track(path) as audio:
-        analyzer = options.analyzer(audio.sample_rate)
+        analyzer = stream.StreamAnalyzer(audio.sample_rate, **attrs.asdict(options))
         left_over = np.zeros((0, audio.channels), np.float32)
         for decoded in audio.blocks():
             samples = np.concatenate([left_over, decoded])
