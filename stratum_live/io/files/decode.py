@@ -21,6 +21,7 @@ from stratum_live.io.files.headers import (
     is_free_format,
     open_by_descriptor,
 )
+from stratum_live.io.files.ogg_chain import ChainedAudio, split_links
 from stratum_live.io.files.repair import with_repaired_header
 from stratum_live.options.checks import check_duration
 
@@ -103,6 +104,8 @@ def _open_decoder(path: str | os.PathLike[str], stack: ExitStack) -> AudioFile:
             sound = stack.enter_context(soundfile.SoundFile(libsndfile_name(path)))
             if sound.frames and not (is_pcm and sound.subtype.startswith("MPEG")):
                 return _LibsndfileAudio(sound)
+    if detect_format(file) == "ogg" and len(links := split_links(file)) > 1:
+        return stack.enter_context(closing(ChainedAudio(links)))
     return stack.enter_context(closing(FfmpegAudio(file)))
 
 

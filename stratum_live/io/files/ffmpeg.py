@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 import av
 import numpy as np
+from av.stream import Disposition
 from numpy.typing import NDArray
 
 from stratum_live.errors import AudioError
@@ -51,20 +52,19 @@ _LENGTH_TOLERANCE = 0.25  # seconds by which an honest header may overstate the 
 _TIMESTAMP_JITTER = 0.1  # seconds; a longer jump means that the container skipped bad data
 _MAX_BYTES_PER_SECOND = 80_000  # of MP3 and raw AAC: bounds a duration that no header states
 _MAX_OGG_PAGE = 65_307
+_LONGEST_DELAY = 3600  # seconds of picture before the sound; more means unrelated timestamps
 
 
 class FfmpegAudio:
-    """The first audio stream of a file."""
+    """A file's default sound track. With `like`, it gets that one's rate and channels."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, like: "FfmpegAudio | None" = None) -> None:
         self.warnings = [TRUNCATED] if _is_unfinished_ogg(file) else []
         size = file.seek(0, os.SEEK_END)
         self._mp3_frames = stated_mp3_frames(file)
         self._container = open_container(file)
         try:
-            if not self._container.streams.audio:
-                raise AudioError("the file holds no audio")
-            self._stream = self._container.streams.audio[0]
+            self._stream = default_sound(self._container)
             if self._stream.codec_context is None:
                 raise AudioError("its audio is in a format that cannot be decoded")
             self._seconds = self._stated_seconds()
@@ -78,9 +78,10 @@ class FfmpegAudio:
             self.close()
             raise
         self._frames = chain([first], self._frames)
-        self._layout = first.layout
-        self.sample_rate = first.sample_rate
-        self.channels = first.layout.nb_channels
+        self._delay = _delay_after_picture(self._container, first)
+        self._layout: av.AudioLayout = like._layout if like else first.layout
+        self.sample_rate: int = like.sample_rate if like else first.sample_rate
+        self.channels = self._layout.nb_channels
 
     def close(self) -> None:
         self._container.close()
@@ -88,7 +89,9 @@ class FfmpegAudio:
     def blocks(self) -> Iterator[NDArray[np.float32]]:
         stated = round((self._seconds or 0) * self.sample_rate)
         padded = self._container.format.name.startswith(("mov", "ogg"))
-        position = 0
+        position, length = 0, BLOCK_SAMPLES // self.channels
+        for left in range(round(self._delay * self.sample_rate), 0, -length):
+            yield np.zeros((min(left, length), self.channels), np.float32)
         for frame in self._as_floats():
             block = np.array(frame.to_ndarray(), np.float32).reshape(-1, self.channels)
             excess = position + len(block) - stated
@@ -165,6 +168,25 @@ def open_container(file: BinaryIO) -> "av.container.InputContainer":
         return av.open(content, "r", container_options=_SELF_CONTAINED, **_ANY_TAGS)
     except (av.FFmpegError, OSError) as error:
         raise AudioError(_OPEN_ERRORS.get(kind, _NOT_AUDIO)) from error
+
+
+def default_sound(container: "av.container.InputContainer") -> "av.AudioStream":
+    """The track that a player would choose: the first that is marked as default, or the first."""
+    if not (streams := container.streams.audio):
+        raise AudioError("the file holds no audio")
+    return next((s for s in streams if s.disposition & Disposition.default), streams[0])
+
+
+def _delay_after_picture(container: "av.container.InputContainer", first: av.AudioFrame) -> float:
+    """Seconds of silence that put a video's sound on the picture's clock. Cover art is no video."""
+    starts = [
+        float(stream.start_time * stream.time_base)
+        for stream in container.streams.video
+        if stream.start_time is not None and stream.time_base
+        if not stream.disposition & Disposition.attached_pic
+    ]
+    delay = first.time - min(starts) if starts and first.time is not None else 0.0
+    return delay if 0 < delay <= _LONGEST_DELAY else 0.0
 
 
 def is_mp3(file: BinaryIO) -> bool:

@@ -10,7 +10,7 @@ import av
 
 from stratum_live.errors import StratumError
 from stratum_live.io.files.decode import open_regular
-from stratum_live.io.files.ffmpeg import open_container
+from stratum_live.io.files.ffmpeg import default_sound, open_container
 from stratum_live.io.files.headers import audio_start, decode_text, detect_format, id3_start
 from stratum_live.io.files.tags.legacy import genre_name, id3_and_ape_fields
 
@@ -42,13 +42,13 @@ def read_metadata(path: Path) -> Metadata:
     tags: dict[str, str] = {}
     encoding: Encoding = "mp3" if path.suffix.lower() == ".mp3" else "other"
     delay = frame_seconds = 0.0
-    with suppress(StratumError, IndexError, av.FFmpegError), open_regular(path) as file:
+    with suppress(StratumError, av.FFmpegError), open_regular(path) as file:
         if detect_format(file) == "mpeg":  # FFmpeg reads neither APE tags nor every MP3
             fields = id3_and_ape_fields(file)
             fields["GENRE"] = [genre_name(text) for text in fields.get("GENRE", [])]
             tags = {name.lower(): ", ".join(texts) for name, texts in fields.items() if texts}
         with open_container(file) as container:
-            stream = container.streams.audio[0]
+            stream = default_sound(container)
             for name, text in (stream.metadata | container.metadata).items():
                 tags.setdefault(name.lower(), decode_text(text.encode(errors="surrogateescape")))
             codec, encoding = stream.codec_context, "other"
@@ -74,7 +74,7 @@ def _skipped_seconds(container: "av.container.InputContainer") -> float:
     This covers every way of stating the delay: a LAME header, an edit list and iTunSMPB.
     """
     first = None
-    for packet in container.demux(container.streams.audio[0]):
+    for packet in container.demux(default_sound(container)):
         if first is None:
             first = float((packet.pts or 0) * packet.time_base)
         for frame in packet.decode():

@@ -249,3 +249,57 @@ def test_an_rf64_file_whose_recorder_did_not_finish_is_read_to_its_end(stated, t
     with open_audio(path) as audio:
         np.testing.assert_allclose(np.concatenate(list(audio.blocks())), clicks, atol=1e-4)
     assert audio.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("codec", "rate", "channels"), [("ogg", 48_000, 2), ("ogg", 44_100, 1), ("opus", 44_100, 1)]
+)
+def test_each_link_of_a_chained_ogg_is_read_with_its_own_settings(codec, rate, channels, tmp_path):
+    other = tracks.click_track(rate=rate)[0][:, :channels].copy()
+    first = tracks.write(tmp_path / "a", CLICKS, codec=codec).read_bytes()
+    second = tracks.write(tmp_path / "a", other, rate, codec).read_bytes()
+    (tmp_path / "a").write_bytes(first + second + first)
+    samples, audio = read(tmp_path / "a")
+    assert (samples.shape, audio.warnings) == ((12 * audio.sample_rate, 2), [])
+    for link in np.split(samples, 3):
+        assert last_click(link, audio.sample_rate) == pytest.approx(TIMES[-1], abs=0.0005)
+
+
+def test_a_chained_ogg_is_read_past_a_broken_link_and_up_to_a_cut(tmp_path):
+    link = tracks.write(tmp_path / "a", NOISY, codec="ogg").read_bytes()
+    (tmp_path / "a").write_bytes(link + link[:100] + link + link[: len(link) // 2])
+    samples, audio = read(tmp_path / "a")
+    assert 9 < len(samples) / audio.sample_rate < 10.5
+    assert [text.split(":")[0] for text in audio.warnings] == [
+        "the file is damaged",
+        "the file is truncated",
+    ]
+
+
+def write_video(path, sounds, default=0, delay=0.0):
+    with av.open(path, "w") as video:
+        pictures = video.add_stream("mpeg4", 5, width=32, height=32)
+        streams = [video.add_stream("aac", tracks.RATE, layout="stereo") for _ in sounds]
+        for number, stream in enumerate(streams):
+            stream.disposition = av.stream.Disposition.default.value * (number == default)
+        for stream, samples in zip(streams, sounds, strict=True):
+            frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), "flt", "stereo")
+            frame.sample_rate, frame.pts = tracks.RATE, round(delay * tracks.RATE)
+            video.mux(stream.encode(frame) + stream.encode())
+        for _ in range(20):
+            video.mux(pictures.encode(av.VideoFrame(32, 32, "yuv420p")))
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["mkv", "mp4"])
+def test_a_videos_default_sound_track_is_read(suffix, tmp_path):
+    samples, _ = read(write_video(tmp_path / f"a.{suffix}", [0 * CLICKS, CLICKS], default=1))
+    assert np.abs(samples).max() > 0.4
+
+
+@pytest.mark.parametrize("suffix", ["mkv", "mp4"])
+@pytest.mark.parametrize("delay", [0, 0.3])
+def test_sound_that_starts_after_the_picture_is_on_the_videos_clock(suffix, delay, tmp_path):
+    samples, audio = read(write_video(tmp_path / f"a.{suffix}", [CLICKS], delay=delay))
+    first_click = np.argmax(np.abs(samples[:, 0]) > 0.25) / audio.sample_rate
+    assert (first_click, audio.warnings) == (pytest.approx(TIMES[0] + delay, abs=0.002), [])
