@@ -11,7 +11,7 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from training.material import check, packages, store
+from training.material import check, store
 from training.material.composing import arranging
 from training.material.composing.harmony import compose
 from training.material.composing.score import (
@@ -27,9 +27,12 @@ from training.material.composing.score import (
     excerpt_timing,
 )
 from training.material.composing.smf import read_midi
+from training.material.fetch import PACKAGES
+from training.material.generators import tresillo
 from training.material.generators.club import render_clicks
+from training.material.generators.table import GENERATORS
 from training.material.modules import beats_from_rows
-from training.material.render import GENERATORS, plan, render_all
+from training.material.render import render_all
 from training.material.sound.renderer import Renderer
 
 IDIOMS = ("pop", "rock", "country", "blues", "jazz", "funk", "dance", "deep", "classical")
@@ -92,21 +95,14 @@ def test_midi_is_read_in_quarter_notes():
     assert (part.role, part.notes) == ("bass", [Note(1, 0.5, 40, 80)])
 
 
-def test_any_prefix_of_the_plan_is_balanced():
-    jobs = plan(list(GENERATORS))
-    first_tenth = [name for name, _ in jobs[: len(jobs) // 10]]
-    for name, generator in GENERATORS.items():
-        assert first_tenth.count(name) == pytest.approx(generator.clips / 10, abs=1.5)
-
-
 def test_a_resumed_run_remakes_only_the_missing_clip_and_makes_it_the_same(tmp_path):
-    jobs = plan(["clicks"])[:2]
-    render_all(Renderer(tmp_path), tmp_path, jobs)
+    generator = GENERATORS["clicks"]._replace(clips=2)
+    render_all(Renderer(tmp_path), "clicks", generator)
     kept, lost = sorted(tmp_path.glob("clips/club/*.json"))
     annotation, (audio, _) = json.loads(lost.read_text()), soundfile.read(lost.with_suffix(".flac"))
     kept.write_text("untouched")
     lost.unlink()
-    render_all(Renderer(tmp_path), tmp_path, jobs)
+    render_all(Renderer(tmp_path), "clicks", generator)
     assert kept.read_text() == "untouched"
     assert json.loads(lost.read_text()) == annotation
     assert np.array_equal(soundfile.read(lost.with_suffix(".flac"))[0], audio)
@@ -137,8 +133,7 @@ def test_rows_that_make_no_whole_beats_or_bars_give_no_labels(patterns, bpm):
 
 def test_every_package_is_credited():
     credits = (Path(__file__).parents[2] / "docs/sources.md").read_text(encoding="utf-8")
-    used = packages.INSTRUMENTS + packages.MIDI + packages.RECORDINGS + packages.MODULES
-    assert [name for name in used if name not in credits] == []
+    assert [name for name in PACKAGES if name not in credits] == []
 
 
 @quick
@@ -157,3 +152,9 @@ def test_chord_labels_name_the_notes_that_are_played_at_their_times(seed, idiom,
             root, notes, bass = mir_eval.chord.encode(label, reduce_extended_chords=True)
             assert set((root + np.flatnonzero(notes)) % 12) == set(song.chord_at(beat).tones)
             assert (root + bass) % 12 == song.chord_at(beat).bass
+
+
+def test_every_tresillo_pattern_fills_whole_half_bars_and_each_kick_starts_on_the_bar_line():
+    for style in tresillo.STYLES.values():
+        assert all(len(line) in (1, 4, 8, 16) for line in f"{style.kicks} {style.snares}".split())
+        assert all(line[0] == "x" for line in style.kicks.split())

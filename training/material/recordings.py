@@ -9,9 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from training.material import packages, store
+from training.material import store
 from training.material.composing.score import RATE, Clip
 from training.material.modules import DecodedTrack, play_module
+from training.material.packages import ARCHIVE_SUFFIXES, files_of
+from training.material.recorded_packages import (
+    AUDIO_SUFFIXES,
+    MODULE_SUFFIXES,
+    MODULES,
+    NOT_MUSIC,
+    RECORDINGS,
+)
 
 _EXCERPT_SAMPLES = 60 * RATE
 _MIN_SAMPLES = 25 * RATE
@@ -21,19 +29,17 @@ _LONGEST_READ_SECONDS = 200
 
 def decode_all(work: Path) -> None:
     """Cut up to three minutes from each track that has not been cut yet."""
-    for package in packages.RECORDINGS + packages.MODULES:
+    for package in RECORDINGS + MODULES:
         for track in _tracks(work, package):
             _cut(work, package, track)
         print(f"{package}: decoded", flush=True)
 
 
 def _tracks(work: Path, package: str) -> Iterator[Path]:
-    for path in packages.files_of(
-        work, package, packages.AUDIO_SUFFIXES + packages.MODULE_SUFFIXES
-    ):
-        if not re.search(packages.NOT_MUSIC, path.name):
+    for path in files_of(work, package, AUDIO_SUFFIXES + MODULE_SUFFIXES):
+        if not re.search(NOT_MUSIC, path.name):
             yield path
-    for path in packages.files_of(work, package, packages.ARCHIVE_SUFFIXES):
+    for path in files_of(work, package, ARCHIVE_SUFFIXES):
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as scratch:
             for name in archive.namelist():
                 if re.search(r"(music|cdtracks)/.*\.ogg$", name):
@@ -50,7 +56,7 @@ def _decode(track: Path) -> DecodedTrack | None:
 
 
 def _cut(work: Path, package: str, track: Path) -> None:
-    is_module = track.suffix.lower() in packages.MODULE_SUFFIXES
+    is_module = track.suffix.lower() in MODULE_SUFFIXES
     source = "modules" if is_module else "recordings"
     group = re.sub(r"[^\w-]", "_", f"{package}--{track.stem}")
     if store.annotation_path(work, source, f"{group}-0").exists():

@@ -9,6 +9,8 @@ import soundfile
 from training.material.composing.score import Clip
 
 FORMAT_VERSION = 1
+# The folders of WORK/clips whose clips are not rendered, and so need model labels.
+RECORDED_SOURCES = ("recordings", "modules")
 
 
 def annotation_path(work: Path, source: str, name: str) -> Path:

@@ -1,6 +1,7 @@
 """Render parts on soundfonts, drum samples and synthetic voices, and mix them."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from random import Random
 
@@ -43,12 +44,10 @@ class Renderer:
         played = [part for part in parts if part.role not in _VOCAL_ROLES and part.notes]
         stems = {}
         if played:
-            (package,) = rng.choices(list(_FONTS), list(_FONTS.values()))
-            fonts = files_of(self.work, package, (".sf2", ".sf3"))
-            if not fonts:
-                raise SystemExit(f"{package} is not in {self.work}: run the fetch command first")
+            fonts = _fetched_fonts(self.work)
+            (font,) = rng.choices(list(fonts), list(fonts.values()))
             self._synth = self._synth or SoundFonts(self.rate)
-            stems = self._synth.play(played, fonts[0], cents)
+            stems = self._synth.play(played, font, cents)
         for part in parts:
             if part.role in _VOCAL_ROLES:
                 stems[part.role] = voice.sing(part.notes, rng, self.rate, cents, part.role == "rap")
@@ -85,6 +84,17 @@ class Renderer:
                 stem = effects.echo(stem, delay, rng.uniform(0.15, 0.4))
             mix.append(effects.normalise_rms(stem, rng.gauss(*_LEVELS[role])))
         return mix
+
+
+@cache
+def _fetched_fonts(work: Path) -> dict[Path, float]:
+    """Each soundfont in `work`, with how often it is chosen. A small run fetches only one."""
+    found = (
+        (files_of(work, package, (".sf2", ".sf3")), share) for package, share in _FONTS.items()
+    )
+    if not (fonts := {files[0]: share for files, share in found if files}):
+        raise SystemExit(f"there is no soundfont in {work}: run the fetch command first")
+    return fonts
 
 
 def draw_tuning(rng: Random) -> float:
