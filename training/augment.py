@@ -13,7 +13,7 @@ from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from stratum_live.dsp.compiled import Doubles, Floats, Ints, allocate
+from stratum_live.dsp.compiled import Doubles, Floats, Ints, allocate, kernel
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.spectrum import BAND_HZ, BANDS
 from stratum_live.dsp.network.layout import INPUTS, InputStage, gather_all_inputs
@@ -158,22 +158,46 @@ def _equalise(example: Example, rng: Generator) -> None:
     example.scale(_db_to_gain(np.maximum(gain, -80)))
 
 
-def _noise_gains(frames: int, rng: Generator) -> Floats:
-    """Random gains like the frame-to-frame fluctuation of noise, smaller in the wide bands."""
+@cache
+def _noise_gain_table() -> Floats:
     width = np.linspace(0.5, 0.22, BANDS, dtype=np.float32)
-    return np.exp(width * rng.standard_normal((frames, BANDS), np.float32))
+    return np.exp(width * np.random.default_rng(0).standard_normal((2**16, BANDS), np.float32))
+
+
+def _noise_gains(frames: int, rng: Generator) -> Floats:
+    """Random gains like the frame-to-frame fluctuation of noise, smaller in the wide bands.
+
+    They are a slice of one long table, because drawing them afresh is slow.
+    """
+    start = rng.integers(len(_noise_gain_table()) - frames)
+    return _noise_gain_table()[start : start + frames]
+
+
+@kernel
+def _smooth_in_place(values: Floats, decay: float) -> None:
+    for band in range(BANDS):
+        values[0, band] *= 1 - decay
+    for frame in range(1, len(values)):
+        for band in range(BANDS):
+            values[frame, band] += decay * (values[frame - 1, band] - values[frame, band])
+
+
+def _smoothed(bands: Floats, decay: float) -> Floats:
+    """A one-pole low-pass filter along time, in each band."""
+    smoothed = bands.copy()
+    _smooth_in_place(smoothed, float(decay))
+    return smoothed
 
 
 def _reverberate(example: Example, rng: Generator) -> None:
     decay = 10 ** (-6 / FPS / rng.uniform(0.3, 2.0))
-    tail = lfilter([0, 1 - decay], [1, -decay], example.bands**2, axis=0).astype(np.float32)
+    tail = _smoothed(example.bands[:-1] ** 2, decay)
     wet = np.float32(_db_to_gain(rng.uniform(-12, 2)))
-    example.bands = np.sqrt(
-        example.bands**2 + tail * (wet * _noise_gains(example.frames, rng)) ** 2
-    )
+    tail *= (wet * _noise_gains(len(tail), rng)) ** 2
+    example.bands[1:] = np.sqrt(example.bands[1:] ** 2 + tail)
 
 
-def add_late_echo(example: Example, rng: Generator) -> None:
+def _add_late_echo(example: Example, rng: Generator) -> None:
     """One delayed and softer copy, as from a second stack of speakers or a far wall."""
     delay, gain = int(rng.integers(4, 13)), _db_to_gain(rng.uniform(-6, -1.5))
     treble_loss = np.maximum(0, _OCTAVES - np.log2(rng.uniform(2500, 9000))) * 12
@@ -200,10 +224,7 @@ def _add_spectral_noise(example: Example, rng: Generator) -> None:
 
 def _soften_attacks(example: Example, rng: Generator) -> None:
     """Slow the attacks, as in bowed strings and voices. Sampled instruments lack these."""
-    decay_factor = np.float32(np.exp(-1 / rng.uniform(0.7, 3.5)))
-    swelling = lfilter([1 - decay_factor], [1, -decay_factor], example.bands, axis=0).astype(
-        np.float32
-    )
+    swelling = _smoothed(example.bands, np.exp(-1 / rng.uniform(0.7, 3.5)))
     example.bands = np.minimum(example.bands, 1.1 * swelling)
 
 
@@ -252,6 +273,7 @@ def _apply_random_effects(example: Example, rng: Generator) -> Example:
         (0.3, _soften_attacks),
         (0.5, _add_random_accents),
         (0.7, _pitch_shift),
+        (0.08, _add_late_echo),
         (0.3, _reverberate),
         (0.85, _equalise),
         (0.4, _vary_level),

@@ -1,4 +1,7 @@
-"""Train the bar network, which steps once a beat: python -m training.bar_network WORK."""
+"""Train the bar network, which steps once a beat, and write OUTPUT/bars.npz.
+
+python -m training.bar_network WORK OUTPUT
+"""
 
 import argparse
 from collections.abc import Callable
@@ -21,9 +24,10 @@ from stratum_live.dsp.timebase import FPS
 from training.augment import music_example
 from training.clips import Clip
 from training.export import export
-from training.model import forward_mixed_precision, stack
+from training.model import stack
 from training.muon import optimisers
-from training.train import TrainingSet
+from training.precision import forward_mixed_precision
+from training.training_set import TrainingSet
 
 _FRAMES = 26 * FPS
 _BEATS, _BATCH = 64, 64
@@ -110,25 +114,34 @@ def train(features: Tensor, bar_positions: Tensor, steps: int) -> BarNetwork:
     for step in range(steps):
         chosen = torch.randint(len(features), (_BATCH,))
         network.zero_grad()
-        loss(network, features[chosen], bar_positions[chosen]).backward()
+        batch_loss = loss(network, features[chosen], bar_positions[chosen])
+        batch_loss.backward()
         for optimiser in both_optimisers:
             share = min((step + 1) / 50, 1 - step / steps)
             optimiser.param_groups[0]["lr"] = _LEARNING_RATE * share
             optimiser.step()
+        if (step + 1) % 250 == 0:
+            print(f"step {step + 1} of {steps}: loss {batch_loss.item():.3f}", flush=True)
     return network
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("work", type=Path)
+    parser.add_argument("output", type=Path, help="the folder for the weights")
+    parser.add_argument("--labels", type=Path, help="the recordings' labels; else renders alone")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--songs", type=int, default=36_000, help="augmented excerpts to draw")
     parser.add_argument("--steps", type=int, default=4000)
     options = parser.parse_args()
-    torch.manual_seed(0)
+    torch.manual_seed(options.seed)
     torch.set_num_threads(1)
-    training_set, rng = TrainingSet(options.work), np.random.default_rng(0)
+    torch.set_flush_denormal(True)
+    training_set = TrainingSet(options.work, options.labels)
+    rng = np.random.default_rng(options.seed)
+    print(f"drawing {options.songs} excerpts", flush=True)
     songs = draw_songs(lambda: training_set.music(rng), options.songs, rng)
-    export(train(*songs, options.steps), options.work / "bars.npz")
+    export(train(*songs, options.steps), options.output / "bars.npz")
 
 
 if __name__ == "__main__":

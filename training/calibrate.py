@@ -1,6 +1,6 @@
 """Fit the confidences of tempo and grid on annotated audio, and print how well they hold.
 
-    python -m training.calibrate FOLDER    # annotated as for `stratum-live evaluate`
+    python -m training.calibrate ANNOTATED OUTPUT.npz
 
 A tempo is right within 4 %, at the annotated octave. A grid is right at a beat F of 80 or more.
 """
@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-import stratum_live
 from stratum_live.dsp.compiled import Doubles
 from stratum_live.dsp.whole.calibration import Predictors, confidence_limit
 from stratum_live.dsp.whole.rhythm import find_rhythm
@@ -24,12 +23,15 @@ from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
 from training.logistic import cross_validated, fit_logistic, print_reliability
 
 _RIGHT_GRID = 80
+_MIN_TRACKS = 5
 
 
 def gather(folder: Path) -> dict[str, Doubles]:
     """For each model, rows of predictors followed by whether the answer was right."""
     rows = defaultdict(list)
-    for path, truth in find_truth(folder)[0].items():
+    truths = find_truth(folder)[0]
+    for number, (path, truth) in enumerate(truths.items(), 1):
+        print(f"track {number} of {len(truths)}", flush=True)
         with open_audio(path) as audio:
             features = measure(audio.blocks(), audio.sample_rate, AnalysisOptions()).features
         for method in METHODS:
@@ -49,15 +51,18 @@ def gather(folder: Path) -> dict[str, Doubles]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    models = {}
-    for model, table in gather(parser.parse_args().folder).items():
+    parser.add_argument("annotated", type=Path)
+    parser.add_argument("output", type=Path, help="the file to write")
+    args = parser.parse_args()
+    tables, models = gather(args.annotated), {}
+    if len(tables) < 2 * len(METHODS) or min(map(len, tables.values())) < _MIN_TRACKS:
+        parser.error(f"it takes at least {_MIN_TRACKS} annotated tracks in which a beat is found")
+    for model, table in tables.items():
         predictors, right = table[:, :-1], table[:, -1]
         models[model] = fit_logistic(predictors, right).astype(np.float32)
         limits = [confidence_limit(model, Predictors(*row)) for row in predictors]
         print_reliability(model, np.minimum(cross_validated(predictors, right), limits), right)
-    target = Path(stratum_live.__file__).parent / "weights" / "confidence.npz"
-    np.savez(target, allow_pickle=False, **models)
+    np.savez(args.output, allow_pickle=False, **models)
 
 
 if __name__ == "__main__":

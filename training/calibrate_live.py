@@ -1,6 +1,6 @@
 """Fit the confidence of live beats on annotated audio, and print how well it holds.
 
-    python -m training.calibrate_live FOLDER    # annotated as for `stratum-live evaluate`
+    python -m training.calibrate_live ANNOTATED OUTPUT.npz
 
 A beat is right within 70 ms of an annotated one.
 """
@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-import stratum_live
-from stratum_live import Beat, State, StreamAnalyzer
 from stratum_live.dsp.compiled import Doubles, Floats
+from stratum_live.events import Beat, State
 from stratum_live.io.files.decode import open_audio
 from stratum_live.library.annotations import find_truth
 from stratum_live.options.limits import METHODS
+from stratum_live.stream import StreamAnalyzer
 from training.logistic import fit_logistic, print_reliability
 
 _WINDOW = 0.07
@@ -39,7 +39,9 @@ def judged_beats(samples: Floats, rate: int, truth: Doubles, method: str) -> Ite
 def gather(folder: Path) -> dict[str, list[Doubles]]:
     """For each method, a table for each track."""
     tables: dict[str, list[Doubles]] = {method: [] for method in METHODS}
-    for path, truth in find_truth(folder)[0].items():
+    truths = find_truth(folder)[0]
+    for number, (path, truth) in enumerate(truths.items(), 1):
+        print(f"track {number} of {len(truths)}", flush=True)
         if truth.beats:
             with open_audio(path) as audio:
                 samples, rate = np.concatenate(list(audio.blocks())), audio.sample_rate
@@ -64,13 +66,14 @@ def fit(name: str, tables: list[Doubles]) -> Floats:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    tables = gather(parser.parse_args().folder)
+    parser.add_argument("annotated", type=Path)
+    parser.add_argument("output", type=Path, help="the file to write")
+    args = parser.parse_args()
+    tables = gather(args.annotated)
     if min(map(len, tables.values())) < _FOLDS:
         parser.error(f"it takes at least {_FOLDS} tracks with annotated beats")
     models = {method: fit(method, tracks) for method, tracks in tables.items()}
-    target = Path(stratum_live.__file__).parent / "weights" / "live_confidence.npz"
-    np.savez(target, allow_pickle=False, **models)
+    np.savez(args.output, allow_pickle=False, **models)
 
 
 if __name__ == "__main__":

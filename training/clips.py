@@ -1,12 +1,12 @@
 """Compute each clip's features with the product's front end, and load them with its labels.
 
-python -m training.clips WORK
+python -m training.clips WORK [--sources SOURCE...]
 """
 
 import argparse
 import json
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +26,8 @@ from stratum_live.dsp.timebase import DELAY, FPS
 # With two spectra for each frame, a time-stretched clip's onsets stay as sharp as real ones.
 SPECTRA_PER_FRAME = 2
 _HELD_OUT_ONE_IN = 25
+# The value of each float16 bit pattern, because numba has no float16 and NumPy converts it slowly.
+_FLOAT16_VALUES = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
 
 
 class StoredFeatures(NamedTuple):
@@ -48,13 +50,23 @@ class Clip:
     beat_in_bar: Ints | None
 
 
+@kernel
+def _interpolate_rows(bits: NDArray[np.uint16], values: Floats, rows: Doubles, out: Floats) -> None:
+    for i in range(len(rows)):
+        below = int(rows[i])
+        share = np.float32(rows[i] - below)
+        for column in range(bits.shape[1]):
+            low, high = values[bits[below, column]], values[bits[below + 1, column]]
+            root = low + share * (high - low)
+            out[i, column] = root * root
+
+
 def _interpolate(stored: NDArray[np.float16], rows: Doubles) -> Floats:
     """Magnitudes at fractional row indices."""
-    rows = np.clip(rows, 0, len(stored) - 1.001)
-    below = rows.astype(int)
-    share = (rows - below).astype(np.float32).reshape(-1, *[1] * (stored.ndim - 1))
-    low, high = stored[below].astype(np.float32), stored[below + 1].astype(np.float32)
-    return np.square(low + share * (high - low))
+    bits = stored.view(np.uint16).reshape(len(stored), -1)
+    magnitudes = np.empty((len(rows), bits.shape[1]), np.float32)
+    _interpolate_rows(bits, _FLOAT16_VALUES, np.clip(rows, 0, len(stored) - 1.001), magnitudes)
+    return magnitudes.reshape(len(rows), *stored.shape[1:])
 
 
 def resample_features(
@@ -114,16 +126,17 @@ def read_features(features: Path) -> StoredFeatures:
         return StoredFeatures(*arrays.values())
 
 
-def read_clip(annotation_path: Path) -> Clip | None:
-    """Load a clip. None if it has no features yet, or neither rendered nor model labels."""
-    features, labels = (
-        derived_path(annotation_path, "features", ".npz"),
-        derived_path(annotation_path, "labels", ".json"),
-    )
+def label_path(annotation_path: Path, labels: Path) -> Path:
+    return labels / annotation_path.parent.name / annotation_path.name
+
+
+def read_clip(annotation_path: Path, labels: Path | None) -> Clip | None:
+    """Load a clip. None if it has no beats of its own, and none in the folder `labels`."""
+    features = derived_path(annotation_path, "features", ".npz")
     annotation = json.loads(annotation_path.read_text())
-    if labels.exists():
-        annotation |= json.loads(labels.read_text())
-    if annotation["beats"] is None or not features.exists():
+    if annotation["beats"] is None and labels:
+        annotation |= json.loads(label_path(annotation_path, labels).read_text())
+    if annotation["beats"] is None:
         return None
     held_out = zlib.crc32(str(annotation["group"]).encode()) % _HELD_OUT_ONE_IN == 0
     bar_positions = np.array(annotation["beat_in_bar"]) if annotation["beat_in_bar"] else None
@@ -136,16 +149,20 @@ def read_clip(annotation_path: Path) -> Clip | None:
     )
 
 
-def annotation_files(work: Path) -> list[Path]:
-    return sorted(work.glob("clips/*/*.json"))
+def annotation_files(work: Path, sources: Iterable[str] = ("*",)) -> list[Path]:
+    return sorted(path for source in sources for path in work.glob(f"clips/{source}/*.json"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compute features for the clips that lack them.")
     parser.add_argument("work", type=Path)
-    for annotation_path in annotation_files(parser.parse_args().work):
+    parser.add_argument("--sources", nargs="+", default=["*"], help="folders of WORK/clips")
+    args = parser.parse_args()
+    paths = annotation_files(args.work, args.sources)
+    for number, annotation_path in enumerate(paths, 1):
         if not (target := derived_path(annotation_path, "features", ".npz")).exists():
             extract(annotation_path.with_suffix(".flac"), target)
+            print(f"clip {number} of {len(paths)}", flush=True)
 
 
 if __name__ == "__main__":

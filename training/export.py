@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import torch
 from torch import nn
 
 
@@ -12,12 +11,8 @@ def export(network: nn.Module, target: Path) -> None:
         name: np.ascontiguousarray(weights.numpy().T, np.float16)
         for name, weights in network.state_dict().items()
     }
+    target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_suffix(".partial")
     with partial.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
     partial.replace(target)
-
-
-def restore(network: nn.Module, source: Path) -> None:
-    with np.load(source) as arrays:
-        network.load_state_dict({name: torch.tensor(arrays[name].T) for name in arrays})

@@ -1,11 +1,10 @@
 """Pseudo-label the recordings with the whole-file decoder, keeping only confident results.
 
-    python -m training.label WORK
+    python -m training.label WORK OUTPUT
 
 Each clip is decoded twice, slowed down and sped up. Its beats are kept if both decodings agree
-and the network's beat activation is strong, and its bars if those agree too. The weights are read
-from WORK/beats.npz. A tracker module's beats come from its pattern rows: the decoder only says
-how many rows make a beat.
+and the network's beat activation is strong, and its bars if those agree too. A tracker module's
+beats come from its pattern rows: the decoder only says how many rows make a beat.
 """
 
 import argparse
@@ -23,12 +22,20 @@ from stratum_live.dsp.frontend.novelty import Novelty, prepare_novelty, update_n
 from stratum_live.dsp.frontend.pitch import LOWEST_NOTE, PITCH_BINS
 from stratum_live.dsp.network.two_sided import WholeNetwork
 from stratum_live.dsp.timebase import FPS
+from stratum_live.dsp.weights import load_weights
 from stratum_live.dsp.whole.evidence import gather_evidence
 from stratum_live.dsp.whole.rhythm import Rhythm, decode_rhythm
 from stratum_live.options.limits import MAX_BPM, MIN_BPM
-from training.clips import annotation_files, derived_path, read_features, resample_features
+from training.clips import (
+    annotation_files,
+    derived_path,
+    label_path,
+    read_features,
+    resample_features,
+)
 from training.material.composing.score import Row
 from training.material.modules import TEMPO_TOLERANCE, beats_from_rows
+from training.material.store import RECORDED_SOURCES
 
 _SPEEDS = (0.94, 1.06)
 _AGREEMENT_SECONDS, _AGREEING_SHARE = 0.04, 0.93
@@ -97,30 +104,23 @@ def label(features: Path, rows: list[Row] | None, network: WholeNetwork) -> dict
 def main() -> None:
     parser = argparse.ArgumentParser(description="Label the recordings that lack a label.")
     parser.add_argument("work", type=Path)
-    parser.add_argument("--again", action="store_true", help="also those that were refused before")
+    parser.add_argument("output", type=Path, help="the folder for the labels")
     args = parser.parse_args()
-    with np.load(args.work / "beats.npz") as arrays:
-        network = WholeNetwork({name: arrays[name].astype(np.float32) for name in arrays})
-    tried = kept = with_bars = 0
-    for annotation_path in annotation_files(args.work):
-        features, target = (
-            derived_path(annotation_path, "features", ".npz"),
-            derived_path(annotation_path, "labels", ".json"),
-        )
-        annotation = json.loads(annotation_path.read_text())
-        if annotation["beats"] is not None or not features.exists():
-            continue
-        if target.exists() and (
-            not args.again or json.loads(target.read_text()).get("beat_in_bar")
-        ):
-            continue
-        found = label(features, annotation.get("rows"), network)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.with_suffix(".partial").write_text(json.dumps(found))
-        target.with_suffix(".partial").replace(target)
-        tried, kept = tried + 1, kept + bool(found["beats"])
-        with_bars += bool(found.get("beat_in_bar"))
-    print(f"{kept} of {tried} clips labelled, {with_bars} with bars")
+    network, paths = (
+        WholeNetwork(load_weights("beats")),
+        annotation_files(args.work, RECORDED_SOURCES),
+    )
+    kept = with_bars = 0
+    for number, annotation_path in enumerate(paths, 1):
+        if not (target := label_path(annotation_path, args.output)).exists():
+            rows = json.loads(annotation_path.read_text()).get("rows")
+            found = label(derived_path(annotation_path, "features", ".npz"), rows, network)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.with_suffix(".partial").write_text(json.dumps(found))
+            target.with_suffix(".partial").replace(target)
+        found = json.loads(target.read_text())
+        kept, with_bars = kept + bool(found["beats"]), with_bars + bool(found.get("beat_in_bar"))
+        print(f"clip {number} of {len(paths)}: {kept} labelled, {with_bars} with bars", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,15 +9,6 @@ from torch.nn import functional
 from stratum_live.dsp.network import layout
 from stratum_live.dsp.network.layout import CHANNELS, TAPS
 
-# bfloat16 is twice as fast on processors with Intel AMX, and far slower on others.
-_PRECISION = torch.bfloat16 if torch.cpu._is_amx_tile_supported() else torch.float32
-
-
-def forward_mixed_precision(network: nn.Module, inputs: Tensor) -> list[Tensor]:
-    weights = {name: array.to(_PRECISION) for name, array in network.named_parameters()}
-    heads = torch.func.functional_call(network, weights, inputs.to(_PRECISION))
-    return [logits.float() for logits in heads]
-
 
 def _overlap(shift: int, rows: int) -> tuple[slice, slice]:
     """Slices of output rows i and of source rows i + `shift`, where both are in range."""

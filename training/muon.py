@@ -1,6 +1,6 @@
 """Momentum with orthogonalised updates (Muon), which learns more from each step than Adam.
 
-PyTorch's own version computes in bfloat16, which is very slow on most processors.
+PyTorch's own version always computes in bfloat16, which is very slow on most processors.
 """
 
 from collections import defaultdict
@@ -10,6 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from training.precision import PRECISION
+
 _MOMENTUM = 0.95
 
 
@@ -17,11 +19,13 @@ def orthogonalise(matrices: Tensor) -> Tensor:
     """Push all singular values of a batch of matrices toward 1, by Newton-Schulz steps."""
     if matrices.shape[1] > matrices.shape[2]:
         return orthogonalise(matrices.mT).mT
-    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-7)
+    x = (matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-7)).to(PRECISION)
     for _ in range(5):
         gram = x @ x.mT
-        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
-    return x
+        x = torch.baddbmm(
+            x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
+        )
+    return x.float()
 
 
 class Muon(torch.optim.Optimizer):

@@ -29,11 +29,11 @@ def no_beats(frames: int) -> Targets:
     return Targets(np.zeros((frames, layout.OUTPUTS), np.float32), np.ones((frames, 3), np.float32))
 
 
-def _gaussian(distance: Doubles, width: float) -> Doubles:
-    return np.exp(-0.5 * np.minimum((distance / width) ** 2, 50))
+def _gaussian(distance: Doubles, width: float) -> Floats:
+    return np.exp(-0.5 * np.minimum((distance.astype(np.float32) / width) ** 2, 50))
 
 
-def _soft_labels(distance: Doubles, width: float) -> Doubles:
+def _soft_labels(distance: Doubles, width: float) -> Floats:
     weights = _gaussian(distance, width)
     return weights / weights.sum(axis=1, keepdims=True)
 
@@ -66,10 +66,11 @@ def targets_for(times: Doubles, beats: Doubles, bar_positions: Ints) -> Targets:
 
     values[:, layout.BEAT] = _gaussian(times - beats[nearest], _BEAT_WIDTH)
     values[:, layout.PRESENCE] = 1
-    phase_distance = (phase[:, None] - np.arange(layout.PHASES) / layout.PHASES + 0.5) % 1 - 0.5
+    phase_distance = phase[:, None] - np.arange(layout.PHASES) / layout.PHASES
+    phase_distance -= np.rint(phase_distance)
     values[:, layout.PHASE : layout.PLACE] = _soft_labels(phase_distance, _PHASE_WIDTH)
-    octaves = np.log2(60 / period[:, None] / layout.TEMPO_CLASS_BPM)
-    values[:, layout.TEMPO :] = _soft_labels(octaves, _TEMPO_WIDTH)
+    octaves = np.log2(60 / np.diff(beats)[:, None] / layout.TEMPO_CLASS_BPM)
+    values[:, layout.TEMPO :] = _soft_labels(octaves, _TEMPO_WIDTH)[last]
     loss_mask[:, layout.DOWNBEAT] = bar_positions[nearest] >= 0
     values[:, layout.DOWNBEAT] = values[:, layout.BEAT] * is_downbeat(bar_positions)[nearest]
     values[:, layout.PLACE : layout.TEMPO] = bar_positions[last, None] == np.arange(layout.PLACES)
