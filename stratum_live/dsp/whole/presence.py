@@ -9,6 +9,7 @@ from stratum_live.dsp.frontend.features import Features
 from stratum_live.dsp.timebase import FPS, frame_time
 from stratum_live.dsp.whole.evidence import TEMPO_EVERY, Evidence
 from stratum_live.dsp.whole.grid.decoded import nearest_frames
+from stratum_live.dsp.whole.surface_noise import trim_surface_noise
 
 SLACK_SECONDS = 0.03  # a span of sound starts this much early, so that it holds its first beat
 _SILENCE = 0.005  # the share of the recording's loud level (-46 dB) below which it is silent
@@ -26,15 +27,16 @@ _PASSAGE_BEATS, _PASSAGE_STRENGTH = 9, 0.2
 
 
 def sounding_spans(features: Features) -> list[tuple[float, float]]:
-    """The start and end of the sound between long silences."""
+    """The start and end of the sound between long silences, without surface noise."""
     level = features.bands.mean(axis=1)
     loud = np.flatnonzero(level > max(_SILENCE * np.percentile(level, 98), 1e-7))
     spans = []
     for frames in np.split(loud, np.flatnonzero(np.diff(loud) > LONG_SILENCE_SECONDS * FPS) + 1):
         if len(frames):
+            first, last = trim_surface_noise(features, level, int(frames[0]), int(frames[-1]))
             # A sound enters a window one frame before the window's middle reaches it.
-            start = frame_time(frames[0] + 1.0) if frames[0] else 0.0
-            end = min(frame_time(float(frames[-1])), features.duration - SLACK_SECONDS)
+            start = frame_time(first + 1.0) if first else 0.0
+            end = min(frame_time(float(last)), features.duration - SLACK_SECONDS)
             spans.append((start - SLACK_SECONDS, end))
     return spans
 

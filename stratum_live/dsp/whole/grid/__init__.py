@@ -38,6 +38,7 @@ class _Piece(NamedTuple):
     beats: Doubles
     bpm: float | None  # None if it drifts
     drift: float  # the mean distance of its decoded beats from its line, in seconds
+    is_smooth: bool = False  # whether it drifts along a curve
 
 
 def fit_grid(decoded: DecodedBeats, spans: Sequence[tuple[float, float]]) -> Grid | None:
@@ -62,12 +63,14 @@ def share_on_grid(grid: Grid, decoded: DecodedBeats) -> float:
 def _pieces(clear: DecodedBeats, decoded: Doubles, start: float, end: float) -> Iterator[_Piece]:
     stretches = _with_round_tempi(find_stretches(clear))
     edges = [start, *(find_joint(*pair, clear) for pair in pairwise(stretches)), end]
-    for (beats, line), (first, last) in zip(stretches, pairwise(edges), strict=True):
+    for (beats, line, curve), (first, last) in zip(stretches, pairwise(edges), strict=True):
         if line:
             drift = line.drift(beats.times)
             # Beats that were decoded on an off-beat say nothing of how steady the music is.
             drift = drift[drift <= max(AUDIBLE_ERROR, drift.min())]
             piece = _Piece(line.beats(first, last), round(60 / line.period, 9), float(drift.mean()))
+        elif curve:
+            piece = _Piece(curve.beats(first, last), None, 0.0, is_smooth=True)
         else:
             piece = _Piece(decoded[(decoded >= first) & (decoded <= last)], None, 0.0)
         if len(piece.beats) >= MIN_BEATS:
@@ -77,7 +80,9 @@ def _pieces(clear: DecodedBeats, decoded: Doubles, start: float, end: float) -> 
 def _with_round_tempi(stretches: list[Stretch]) -> list[Stretch]:
     """Longest first, so that a short stretch can take the tempo of a long one that nearly fits."""
     rounded, known = list(stretches), set[float]()
-    for at, (beats, line) in sorted(enumerate(stretches), key=lambda item: -len(item[1][0].times)):
+    for at, (beats, line, _) in sorted(
+        enumerate(stretches), key=lambda item: -len(item[1][0].times)
+    ):
         if line:
             exact = 60 / line.period
             nearest = min(known, key=lambda bpm: abs(bpm - exact), default=None)
@@ -92,14 +97,14 @@ def _joined(pieces: list[_Piece]) -> Grid:
     tempi: dict[int, float] = {}
     seconds: Counter[float | None] = Counter()
     restarts, stability, count = [], 0.0, 0
-    for times, bpm, drift in pieces:
+    for times, bpm, drift, is_smooth in pieces:
         if parts:
             gap, periods = times[0] - parts[-1][-1], np.diff([parts[-1][-2:], times[:2]])
             if gap < periods.min() / 2:
                 times = times[1:]
             if np.abs(gap / periods - 1).min() > _RESTART_GAP:
                 restarts.append(count)
-        times, own = (times, {0: bpm}) if bpm else follow_drift(times)
+        times, own = (times, {0: bpm}) if bpm else follow_drift(times, is_smooth)
         tempi |= {count + beat: tempo for beat, tempo in own.items()}
         stability += len(times) * (
             max(1 - drift / _UNSTABLE_DRIFT, 0) if bpm else _drifting_stability(times)

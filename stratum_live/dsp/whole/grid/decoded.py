@@ -23,6 +23,11 @@ class DecodedBeats:
         times, strengths, periods = self.times[index], self.strengths[index], self.periods[index]
         return replace(self, times=times, strengths=strengths, periods=periods)
 
+    def numbers(self) -> Ints:
+        """Counts the beats from 0, and any that are missing between them."""
+        steps = np.maximum(np.rint(np.diff(self.times) / self.periods[1:]), 1)
+        return np.r_[0, np.cumsum(steps)].astype(np.int64)
+
     def activation_at(self, times: Doubles) -> Floats:
         """The highest activation within a frame of each time."""
         frames = nearest_frames(times[:, None] + [-0.02, 0, 0.02], len(self.activation))
