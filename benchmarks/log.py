@@ -41,7 +41,7 @@ def run_command_line():
     def detach(*_):
         logger, show = loggers[0], loggers[0]._show
         show.commands.listeners.remove(logger._log_answer)
-        show.outputs.detach(next(n for n in show.outputs.all if n.thread.output is logger))
+        show.outputs.detach(next(n for n in show.outputs.all if n.runner.output is logger))
 
     def attach(*_):
         logger, show = loggers[0], loggers[0]._show

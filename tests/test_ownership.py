@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 CHECKED = [
     *sorted((ROOT / "stratum_live/dsp/live").rglob("*.py")),
     ROOT / "stratum_live/stream.py",
+    ROOT / "stratum_live/live/analyzer.py",
 ]
 
 

@@ -16,7 +16,7 @@ from stratum_live.errors import SettingError, StratumError
 from stratum_live.system import SYSTEM
 from stratum_live.terminal.text import printable
 
-_COMMANDS = ("demo", "devices", "panel", "listen", "analyze", "evaluate")
+_COMMANDS = ("demo", "devices", "panel", "listen", "replay", "analyze", "evaluate")
 _FAILED, _WRONG_USAGE, _INTERRUPTED = 1, 2, 130
 
 

@@ -1,4 +1,4 @@
-"""`--log`, which `listen` and `panel` share."""
+"""`--log`, which `listen`, `replay` and `panel` share."""
 
 import argparse
 import os
@@ -15,6 +15,7 @@ from stratum_live.terminal.text import printable
 
 if TYPE_CHECKING:
     from stratum_live.live.log.file import LogFile
+    from stratum_live.live.log.show_logger import ShowLogger
 
 
 def add_log_flag(parser: argparse.ArgumentParser) -> None:
@@ -43,3 +44,14 @@ def open_log(path: Path | None, config: ShowConfig, show_file: str | None) -> It
         except Exception as error:
             log.write_failure("the show failed", error)
             raise
+
+
+def close_log(logger: "ShowLogger", log: "LogFile | None") -> list[str]:
+    """Write the show's summary to the log, and return the lines that the user is shown."""
+    lines = logger.summary()
+    if log:
+        log.write("end", *lines)
+        if log.has_errors:
+            lines.append("There were unexpected errors, whose tracebacks are logged.")
+        lines.append(f"The log is {'incomplete: ' * log.has_failed}{log.path}")
+    return lines

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, get_args
 
 from stratum_live.cli.compiling import compile_with_progress
+from stratum_live.cli.show_log import close_log
 from stratum_live.events import Event
 from stratum_live.live import Status
 from stratum_live.live.callback_output import CallbackOutput
@@ -72,7 +73,7 @@ class TerminalRunner:
         worker = threading.Thread(
             target=self._work, args=(make_panel, announce or _announce), daemon=True
         )
-        with _signals_calling(self._quit), SYSTEM.on_console_close(self._quit), _without_scipy():
+        with _signals_calling(self._quit), SYSTEM.on_console_close(self._quit), without_scipy():
             worker.start()
             while worker.is_alive():
                 worker.join(_IDLE_SECONDS)
@@ -110,6 +111,8 @@ class TerminalRunner:
             lines = CallbackOutput(self._printer.write, get_args(Event), skips_stale=False)
             callbacks = [] if self._has_screen or self._is_for_panel else [lines]
             show = ShowController(self._config, callbacks, survives_input_loss=self._is_for_panel)
+            if self._log:
+                show.recordings.folder = self._log.path.parent
             panel = make_panel(show) if make_panel else None
             compile_with_progress()
             with self._terminal, show, panel or nullcontext():
@@ -123,12 +126,7 @@ class TerminalRunner:
             self._failure = error
 
     def _sum_up(self, logger: ShowLogger) -> None:
-        lines, log = logger.summary(), self._log
-        if log:
-            log.write("end", *lines)
-            if log.has_errors:
-                lines.append("There were unexpected errors, whose tracebacks are logged.")
-            lines.append(f"The log is {'incomplete: ' * log.has_failed}{log.path}")
+        lines = close_log(logger, self._log)
         assert self._show
         # If the input failed before it gave any audio, the error is all that there is to say.
         if self._show.status.time or not self._show.loop.failure:
@@ -173,7 +171,7 @@ def _is_stderr_journal() -> bool:
 
 
 @contextmanager
-def _without_scipy() -> Iterator[None]:
+def without_scipy() -> Iterator[None]:
     """numba and rocket-fft load scipy if they can: 0.3 s and 50 MB that a show has no use for."""
     with ExitStack() as restore:
         if "scipy" not in sys.modules:

@@ -1,23 +1,61 @@
 """The analyzer of a show: `StreamAnalyzer`, and what outputs and displays need beyond it."""
 
-from stratum_live.dsp.live import controls
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from stratum_live.dsp.compiled import dtype_of
+from stratum_live.dsp.frontend.pcm import as_frames
+from stratum_live.dsp.live import controls, engine, predictor
 from stratum_live.dsp.live.dynamics.equaliser import read_spectrum
 from stratum_live.dsp.pulse.tempogram import BIN_BPM
-from stratum_live.events import Levels, Spectrum
-from stratum_live.stream import StreamAnalyzer
+from stratum_live.events import Event, Forecast, Levels, SongStart, Spectrum, State, StateChange
+from stratum_live.io.outputs.output import BEATING_STATES
+from stratum_live.live.recording import Recorder
+from stratum_live.live.timing.beat_smoother import BeatSmoother
+from stratum_live.stream import StreamAnalyzer, read_event
+
+ShowEvent = Event | Forecast | SongStart
+
+_REPORT_FIELDS = dtype_of(engine.Report).names or ()
 
 
 class ShowAnalyzer(StreamAnalyzer):
-    """Not public."""
+    """Not public. Besides the public events, it gives a `Forecast` each beat, and `SongStart`."""
 
-    @property
-    def song_start(self) -> float:
-        """When the song that is playing began. It changes when the tracker finds a new one."""
-        return float(self._predictor.song_start)
+    def __init__(self, sample_rate: int, **options: Any) -> None:
+        super().__init__(sample_rate, **options)
+        self.recorder = Recorder()
+        self._recorded_rate = sample_rate
+        self._smoother = BeatSmoother()
+        self._song_start: float | None = None
+        self._grid_start: float | None = None
+        # The bars that have coasted since the music last steered this grid. None if it never has.
+        self._bars_of_gap: float | None = None
+        self._state, self._is_after_gap = State.NO_SIGNAL, False
+        # Whether a new grid at the next beat is taken at once: it is the first, or the operator's.
+        self._may_restart = True
+
+    def process(self, block: ArrayLike) -> list[Any]:
+        """As `StreamAnalyzer.process`, but the events are `ShowEvent`s."""
+        if len(frames := as_frames(block)):
+            self.recorder.add_audio(frames, self._recorded_rate)
+        return super().process(frames)
+
+    def set_sample_rate(self, sample_rate: int) -> None:
+        super().set_sample_rate(sample_rate)
+        self._recorded_rate = sample_rate
+
+    def note_press(self, time: float, words: str, lasting: tuple[str, ...]) -> None:
+        """The operator has worked a control. The arguments are those of `Recorder.add_press`."""
+        self._may_restart = True
+        self.recorder.add_press(time, words, lasting)
 
     def set_lead(self, lead: float) -> None:
         """The beats that a longer lead takes in come out at once, each at its own time."""
-        self._predictor.lead = lead
+        predictor.set_lead(self._predictor, lead)
 
     def absorb_nudge(self) -> float:
         """Return the nudge and clear it, for a caller that now delays the beats by as much."""
@@ -33,3 +71,59 @@ class ShowAnalyzer(StreamAnalyzer):
     def tempogram(self) -> tuple[list[float], list[float]]:
         """Tempi, and how strongly the music repeats at each: about 1 for a perfect pulse."""
         return BIN_BPM.tolist(), self._predictor.clock.tracker.tempogram.strength.tolist()
+
+    def _events_from(self, reports: list[tuple[Any, ...]]) -> list[ShowEvent]:
+        events: list[ShowEvent] = []
+        for fields in reports:
+            if fields[0] == engine.BEAT_REPORT:
+                report = _named(fields)
+                events += self._song_events(report)
+                events.append(read_event(*fields))
+                events += self._nudged(self._forecast_for(report))
+            elif fields[0] == engine.HEARD_BEAT_REPORT:
+                if self._grid_start is not None:
+                    report = _named(fields)
+                    events += self._nudged(self._smoother.add_heard(report.time, report.strength))
+            else:
+                events.append(event := read_event(*fields))
+                if isinstance(event, StateChange):
+                    self._state = event.state
+                    if event.state not in BEATING_STATES:
+                        self._grid_start, self._may_restart = None, True
+        return events
+
+    def _song_events(self, beat: engine.Report) -> list[SongStart]:
+        """A `SongStart` if this is a song's first beat."""
+        if beat.grid_start != self._grid_start and self._may_restart:
+            self._bars_of_gap = None  # The operator's own beats are no gap in the music.
+        events = []
+        if beat.song_start != self._song_start:
+            self._song_start, bars = beat.song_start, 0.0 if self.held else self._bars_of_gap or 0.0
+            self._is_after_gap |= bars > 0
+            self._smoother.expect_change()
+            events.append(SongStart(beat.time, bars))
+        if beat.is_following:
+            self._bars_of_gap = 0.0
+        elif self._state is State.COASTING and self._bars_of_gap is not None:
+            self._bars_of_gap += 1 / beat.meter
+        return events
+
+    def _forecast_for(self, beat: engine.Report) -> Forecast | None:
+        time, is_new_grid = beat.time - self.nudged, beat.grid_start != self._grid_start
+        restarts = (is_new_grid and self._may_restart) or (self._is_after_gap and beat.is_following)
+        self._grid_start, self._may_restart = beat.grid_start, False
+        if restarts:
+            self._is_after_gap = False
+            return self._smoother.restart(time, beat.period)
+        if is_new_grid:
+            self._smoother.expect_change()
+        return self._smoother.add_announced(time, beat.period, is_following=beat.is_following)
+
+    def _nudged(self, forecast: Forecast | None) -> list[Forecast]:
+        return [replace(forecast, time=forecast.time + self.nudged)] if forecast else []
+
+
+def _named(fields: tuple[Any, ...]) -> engine.Report:
+    """The same values by name. Reading them from the engine's record takes far longer."""
+    report: Any = SimpleNamespace(**dict(zip(_REPORT_FIELDS, fields, strict=True)))
+    return report

@@ -2,12 +2,13 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable
+from functools import partial
 
 from stratum_live.errors import StratumError
 from stratum_live.events import Beat, Levels, SectionChange, Spectrum, StateChange
 from stratum_live.live.output_manager import OutputManager
+from stratum_live.live.runtime import Runtime
 from stratum_live.live.sources import Block, NoSource, Source
 from stratum_live.live.timing.position import Playhead
 from stratum_live.live.timing.scope import Scope
@@ -21,13 +22,17 @@ class AudioLoop:
     """Runs until the source ends, `stop` is called, or `duration` seconds have passed."""
 
     def __init__(
-        self, source: Source, timestamper: EventTimestamper, outputs: OutputManager
+        self,
+        source: Source,
+        timestamper: EventTimestamper,
+        outputs: OutputManager,
+        runtime: Runtime,
     ) -> None:
         self.source, self.timestamper, self._outputs = source, timestamper, outputs
         # If true, a source that fails or ends is shown as a problem, and the show goes on.
         self.survives_input_loss = False
-        self.playhead = Playhead(time.perf_counter)
-        self.scope = Scope(timestamper.phrase_bars)
+        self.clock, self._runtime = runtime.clock, runtime
+        self.playhead, self.scope = Playhead(runtime.clock), Scope()
         # Guards the timestamper, its analyzer and the scope.
         self.lock = threading.Lock()
         self.failure: Exception | None = None
@@ -43,10 +48,17 @@ class AudioLoop:
             self.timestamper.with_spectrum = outputs.any_takes(Spectrum)
             self.timestamper.with_levels = outputs.any_takes(Levels) or outputs.any_takes(Spectrum)
 
+    def keep_nudge(self, offset: float) -> None:
+        """Clear the nudge and give the outputs this `offset`, between two blocks of audio."""
+        with self.lock:
+            self._outputs.set_offset(offset)
+            self.timestamper.absorb_nudge()
+            self.timestamper.set_max_advance(self._outputs.max_advance)
+
     def replace_timestamper(self, timestamper: EventTimestamper) -> None:
         """Go on with another tracker. Call `adapt_to_outputs` afterwards."""
         with self.lock:
-            self.timestamper, self.scope = timestamper, Scope(timestamper.phrase_bars)
+            self.timestamper, self.scope = timestamper, Scope()
 
     def open_source(self) -> None:
         try:
@@ -60,8 +72,8 @@ class AudioLoop:
     def start(self, duration: float | None, on_end: Callable[[], None]) -> None:
         """The source must be open. `on_end` is called on the loop's thread, and must close it."""
         self._reading = self.source
-        arguments = (math.inf if duration is None else duration, on_end)
-        threading.Thread(target=self._run, args=arguments, name="stratum", daemon=True).start()
+        duration = math.inf if duration is None else duration
+        self._runtime.run_audio_loop(partial(self._run, duration, on_end))
 
     def switch_source(self, source: Source) -> None:
         """Go on with another source, which must be open. Returns once the old one is closed.
@@ -73,7 +85,7 @@ class AudioLoop:
                 raise StratumError("the show is not running")
             old, self.source, self.survives_input_loss = self.source, source, True
         while self._reading is old:
-            time.sleep(_SWITCH_POLL_SECONDS)
+            self._runtime.sleep(_SWITCH_POLL_SECONDS)
         # On the caller's thread, because a driver may be slow to close and the beat must not wait.
         old.close()
 
@@ -84,7 +96,7 @@ class AudioLoop:
         try:
             self._process_audio(duration)
             # Outputs with a positive offset still have the last beats to send.
-            self._stopping.wait(self._outputs.max_delay)
+            self._runtime.sleep(self._outputs.max_delay, unless=self._stopping)
         except Exception as error:  # Raised again in the thread that waits for the show.
             self.failure = error
         finally:
@@ -93,13 +105,13 @@ class AudioLoop:
             on_end()
 
     def _process_audio(self, duration: float) -> None:
-        started = time.perf_counter()
+        started = self.clock()
         while not self._stopping.is_set():
             try:
                 block = self._read()
             except EOFError:
                 return
-            now = time.perf_counter()
+            now = self.clock()
             with self.lock:
                 events = self.timestamper.advance(block, now)
                 # Most blocks give only meters, which the scope and the playhead do not need.
@@ -107,10 +119,10 @@ class AudioLoop:
                 if musical or self.scope.is_watched:
                     self.scope.add(block, musical)
                 elapsed = self.timestamper.time or now - started
-            if events:
-                self._outputs.post(events)
-            if musical:
-                self.playhead.add(musical, self._outputs.offset)
+                if events:
+                    self._outputs.post(events)
+                if musical:
+                    self.playhead.add(musical, self._outputs.offset)
             if elapsed >= duration:
                 return
 
@@ -121,7 +133,7 @@ class AudioLoop:
                 self._reading = source = self.source
                 self.timestamper.expect_new_source()
         try:
-            return source.read(self.timestamper.max_wait(time.perf_counter()))
+            return source.read(self.timestamper.max_wait(self.clock()))
         except (EOFError, StratumError) as error:
             if not self.survives_input_loss:
                 raise

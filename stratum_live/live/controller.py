@@ -26,9 +26,12 @@ from stratum_live.live.controls.midi_map import Binding, Button
 from stratum_live.live.controls.osc import ControlPort
 from stratum_live.live.inputs import build_input
 from stratum_live.live.output_manager import OutputManager, RunningOutput
+from stratum_live.live.recording_saver import RecordingSaver
+from stratum_live.live.runtime import SYSTEM_RUNTIME, Runtime
+from stratum_live.live.show_file import VERSION
 from stratum_live.live.sources import NOMINAL_RATE, FileSource, NoSource, Source
 from stratum_live.live.speakers import Speakers
-from stratum_live.live.status import Status
+from stratum_live.live.status import Answer, Status
 from stratum_live.live.timing.position import Position
 from stratum_live.live.timing.timestamper import EventTimestamper
 from stratum_live.options.tracking import TrackingOptions
@@ -47,16 +50,18 @@ class ShowController:
         callbacks: Sequence[CallbackOutput] = (),
         *,
         survives_input_loss: bool = False,
+        runtime: Runtime = SYSTEM_RUNTIME,
     ) -> None:
         # The config that is running, and the one that was last loaded or saved.
         self.config = self.saved_config = config
         # Called after each change of `config`, on the thread that made it.
         self.config_listeners: list[Callable[[], None]] = []
-        self.outputs = OutputManager()
-        source, speakers = build_input(config.input, wait=survives_input_loss)
-        self.loop = AudioLoop(source, _build_timestamper(config.tracking), self.outputs)
+        self.outputs = OutputManager(runtime)
+        source, speakers = build_input(config.input, runtime, wait=survives_input_loss)
+        self.loop = AudioLoop(source, _build_timestamper(config.tracking), self.outputs, runtime)
         self.loop.survives_input_loss = survives_input_loss
-        self.commands = CommandDispatcher(self.loop, self.outputs)
+        self.recordings = RecordingSaver(runtime, self._settings_for_replay, self._announce)
+        self.commands = CommandDispatcher(self.loop, self.outputs, self.recordings)
         self.midi = MidiControls(self.commands, on_learn=self._bind_button)
         self._control_port: ControlPort | None = None
         self._editing = threading.RLock()
@@ -109,6 +114,18 @@ class ShowController:
         """Apply the config with the fields that `changes` returns, with no other edit between."""
         with self._editing:
             self.apply(attrs.evolve(self.config, **changes(self.config)), reopen_input=reopen_input)
+
+    def keep_nudge(self) -> float:
+        """Move the nudge into the show's offset, which leaves the beats where they are.
+
+        Returns the new `offset_ms`. If that is out of range, this raises and changes nothing.
+        """
+        with self._editing:
+            offset_ms = round(self.config.offset_ms + 1000 * self.status.nudge, 1)
+            config = attrs.evolve(self.config, offset_ms=offset_ms)
+            self.loop.keep_nudge(offset_ms / 1000)
+            self.apply(config)
+        return offset_ms
 
     def start(self) -> None:
         if self._has_started:
@@ -208,8 +225,16 @@ class ShowController:
                 self._control_port.close()
             self.loop.source.close()
             self.outputs.join(deadline)
+            self.recordings.join()
         finally:
             self._ended.set()
+
+    def _settings_for_replay(self) -> dict[str, Any]:
+        """The recording holds only the channels that were heard, so the input is left out."""
+        return {"version": VERSION, **attrs.evolve(self.config, input=None).to_settings()}
+
+    def _announce(self, answer: Answer) -> None:
+        self.commands.announce(answer.words, is_refusal=answer.is_refusal)
 
     def _bind_control_port(self, control: str | int | None) -> ControlPort | None:
         if control is None:

@@ -2,8 +2,7 @@
 
 import itertools
 import threading
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,7 +10,8 @@ from typing import Any
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.output import LATCHED_EVENTS, Output, TimedEvent
-from stratum_live.live.output_thread import OutputThread
+from stratum_live.live.output_runner import OutputRunner
+from stratum_live.live.runtime import SYSTEM_RUNTIME, Runtime
 from stratum_live.live.status import OutputStatus
 
 # The time that outputs get to send their last messages. A stuck one cannot hold up the exit.
@@ -23,7 +23,7 @@ class RunningOutput:
     """`number` identifies it to the panel. Speakers and callbacks have no `config`."""
 
     number: int
-    thread: OutputThread
+    runner: OutputRunner
     config: OutputConfig | None = None
     # Its own mute, apart from the whole show's.
     is_muted: bool = False
@@ -32,7 +32,10 @@ class RunningOutput:
 class OutputManager:
     """Thread-safe. Its tuples are replaced and never changed, so reading them needs no lock."""
 
-    def __init__(self) -> None:
+    def __init__(self, runtime: Runtime = SYSTEM_RUNTIME) -> None:
+        # Each is told what an output has made its receiver do, on that output's worker.
+        self.listeners: list[Callable[[str], None]] = []
+        self._runtime = runtime
         # The whole show's offset, in seconds.
         self.offset = 0.0
         self.is_muted = False
@@ -42,7 +45,7 @@ class OutputManager:
         self._lock = threading.Lock()
         # The latest state, key and section, for outputs that connect later.
         self._latched: dict[type, TimedEvent[Any]] = {}
-        self._stopped: list[OutputThread] = []
+        self._stopped: list[OutputRunner] = []
         self._is_open = False
 
     @property
@@ -52,7 +55,7 @@ class OutputManager:
     @property
     def max_advance(self) -> float:
         """The most seconds by which any output sends a beat before it sounds."""
-        early = (each.thread.output.lookahead - self._offset_of(each) for each in self.all)
+        early = (each.runner.output.lookahead - self._offset_of(each) for each in self.all)
         return max([0.0, -self.offset, *early])
 
     @property
@@ -61,10 +64,10 @@ class OutputManager:
         return max([0.0, *map(self._offset_of, self.all)])
 
     def any_takes(self, event_type: type) -> bool:
-        return any(event_type in each.thread.output.event_types for each in self.all)
+        return any(event_type in each.runner.output.event_types for each in self.all)
 
     def status_of(self, running: RunningOutput) -> OutputStatus:
-        status, config = running.thread.status, running.config
+        status, config = running.runner.status, running.config
         name = (config and config.name) or status.name
         return replace(status, name=name, muted=running.is_muted or self.is_muted)
 
@@ -90,11 +93,16 @@ class OutputManager:
                 # An unused output at the same place in the list is taken to have been edited.
                 edited = before[place] if place < len(before) and before[place] in unused else None
                 edited = restored if restored and restored.config == config else edited
-                running = kept[place] = kept[place] or self._new_running(config.build(), edited)
+                running = kept[place] = kept[place] or self._build(config, edited, unused)
                 running.config = config
             self.configured = tuple(filter(None, kept))
             for each in unused:
                 self._stop(each)
+            self._update_all()
+
+    def set_offset(self, offset: float) -> None:
+        with self._lock:
+            self.offset = offset
             self._update_all()
 
     def attach(self, output: Output) -> RunningOutput:
@@ -125,7 +133,7 @@ class OutputManager:
                 if isinstance(timed.event, LATCHED_EVENTS):
                     self._latched[type(timed.event)] = timed
             for each in self.all:
-                each.thread.post(events)
+                each.runner.post(events)
 
     def open(self) -> None:
         with self._lock:
@@ -138,36 +146,52 @@ class OutputManager:
             self._is_open = False
             for each in self.all:
                 self._stop(each)
-        return time.perf_counter() + _CLOSING_SECONDS
+        return self._runtime.clock() + _CLOSING_SECONDS
 
     def join(self, deadline: float) -> None:
-        for thread in self._stopped:
-            thread.join(max(0.0, deadline - time.perf_counter()))
+        for runner in self._stopped:
+            runner.worker.join(max(0.0, deadline - self._runtime.clock()))
 
     def _offset_of(self, running: RunningOutput) -> float:
         return self.offset + (running.config.offset_ms / 1000 if running.config else 0)
+
+    def _build(
+        self, config: OutputConfig, edited: RunningOutput | None, closing: list[RunningOutput]
+    ) -> RunningOutput:
+        output = config.build(self._runtime.ports_for(config))
+        for each in closing:
+            output.take_over(each.runner.output)
+        return self._new_running(output, edited)
 
     def _new_running(
         self, output: Output, in_place_of: RunningOutput | None = None
     ) -> RunningOutput:
         """An output that was edited gets a new connection, but keeps its number and mute."""
-        thread = OutputThread(output, self._latched)
+        runner = OutputRunner(output, self._latched, self._runtime)
         if in_place_of:
-            return replace(in_place_of, thread=thread)
-        return RunningOutput(next(self._numbers), thread)
+            running = replace(in_place_of, runner=runner)
+        else:
+            running = RunningOutput(next(self._numbers), runner)
+        output.report = partial(self._report, running)
+        return running
+
+    def _report(self, running: RunningOutput, words: str) -> None:
+        for listener in self.listeners:
+            listener(f"{self.status_of(running).name} {words}")
 
     def _update_all(self) -> None:
         """Give every output its timing and its mute, and then start those that are new."""
         for each in self.all:
-            thread, multiple = each.thread, each.config.multiple if each.config else 1
-            thread.call(partial(thread.output.set_timing, self._offset_of(each), multiple))
-            thread.call(partial(thread.output.mute, self.is_muted or each.is_muted))
+            runner, multiple = each.runner, each.config.multiple if each.config else 1
+            runner.call(partial(runner.output.set_timing, self._offset_of(each), multiple))
+            runner.call(partial(runner.output.mute, self.is_muted or each.is_muted))
             if self._is_open:
-                thread.start()
+                runner.worker.start()
 
     def _stop(self, running: RunningOutput) -> None:
-        running.thread.stop()
-        self._stopped = [each for each in self._stopped if each.is_running] + [running.thread]
+        running.runner.stop()
+        self._stopped = [each for each in self._stopped if not each.worker.join(0)]
+        self._stopped.append(running.runner)
 
 
 def _match(

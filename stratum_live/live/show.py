@@ -1,9 +1,11 @@
 """`Show`: what `stratum-live listen` does, from Python."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, get_args
 
+from stratum_live.errors import SettingError
 from stratum_live.events import Beat, Event
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.config import SETTING_KEYS, ShowConfig, mark_as_stored
@@ -66,6 +68,8 @@ class Show:
     ) -> None:
         # The keywords repeat `config.py` for editors and type checkers. A test keeps them equal.
         config = ShowConfig.from_settings(locals())
+        for name, callback in (("on_beat", on_beat), ("on_event", on_event)):
+            _check_callback(name, callback)
         callbacks = ((on_beat, (Beat,)), (on_event, get_args(Event)))
         outputs = [CallbackOutput(callback, types) for callback, types in callbacks if callback]
         self._controller = ShowController(config, outputs)
@@ -152,5 +156,20 @@ class Show:
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
         self._execute("range", min_bpm, max_bpm)
 
+    def save_recording(self) -> bool:
+        """Write the last two minutes of input and presses to the log folder, for `replay`."""
+        return self._execute("save_recording")
+
     def _execute(self, name: str, *values: float) -> bool:
         return not self._controller.commands.execute(Command(name, values)).is_refusal
+
+
+def _check_callback(name: str, callback: object) -> None:
+    if callback and not callable(callback):
+        raise SettingError(f"{name} must be a function, not {callback!r}")
+    for function in (callback, type(callback).__call__):
+        if inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function):
+            raise SettingError(
+                f"{name} is called on a thread, where an async function would never run. Pass "
+                "`lambda event: asyncio.run_coroutine_threadsafe(function(event), loop)` instead"
+            )

@@ -33,9 +33,9 @@ def test_output(show: ShowController, request: Request) -> None:
         raise SettingError("a test would disturb the beats that are being sent: stop the music")
     if state is State.COASTING and {"tapped", "typed", "hold"} & set(show.status.overrides):
         raise SettingError("a test would disturb the tempo that you set or hold: press Relearn")
-    if not running.thread.is_open:
+    if not running.runner.is_open:
         raise SettingError(f"{status.name} is not open: {status.problem or 'it is connecting'}")
-    running.thread.send_test(state)
+    running.runner.send_test(state)
     show.commands.announce(f"{status.name}: sending {BEATS} test beats at {BPM:g} BPM")
 
 

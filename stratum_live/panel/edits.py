@@ -94,10 +94,8 @@ def set_offset(editor: ShowEditor, request: Request) -> None:
 def keep_nudge(editor: ShowEditor, _: Request) -> None:
     """Move the nudge into the show's offset, which leaves the beats where they are."""
     show = editor.show
-    nudge = show.status.nudge
-    set_offset(editor, {"offset_ms": round(show.config.offset_ms + 1000 * nudge, 1)})
-    with show.loop.lock:
-        show.loop.timestamper.analyzer.nudge(-nudge)
+    offset = options_of(ShowConfig)["offset_ms"].type.to_plain(show.keep_nudge())
+    editor.run(editor.document.set(("offset_ms",), offset))
     show.commands.announce(f"the show's offset is now {show.config.offset_ms:g} ms")
 
 

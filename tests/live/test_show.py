@@ -2,6 +2,7 @@ import socket
 import threading
 import time
 from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -109,9 +110,8 @@ def test_mute_stops_beats_and_darkens_levels_while_the_song_is_still_followed(so
 @pytest.mark.parametrize("over_osc", [False, True])
 def test_taps_start_the_beat_in_silence_and_beat_one_can_be_marked(monkeypatch, over_osc):
     clock, show = Clock(), idle_show()
-    for module in ("dispatcher", "osc"):
-        fake_time = SimpleNamespace(perf_counter=clock)
-        monkeypatch.setattr(f"stratum_live.live.controls.{module}.time", fake_time)
+    monkeypatch.setattr("stratum_live.live.controls.osc.time", SimpleNamespace(perf_counter=clock))
+    show._controller.loop.clock = clock
     timestamper = show._controller.loop.timestamper
     simulated, answers = SimulatedShow(clock, timestamper.analyzer.sample_rate), answers_of(show)
     simulated.timestamper = timestamper
@@ -172,3 +172,21 @@ def test_a_show_that_has_ended_by_itself_holds_no_port_or_thread(song):
 def test_the_status_counts_the_beats_that_a_slow_callback_missed(song):
     with Show(file=song, on_beat=lambda _: time.sleep(0.8)) as show:
         wait_until(lambda: show.status.skipped_beats >= 2, "beats to be skipped", timeout=60)
+
+
+async def flash(_):
+    pass
+
+
+class AsyncLamp:
+    async def __call__(self, _):
+        pass
+
+
+@pytest.mark.parametrize("callback", [flash, partial(flash), AsyncLamp()])
+@pytest.mark.parametrize("name", ["on_beat", "on_event"])
+def test_an_async_callback_is_refused_with_what_to_do(name, callback):
+    with pytest.raises(
+        SettingError, match=f"{name} is called on a thread.*run_coroutine_threadsafe"
+    ):
+        Show(**{name: callback})

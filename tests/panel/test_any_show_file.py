@@ -106,7 +106,7 @@ class Operator:
         self.editor, self.path = editor_of(path), path
         self.saver, self.removed = Saver(self.editor), set()
         # What each output was called in the file, for the owners of comments.
-        self._first_names = {each.number: each.thread.status.name for each in self.running}
+        self._first_names = {each.number: each.runner.status.name for each in self.running}
 
     @property
     def running(self):

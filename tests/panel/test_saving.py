@@ -57,7 +57,7 @@ def save(saver, path, keep=None):
 
 def number_of(editor, words):
     running = editor.show.outputs.configured
-    return next(each.number for each in running if words in each.thread.status.name)
+    return next(each.number for each in running if words in each.runner.status.name)
 
 
 def config_in(path):

@@ -5,9 +5,10 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from stratum_live.events import Beat, Levels, SectionChange, State, StateChange
-from stratum_live.io.outputs.midi import MidiConfig, MidiOutput
+from stratum_live.io.outputs.midi import MidiConfig
 from stratum_live.io.outputs.midi_clock import TICK
 from stratum_live.io.outputs.output import TimedEvent
+from stratum_live.io.outputs.ports import Ports
 from stratum_live.live.config import ShowConfig
 
 
@@ -57,14 +58,15 @@ class RecordingPort:
 def build_output(kind, target, clock, templates=None):
     """The output that a flag's text or a table makes, on a simulated clock."""
     config = ShowConfig(templates=templates or {}).parse_output(kind, target)
-    output = config.build(clock)
+    output = config.build(Ports(clock))
     output.set_timing(config.offset_ms / 1000, config.multiple)
     return output
 
 
 def midi_output(port, clock, /, **options):
-    port.clock = clock
-    return MidiOutput(MidiConfig(port=port.name, **options), port, clock)
+    ports, port.clock = Ports(clock), clock
+    ports.midi = lambda *_: port
+    return MidiConfig(port=port.name, **options).build(ports)
 
 
 @contextmanager

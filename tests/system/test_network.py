@@ -6,7 +6,7 @@ import os
 import pytest
 
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.output_thread import OutputThread
+from stratum_live.live.output_runner import OutputRunner
 from stratum_live.system.posix import Linux, MacOS
 from tests.rig.waiting import wait_until
 
@@ -29,15 +29,15 @@ def test_no_route_to_host_names_the_local_network_permission_where_there_is_one(
             raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("platform.mac_ver", lambda: (version, (), "arm64"))
-    monkeypatch.setattr("stratum_live.live.output_thread.SYSTEM", system)
-    thread = OutputThread(Unreachable(print, ()), {})
-    thread.start()
+    monkeypatch.setattr("stratum_live.live.output_runner.SYSTEM", system)
+    runner = OutputRunner(Unreachable(print, ()), {})
+    runner.worker.start()
     try:
-        wait_until(lambda: os.strerror(code) in str(thread.status), "the failure", timeout=60)
-        assert ("Local Network" in str(thread.status)) == names_the_permission
+        wait_until(lambda: os.strerror(code) in str(runner.status), "the failure", timeout=60)
+        assert ("Local Network" in str(runner.status)) == names_the_permission
     finally:
-        thread.stop()
-        thread.join(10)
+        runner.stop()
+        runner.worker.join(10)
 
 
 def test_the_local_name_is_bonjours_on_macos_and_else_the_host_name(monkeypatch):

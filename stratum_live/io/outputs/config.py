@@ -1,7 +1,6 @@
 """The settings that every output has, and how one output's settings are read."""
 
 import re
-import time
 import tomllib
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -11,7 +10,8 @@ import attrs
 from stratum_live.errors import SettingError
 from stratum_live.io.address import refuse_mistyped_ip
 from stratum_live.io.outputs.osc_templates import Template
-from stratum_live.io.outputs.output import MULTIPLES, Clock, Output
+from stratum_live.io.outputs.output import MULTIPLES, Output
+from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 from stratum_live.options.checks import check_table
 from stratum_live.options.declaration import TEXT, choice, number, option, options_of
 
@@ -50,7 +50,7 @@ class OutputConfig:
     offset_ms: float = option(0, OFFSET_MS, "send later, or earlier if negative")
     multiple: float = option(1, choice(MULTIPLES), "send this multiple of the tempo")
 
-    def build(self, clock: Clock = time.perf_counter) -> Output:
+    def build(self, ports: Ports = SYSTEM_PORTS) -> Output:
         """A new output, not yet open. The caller applies the offset and the multiple."""
         raise NotImplementedError
 

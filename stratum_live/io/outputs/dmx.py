@@ -5,7 +5,6 @@ import re
 import socket
 import struct
 import threading
-import time
 import uuid
 from weakref import WeakValueDictionary
 
@@ -23,7 +22,8 @@ from stratum_live.io.outputs.frames import (
     FrameStream,
     with_multicast,
 )
-from stratum_live.io.outputs.output import Clock, fold_tempo, quantize
+from stratum_live.io.outputs.output import Output, fold_tempo, quantize
+from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 from stratum_live.options.checks import check_int
 from stratum_live.options.declaration import integer, option
 
@@ -63,8 +63,8 @@ class SacnConfig(DmxConfig):
     def __attrs_post_init__(self) -> None:
         self._destination()
 
-    def build(self, clock: Clock = time.perf_counter) -> "SacnOutput":
-        return SacnOutput(self, *self._destination(), clock)
+    def build(self, ports: Ports = SYSTEM_PORTS) -> "SacnOutput":
+        return SacnOutput(self, *self._destination(), ports)
 
     def _destination(self) -> tuple[Address, int]:
         """The address and the universe. A multicast address implies its own universe."""
@@ -89,9 +89,9 @@ class ArtNetConfig(DmxConfig):
         if parse_address("address", self.address, _ARTNET_PORT).host.lower() == MULTICAST:
             raise SettingError("address cannot be multicast: give a host or a broadcast address")
 
-    def build(self, clock: Clock = time.perf_counter) -> "ArtNetOutput":
+    def build(self, ports: Ports = SYSTEM_PORTS) -> "ArtNetOutput":
         address = parse_address("address", self.address, _ARTNET_PORT)
-        return ArtNetOutput(self, address, self.universe, clock)
+        return ArtNetOutput(self, address, self.universe, ports)
 
 
 def channel_values(frame: Frame) -> bytes:
@@ -141,24 +141,38 @@ class DmxOutput(FramedOutput):
     event_types = (Beat, StateChange, SectionChange, Levels)
     stream: Universe
 
-    def __init__(self, config: DmxConfig, address: Address, universe: int, clock: Clock) -> None:
-        super().__init__(config.title, address, config.interface, clock)
+    def __init__(self, config: DmxConfig, address: Address, universe: int, ports: Ports) -> None:
+        super().__init__(config.title, address, config.interface, ports)
         self.universe, self.channel = universe, config.channel
         last = self.channel + len(CHANNELS) - 1
         self.detail = f"universe {universe}, channels {self.channel} to {last}"
         self.stream = Universe()
+        self._destination = (type(self), address, config.interface, universe)
+
+    def take_over(self, other: Output) -> None:
+        """Join its universe now, so that it does not end the stream as it closes."""
+        if isinstance(other, DmxOutput) and other._destination == self._destination:
+            with _universes_lock:
+                self._join(other.stream)
 
     def open(self) -> None:
         super().open()
         with _universes_lock:
             key = (type(self).__name__, self.sender.endpoints, self.universe)
-            self.stream = _universes.setdefault(key, Universe(key))
-            self.stream.outputs += (self,)
+            self._join(_universes.setdefault(key, Universe(key)))
 
     def close(self) -> None:
         with _universes_lock:
-            self.stream.outputs = tuple(each for each in self.stream.outputs if each is not self)
+            self._leave()
             super().close()
+
+    def _join(self, universe: Universe) -> None:
+        self._leave()
+        self.stream = universe
+        universe.outputs += (self,)
+
+    def _leave(self) -> None:
+        self.stream.outputs = tuple(each for each in self.stream.outputs if each is not self)
 
     def send_frame(self, *, on_beat: bool = False) -> None:
         with _universes_lock:

@@ -7,7 +7,8 @@ from functools import partial
 
 from stratum_live.events import Event, Levels, Section, SectionChange, Spectrum
 from stratum_live.io.address import Address
-from stratum_live.io.outputs.output import Clock, Pulse
+from stratum_live.io.outputs.output import Pulse
+from stratum_live.io.outputs.ports import Ports
 from stratum_live.io.outputs.udp import UdpOutput
 
 # As a host, this word stands for the protocol's own multicast group.
@@ -47,8 +48,8 @@ def with_multicast(address: Address, group: str) -> Address:
 class FramedOutput(UdpOutput):
     """Sends a frame as each pulse starts and ends, and between them as levels arrive."""
 
-    def __init__(self, title: str, address: Address, interface: str | None, clock: Clock) -> None:
-        super().__init__(f"{title} {address}", address, clock, interface)
+    def __init__(self, title: str, address: Address, interface: str | None, ports: Ports) -> None:
+        super().__init__(f"{title} {address}", address, ports, interface)
         self.stream = FrameStream()
         self.frame = Frame()
         # When this flash ends and the next starts. Frames of levels keep clear of those times.

@@ -1,30 +1,16 @@
 """Ableton Link, leading the session's tempo and phase."""
 
-import math
-import time
-from collections import deque
-from typing import Any
-
 import attrs
 
-from stratum_live.errors import MissingExtraError
-from stratum_live.extras import how_to_install
 from stratum_live.io.outputs.config import OutputConfig
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput
+from stratum_live.io.outputs.follower import FollowingOutput, Timeline, follow_option, wrapped
+from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 
-# The share of a phase error that is corrected in each beat, through the tempo.
-_GAIN = 0.3
-# To do that, the tempo may leave the range of the last few pulses' tempi by only this share. So the
-# peers' tempo is as steady as ours: it moves with a band, and stands still with sequenced music.
-_MAX_TRIM, _RECENT_PULSES = 0.0003, 8
-# The remaining error is corrected by a jump, once it adds up to this many beats in one direction.
-# A large error therefore jumps at once, and a small one only if it lasts.
-_JUMP_BEATS = 0.15
-# A phase error of fewer beats than this is ignored, so that the peers' tempo stays constant.
-_DEADBAND_BEATS = 0.004
-_TEMPO_STEP_BPM = 0.01
-# The peers' downbeat is moved only after the tracker's count has been steady for this many beats.
-_TRUSTED_BEATS = 8
+# If the session is further than this many beats from our timeline, a peer has moved it, and it is
+# moved back. Less is the drift of Link's own clock, which the follower takes up by tempo.
+_MAX_DRIFT = 0.05
+# Link rounds a tempo to whole microseconds a beat.
+_SAME_TEMPO_BPM = 0.002
 # Link's lowest tempo is 20 BPM, so a slower pulse is doubled. It is halved again only above
 # `_HYSTERESIS_BPM`, because each change is a jump for the peers.
 _SLOWEST_BPM, _HYSTERESIS_BPM = 20.1, 22.0
@@ -37,83 +23,67 @@ class LinkConfig(OutputConfig):
     setup = "Turn on Link in the other programs, on the same network."
     destination_key, is_singleton = None, True
 
-    def build(self, clock: Clock = time.perf_counter) -> "LinkOutput":
-        return LinkOutput(clock)
+    follow: str = follow_option()
+
+    def build(self, ports: Ports = SYSTEM_PORTS) -> "LinkOutput":
+        return LinkOutput(self, ports)
 
 
-class LinkOutput(PulsedOutput):
-    def __init__(self, clock: Clock) -> None:
-        super().__init__("Link", clock)
-        self._link: Any = None
-        self._is_leading = False
-        self._beats_per_pulse = 1
-        self._tempi: deque[float] = deque(maxlen=_RECENT_PULSES)
-        self._error_sum = 0.0
+class LinkOutput(FollowingOutput):
+    def __init__(self, config: LinkConfig, ports: Ports) -> None:
+        super().__init__("Link", config.follow, ports.clock)
+        self.session = ports.link()
+        self._doublings = 0
+        # Link's beats to each of the music's. None while we are not leading.
+        self._scale: float | None = None
+        self._is_moved_by_peer = False
 
     def open(self) -> None:
-        try:
-            from link import Link
-        except ImportError as error:
-            raise MissingExtraError(
-                f"Ableton Link needs LinkPython-extern: {how_to_install('link')}"
-            ) from error
-        # A peer that joins adopts the session's tempo, so this initial one changes nobody's.
-        self._link = Link(120.0)
-        self._link.enabled = True
-        self._is_leading = False
+        self.session.open()
+        self.on_beats_stopped()
 
     def check(self) -> None:
-        peers = self._link.numPeers()
+        peers = self.session.count_peers()
         self.detail = "1 peer" if peers == 1 else f"{peers} peers"
         self.is_confirmed = peers > 0
 
     def close(self) -> None:
-        if self._link:
-            self._link.enabled = False
-        self._link = None
+        self.session.close()
 
     def on_beats_stopped(self) -> None:
-        self._is_leading = False
+        super().on_beats_stopped()
+        self._scale = None
 
-    def send_pulse(self, pulse: Pulse) -> None:
-        self.sent += 1
-        session = self._link.captureSessionState()
-        micros = self._link_micros(pulse.at)
-        self._fit_tempo(60 / pulse.period)
-        bpm, bar = 60 / pulse.period * self._beats_per_pulse, pulse.beats_per_bar
-        count = pulse.count * self._beats_per_pulse
-        behind = _wrapped(count - session.beatAtTime(micros, bar), bar)
-        error = behind if pulse.steady_beats >= _TRUSTED_BEATS else _wrapped(behind, 1)
-        self._tempi.append(bpm)
-        excess = math.copysign(max(abs(error) - _DEADBAND_BEATS, 0), error)
-        self._error_sum = self._error_sum + excess if self._error_sum * excess > 0 else excess
-        if not self._is_leading or abs(self._error_sum) > _JUMP_BEATS:
-            session.setTempo(bpm, micros)
-            # A small jump leaves the peers' downbeat where it is, unless ours is trusted.
-            is_small = self._is_leading and abs(error) <= _JUMP_BEATS
-            session.forceBeatAtTime(count - (behind - error) * is_small, micros, bar)
-            self._is_leading, self._error_sum = True, 0.0
-        else:
-            if excess:
-                lowest, highest = min(self._tempi), max(self._tempi)
-                bpm *= 1 + _GAIN * error / self._beats_per_pulse
-                bpm = min(max(bpm, lowest * (1 - _MAX_TRIM)), highest * (1 + _MAX_TRIM))
-            if abs(bpm - session.tempo()) < _TEMPO_STEP_BPM:
-                return
-            session.setTempo(bpm, micros)
-        self._link.commitSessionState(session)
+    def prepare_change(self) -> float:
+        now, timeline = self.clock(), self.follower.timeline
+        if timeline and self._scale:
+            bar = self.follower.beats_per_bar
+            beat, _ = self.session.read(now, bar)
+            ahead = wrapped(beat - timeline.position_at(now) * self._scale, bar)
+            self._is_moved_by_peer = abs(ahead) > _MAX_DRIFT
+            if not self._is_moved_by_peer:
+                self.follower.shift(ahead / self._scale)
+        return now
 
-    def _link_micros(self, at: float) -> int:
-        """`at` on Link's own clock. Of a few readings, the highest was interrupted the least."""
-        clock = self._link.clock()
-        return round(max(clock.micros() + (at - self.clock()) * 1e6 for _ in range(3)))
+    def send_timeline(self, timeline: Timeline) -> None:
+        now, bar = self.clock(), self.follower.beats_per_bar
+        scale = self._fit_tempo(60 / timeline.period)
+        bpm, beat = scale * 60 / timeline.period, scale * timeline.position_at(now)
+        session_beat, session_bpm = self.session.read(now, bar)
+        jumps = scale != self._scale or self._is_moved_by_peer or self.follower.jump_reason
+        if jumps and self._scale:
+            reason = self.follower.jump_reason or "our own timeline"
+            self.report(f"jumped by {wrapped(beat - session_beat, bar):+.2f} beats, to {reason}")
+        if jumps or abs(bpm - session_bpm) > _SAME_TEMPO_BPM:
+            self.session.write(now, bpm, beat if jumps else None, bar)
+            self.sent += 1
+        self._scale, self._is_moved_by_peer = scale, False
 
-    def _fit_tempo(self, bpm: float) -> None:
-        while bpm * self._beats_per_pulse < _SLOWEST_BPM:
-            self._beats_per_pulse *= 2
-        while self._beats_per_pulse > 1 and bpm * self._beats_per_pulse / 2 > _HYSTERESIS_BPM:
-            self._beats_per_pulse //= 2
-
-
-def _wrapped(beats: float, cycle: int) -> float:
-    return (beats + cycle / 2) % cycle - cycle / 2
+    def _fit_tempo(self, bpm: float) -> float:
+        """The multiple, doubled as often as Link's lowest tempo needs."""
+        bpm *= self.multiple
+        while bpm * 2**self._doublings < _SLOWEST_BPM:
+            self._doublings += 1
+        while self._doublings and bpm * 2 ** (self._doublings - 1) > _HYSTERESIS_BPM:
+            self._doublings -= 1
+        return self.multiple * 2**self._doublings

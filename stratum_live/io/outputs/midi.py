@@ -1,15 +1,27 @@
 """A MIDI output: the clock, and notes on beats, bars, phrases and sections."""
 
-import time
+import math
 from functools import partial
+from typing import Any
 
 import attrs
 
-from stratum_live.events import Beat, Event, Levels, Section, SectionChange, Spectrum, StateChange
+from stratum_live.events import (
+    Beat,
+    Event,
+    Forecast,
+    Levels,
+    Section,
+    SectionChange,
+    Spectrum,
+    StateChange,
+)
 from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.io.outputs.follower import FollowingOutput, Timeline, follow_option
 from stratum_live.io.outputs.midi_clock import TICKS_PER_BEAT, MidiClock
-from stratum_live.io.outputs.midi_port import MAX_BATCH_SECONDS, MidiPort
-from stratum_live.io.outputs.output import Clock, Pulse, PulsedOutput, quantize
+from stratum_live.io.outputs.midi_port import MAX_BATCH_SECONDS
+from stratum_live.io.outputs.output import Pulse, TimedEvent, quantize
+from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 from stratum_live.options.declaration import BOOLEAN, TEXT, integer, option, to_table
 
 _NOTE_ON, _NOTE_OFF, _CONTROLLER, _FULL = 0x90, 0x80, 0xB0, 127
@@ -18,6 +30,8 @@ _NOTE_SECONDS = 0.05
 _ENERGY_HYSTERESIS = 0.9
 # After a stall of more seconds than this, the clock restarts instead of sending the missed ticks.
 _MAX_CATCH_UP = 1.0
+# Ticks go one by one for up to this many seconds, while a forecast is overdue.
+_FORECAST_JITTER = 0.06
 _NOTE = integer(0, 127)
 
 
@@ -32,6 +46,7 @@ class MidiConfig(OutputConfig):
     virtual: bool | None = option(None, BOOLEAN, "always make a virtual port, or never")
     clock: bool = option(True, BOOLEAN, "send clock, Start and Stop")
     song_position: bool = option(True, BOOLEAN, "move to a new downbeat by Song Position Pointer")
+    follow: str = follow_option()
     beat_note: int | None = option(None, _NOTE, "a note on every beat, downbeats included")
     bar_note: int | None = option(None, _NOTE, "a note on every downbeat")
     phrase_note: int | None = option(None, _NOTE, "a note when a phrase starts")
@@ -43,31 +58,38 @@ class MidiConfig(OutputConfig):
     energy_cc: int | None = option(None, integer(0, 119), "a controller that follows the energy")
     channel: int = option(1, integer(1, 16), "the channel of the notes and the controller")
 
-    def build(self, clock: Clock = time.perf_counter) -> "MidiOutput":
-        return MidiOutput(self, MidiPort(self.port, self.virtual), clock)
+    def build(self, ports: Ports = SYSTEM_PORTS) -> "MidiOutput":
+        return MidiOutput(self, ports)
 
 
-class MidiOutput(PulsedOutput):
+class MidiOutput(FollowingOutput):
     # The port's helper process waits out each deadline, where this process's GIL cannot delay it.
     lookahead = 0.015
 
-    def __init__(self, config: MidiConfig, port: MidiPort, clock: Clock) -> None:
-        super().__init__(f"MIDI {port.name}", clock)
-        self._port, self._config = port, config
+    def __init__(self, config: MidiConfig, ports: Ports) -> None:
+        super().__init__(f"MIDI {config.port}", config.follow, ports.clock)
+        self._port, self._config = ports.midi(config.port, config.virtual), config
         self._batch: list[tuple[float, bytes]] = []
         self._midi_clock = MidiClock(
-            lambda *sent: self._batch.append(sent), song_position=config.song_position
+            lambda *sent: self._batch.append(sent),
+            lambda words: self.report(words),
+            song_position=config.song_position,
         )
-        self.event_types = (Beat, StateChange, SectionChange)
+        self.event_types = (
+            *(self.event_types if config.clock else (Beat, StateChange)),
+            SectionChange,
+        )
         if config.energy_note is not None or config.energy_cc is not None:
             self.event_types += (Levels,)
         # The port sends in the order given, so with notes the ticks cannot be sent in batches.
         has_notes = any(name.endswith(("_note", "_cc")) for name in to_table(config))
         self._batch_seconds = 0.0 if has_notes else MAX_BATCH_SECONDS
-        self._beat_ends = 0.0
+        # When the next forecast is expected. Ticks that are sent ahead of it cannot follow it.
+        self._forecast_due = -math.inf
+        self._tick_timer: object = None
+        self._songs = 0
         # When each note that is sounding ends.
         self._sounding: dict[int, float] = {}
-        self._section: Section = "groove"
         self._energy = 0
 
     def open(self) -> None:
@@ -86,13 +108,32 @@ class MidiOutput(PulsedOutput):
             self._end_note(self.clock(), note)
         self._set_energy(0)
 
+    def set_timing(self, offset: float, multiple: float = 1) -> None:
+        super().set_timing(offset, multiple)
+        self.follower.resolution = 1 / (TICKS_PER_BEAT * multiple)
+
+    def prepare_change(self) -> float:
+        return self._midi_clock.last_tick or self.clock()
+
+    def on_event(self, timed: TimedEvent[Any], at: float) -> None:
+        if isinstance(timed.event, Forecast):
+            self._forecast_due = self.clock() + self.lookahead + timed.event.period
+        super().on_event(timed, at)
+
+    def send_timeline(self, timeline: Timeline) -> None:
+        if not self._config.clock:
+            return
+        time, position, period = timeline
+        scaled = Timeline(time, position * self.multiple, period / self.multiple)
+        if self._songs != self.follower.songs:
+            self._songs = self.follower.songs
+            self._midi_clock.end_song(self.prepare_change())
+            self._send_batch()
+        self._midi_clock.may_start = not self.follower.is_waiting
+        self._midi_clock.follow(scaled, self.follower.beats_per_bar)
+        self._schedule_tick()
+
     def send_pulse(self, pulse: Pulse) -> None:
-        if self._config.clock:
-            was_ticking = self._midi_clock.next_tick is not None
-            self._midi_clock.follow(pulse)
-            self._beat_ends = pulse.at + pulse.period * (1 - 1.5 / TICKS_PER_BEAT)
-            if not was_ticking:
-                self._tick(pulse.at)
         self._play_note(pulse.at, self._config.beat_note)
         if pulse.beat_in_bar == 1:
             self._play_note(pulse.at, self._config.bar_note)
@@ -105,33 +146,45 @@ class MidiOutput(PulsedOutput):
         self._play_note(self.clock(), self._config.phrase_note)
 
     def send_event(self, event: Event | Spectrum) -> None:
-        if isinstance(event, Levels):
-            if abs(_FULL * event.energy - self._energy) > _ENERGY_HYSTERESIS:
-                self._set_energy(quantize(event.energy, _FULL))
-        elif isinstance(event, SectionChange) and event.section != self._section:
-            self._section = event.section
-            self._play_note(self.clock(), getattr(self._config, f"{event.section}_note"))
+        if (
+            isinstance(event, Levels)
+            and abs(_FULL * event.energy - self._energy) > _ENERGY_HYSTERESIS
+        ):
+            self._set_energy(quantize(event.energy, _FULL))
+
+    def send_cue(self, section: Section) -> None:
+        self._play_note(self.clock(), getattr(self._config, f"{section}_note"))
 
     def on_beats_stopped(self) -> None:
+        super().on_beats_stopped()
         self._midi_clock.stop_after_beat()
 
-    def _tick(self, due: float) -> None:
-        if due != self._midi_clock.next_tick:
-            return  # The clock was halted while this tick waited.
+    def _schedule_tick(self) -> None:
+        """Set the timer of the next tick, in place of an earlier one."""
+        self._tick_timer = timer = object()
+        if (due := self._midi_clock.next_tick) is not None:
+            self.timers.add(due - self.lookahead, partial(self._send_ticks, timer, due))
+
+    def _send_ticks(self, timer: object, due: float) -> None:
+        if timer is not self._tick_timer:
+            return
         if self.clock() - due > _MAX_CATCH_UP:
             self._halt()
             return
-        self._midi_clock.tick()
-        # A beat's last tick is never batched: the transport message after it needs the next pulse.
-        until = min(due + self._batch_seconds, self._beat_ends)
-        while (following := self._midi_clock.next_tick) is not None and following < until:
-            self._midi_clock.tick()
+        clock, until = self._midi_clock, due + self._batch_seconds
+        if self._forecast_due > due - _FORECAST_JITTER:
+            until = min(until, self._forecast_due)
+        clock.tick()
+        # A beat's last tick is never batched, so that the transport is decided as late as can be.
+        while clock.next_tick is not None and clock.next_tick < until and not clock.ends_beat:
+            clock.tick()
         self._send_batch()
-        if following is not None:
-            self.timers.add(following - self.lookahead, partial(self._tick, following))
+        self._schedule_tick()
 
     def _halt(self) -> None:
         self._port.cancel_ticks()
+        self.follower.stop()
+        self._tick_timer = None
         self._midi_clock.halt(self.clock())
         self._send_batch()
 

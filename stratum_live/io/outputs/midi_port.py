@@ -10,9 +10,9 @@ from typing import Any
 from stratum_live.io.helper import Channel
 from stratum_live.io.midi.driver import OpenPort
 from stratum_live.io.midi.port import Port
-from stratum_live.io.outputs.midi_clock import TICK
 from stratum_live.system import SYSTEM
 
+TICK = b"\xf8"
 # Lets the driver pass on the final Stop before the port goes.
 _DRAIN_SECONDS = 0.06
 # While it works through a batch, the helper process looks for a cancellation this often.

@@ -2,7 +2,6 @@
 
 import contextlib
 import struct
-import time
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any, Self
@@ -17,6 +16,7 @@ from stratum_live.events import (
     Event,
     KeyChange,
     Levels,
+    Section,
     SectionChange,
     Spectrum,
     StateChange,
@@ -31,7 +31,8 @@ from stratum_live.io.outputs.osc_templates import (
     Value,
     presets,
 )
-from stratum_live.io.outputs.output import Clock, Pulse, fold_tempo
+from stratum_live.io.outputs.output import Pulse, fold_tempo
+from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 from stratum_live.io.outputs.udp import UdpOutput
 from stratum_live.options.checks import check_choice
 from stratum_live.options.declaration import TEXT, ValueType, integer, option
@@ -78,8 +79,8 @@ class OscConfig(OutputConfig):
             words = "; ".join(filter(None, (str(error), self.preset_hint)))
             raise SettingError(". ".join(filter(None, (words, self.template.setup)))) from None
 
-    def build(self, clock: Clock = time.perf_counter) -> "OscOutput":
-        return OscOutput(self, clock)
+    def build(self, ports: Ports = SYSTEM_PORTS) -> "OscOutput":
+        return OscOutput(self, ports)
 
     @classmethod
     def from_table(cls, table: dict[str, Any], templates: Mapping[str, Template]) -> Self:
@@ -120,11 +121,11 @@ def _normalize_preset(name: object, templates: Mapping[str, Template]) -> object
 
 
 class OscOutput(UdpOutput):
-    def __init__(self, config: OscConfig, clock: Clock) -> None:
+    def __init__(self, config: OscConfig, ports: Ports) -> None:
         template, prefix = config.template, config.prefix.strip("/")
         address = parse_address("address", config.address, template.port)
         preset = "" if config.preset == "plain" else f"{config.preset}@"
-        super().__init__(f"OSC {preset}{address}", address, clock)
+        super().__init__(f"OSC {preset}{address}", address, ports)
         self.detail = config.preset_hint
         self.event_types = _event_types_for(template)
         self._template, self._prefix = template, prefix and f"/{prefix}"
@@ -187,8 +188,8 @@ class OscOutput(UdpOutput):
             phrase=self._phrase,
             bar_in_phrase=pulse.bar_in_phrase,
             confidence=pulse.confidence,
-            phase=0.0,
         )
+        self._set_phases(pulse, 0.0)
         self._trigger("beat")
         self._tempo_if_due(bpm, pulse)
         if is_downbeat:
@@ -219,12 +220,18 @@ class OscOutput(UdpOutput):
                 self._values["key"] = str(event.key or "none")
                 self._trigger("key")
             case SectionChange():
-                has_changed = event.section != self._values["section"]
                 self._values["section"] = event.section
                 self._trigger("section")
-                # A section that is only repeated must not fire the drop's cue again.
-                if has_changed:
-                    self._trigger(event.section)
+
+    def send_cue(self, section: Section) -> None:
+        self._trigger(section)
+
+    def _set_phases(self, pulse: Pulse, phase: float) -> None:
+        self._values.update(
+            phase=min(phase, _MAX_PHASE),
+            bar_phase=min((pulse.beat_in_bar - 1 + phase) / pulse.beats_per_bar, _MAX_PHASE),
+            phrase_phase=min(pulse.phrase_phase + phase * pulse.share_of_phrase, _MAX_PHASE),
+        )
 
     def _send_levels(self, levels: Levels) -> None:
         values, pulse = self._values, self._pulse
@@ -232,7 +239,7 @@ class OscOutput(UdpOutput):
         values["low"], values["mid"], values["high"] = levels.low, levels.mid, levels.high
         values["energy"] = levels.energy
         if pulse:
-            values["phase"] = min(max((self.clock() - pulse.at) / pulse.period, 0.0), _MAX_PHASE)
+            self._set_phases(pulse, min(max((self.clock() - pulse.at) / pulse.period, 0.0), 1.0))
             self._trigger("phase", "levels")
         else:
             self._trigger("levels")
@@ -316,7 +323,7 @@ def _event_types_for(template: Template) -> tuple[type, ...]:
     """Levels and onsets come many times a second, so they are asked for only if they are used."""
     used = {name for message in template.messages for name in (message.on, *message.placeholders)}
     event_types: list[type] = [Beat, StateChange, KeyChange, SectionChange]
-    if used & {"levels", "phase", *_METERS}:
+    if used & {"levels", "phase", "bar_phase", "phrase_phase", *_METERS}:
         event_types.append(Levels)
     if used & {"onset", "band", "strength"}:
         event_types.append(BandOnset)

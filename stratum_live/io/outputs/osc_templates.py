@@ -35,6 +35,8 @@ PLACEHOLDERS: dict[str, Value] = {
     "bar_in_phrase": 0,
     "confidence": 0.0,
     "phase": 0.0,
+    "bar_phase": 0.0,
+    "phrase_phase": 0.0,
     "level": 0.0,
     "low": 0.0,
     "mid": 0.0,

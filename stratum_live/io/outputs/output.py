@@ -12,17 +12,21 @@ from typing import Any, Generic, TypeVar
 from stratum_live.events import (
     Beat,
     Event,
+    Forecast,
     KeyChange,
     Levels,
+    Section,
     SectionChange,
+    SongStart,
     Spectrum,
     State,
     StateChange,
 )
+from stratum_live.io.outputs.counting import BeatCounter
 from stratum_live.options.limits import PHRASE_BARS
 
 Clock = Callable[[], float]
-EventType = TypeVar("EventType", bound=Event | Spectrum)
+EventType = TypeVar("EventType", bound=Event | Spectrum | Forecast | SongStart)
 
 # The states in which the tracker gives beats.
 BEATING_STATES = (State.LOCKED, State.COASTING)
@@ -43,23 +47,36 @@ class TimedEvent(Generic[EventType]):
 
     `stretch` is the clock's seconds per second of audio: 1, unless the soundcard runs off speed.
     `is_marked` is true for the first beat after the operator has marked the downbeat.
+    `is_replayed` is true for an old event that is given again to an output that has connected.
+    `is_bar_in_doubt` is true for a beat whose count the tracker is unsure of.
     """
 
     event: EventType
     at: float
     stretch: float = 1.0
     is_marked: bool = False
+    phrase_bars: int = PHRASE_BARS
+    is_replayed: bool = False
+    is_bar_in_doubt: bool = False
 
 
-def next_beat(timed: TimedEvent[Beat], phrase_bars: int = PHRASE_BARS) -> TimedEvent[Beat]:
+def next_beat(timed: TimedEvent[Beat]) -> TimedEvent[Beat]:
     """Extrapolate one beat, assuming that the tempo and the meter stay as they are."""
     beat = timed.event
     period, bar = 60 / beat.bpm, beat.bar_in_phrase
     if beat.beat_in_bar == beat.beats_per_bar:
-        bar = bar % phrase_bars + 1
+        bar = bar % timed.phrase_bars + 1
     count = beat.beat_in_bar % beat.beats_per_bar + 1
     following = Beat(beat.time + period, beat.bpm, count, beat.beats_per_bar, beat.confidence, bar)
-    return TimedEvent(following, timed.at + timed.stretch * period, timed.stretch)
+    at = timed.at + timed.stretch * period
+    return TimedEvent(following, at, timed.stretch, phrase_bars=timed.phrase_bars)
+
+
+def phrase_phase(timed: TimedEvent[Beat], beats_after: float) -> float:
+    """How much of the phrase has passed, from 0 to 1, that many beats after this one."""
+    beat = timed.event
+    bars = beat.bar_in_phrase - 1 + (beat.beat_in_bar - 1 + beats_after) / beat.beats_per_bar
+    return bars / timed.phrase_bars
 
 
 @dataclass(slots=True)
@@ -69,7 +86,8 @@ class Pulse:
     `at` is when it is due on the output's clock, and `period` the seconds until the next.
     `count` only grows, and is a multiple of `beats_per_bar` on a downbeat. `jumped` marks the first
     pulse after the count or the phase has jumped. `steady_beats` is the number of beats since then,
-    or infinity if the operator set the downbeat. The multiple does not scale phrases.
+    or infinity if the operator set the downbeat. The multiple does not scale phrases:
+    `phrase_phase` is how much of the phrase has passed, and `share_of_phrase` what this pulse adds.
     """
 
     at: float
@@ -82,6 +100,8 @@ class Pulse:
     jumped: bool
     bar_in_phrase: int = 1
     starts_phrase: bool = False
+    phrase_phase: float = 0.0
+    share_of_phrase: float = 0.0
 
     @property
     def beat_in_bar(self) -> int:
@@ -106,14 +126,14 @@ class TimerQueue:
     """Actions to run at absolute times. Those with the same time run in the order added."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Callable[[], None]]] = []
+        self._heap: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
 
     @property
     def next_due(self) -> float:
         return self._heap[0][0] if self._heap else math.inf
 
-    def add(self, at: float, action: Callable[[], None]) -> None:
+    def add(self, at: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._heap, (at, next(self._order), action))
 
     def run_due(self, now: float) -> None:
@@ -128,7 +148,7 @@ class TimerQueue:
 class Output:
     """Receives events ahead of time, and sets timers to send them when they are due.
 
-    It has no locks: `OutputThread` sees that only one thread uses it at a time. If a method raises
+    It has no locks: its `OutputRunner` uses it from one thread. If a method raises
     OSError or StratumError, the output is shown as down, closed, and opened again a second later.
     """
 
@@ -136,8 +156,6 @@ class Output:
     event_types: tuple[type, ...] = (Beat, StateChange)
     # Seconds by which it sends early, for a receiver that holds each message until it is due.
     lookahead = 0.0
-    # True if sending can never block, so that the audio thread may do it and save a wake-up.
-    never_blocks = False
 
     def __init__(self, name: str, clock: Clock = time.perf_counter) -> None:
         self.name = name
@@ -154,6 +172,11 @@ class Output:
         self.is_confirmed: bool | None = None
         # How many messages it has sent.
         self.sent = 0
+        # Takes a few words for the log, about something that its receiver was made to do.
+        self.report: Callable[[str], None] = lambda _: None
+
+    def take_over(self, other: "Output") -> None:
+        """Called before `open`, with each output that the same change of settings is closing."""
 
     def open(self) -> None:
         """Connect. This may block."""
@@ -180,26 +203,26 @@ class Output:
 class PulsedOutput(Output):
     """An output that turns beats into pulses. A subclass needs only `send_pulse`.
 
-    This class applies the offset and the multiple, and counts bars and phrases. It keeps counting
-    while muted, so that the output resumes in the right place.
+    This class applies the offset and the multiple. It keeps counting while muted, so that the
+    output resumes in the right place.
     """
 
     def __init__(self, name: str, clock: Clock = time.perf_counter) -> None:
         super().__init__(name, clock)
         self.is_confirmed = False
-        self._count = -1
-        self._steady_beats = 0.0
-        self._jumped = False
-        # Whether the next pulse is to start a phrase, and whether this bar has started one.
-        self._starts_phrase = self._bar_has_started_phrase = False
-        self._previous: TimedEvent[Beat] | None = None
+        self.counter = BeatCounter()
+        # Whether the next pulse that is sent follows a jump, and whether it starts a phrase.
+        self._jumped = self._starts_phrase = False
         self._last_beat_due = -math.inf
         self._pulses_of_this_beat: list[Pulse] = []
         self._latched: dict[type, Event] = {}
+        self._cued_section: Section = "groove"
 
     def send_pulse(self, pulse: Pulse) -> None:
         """Called `lookahead` seconds before `pulse.at`, unless the output is muted."""
-        raise NotImplementedError
+
+    def send_cue(self, section: Section) -> None:
+        """Called after `send_event` for each new section, but not for one that is replayed."""
 
     def send_event(self, event: Event | Spectrum) -> None:
         """Called when any of `event_types` but a beat is due, unless the output is muted."""
@@ -228,7 +251,7 @@ class PulsedOutput(Output):
         """Send the current state, key and section again, for a receiver that missed them."""
         if not self.is_muted:
             for event in self._latched.values():
-                self.send_event(event)
+                self._send_with_cue(event)
 
     def set_timing(self, offset: float, multiple: float = 1) -> None:
         self._jumped |= multiple != self.multiple
@@ -245,82 +268,72 @@ class PulsedOutput(Output):
                 if not self.is_muted:
                     self.send_event(event)
                 return
-        # After the offset is shortened, a beat or a change of state must not overtake a beat.
+        # After the offset is shortened, nothing about the beats may overtake a beat.
         if isinstance(event, Beat):
             self._last_beat_due = max(at - self.lookahead, self._last_beat_due)
-            self.timers.add(self._last_beat_due, partial(self._on_beat, timed, at))
+            self.timers.add(self._last_beat_due, partial(self._make_pulses, timed, at))
             return
-        if isinstance(event, StateChange):
-            at = max(at, self._last_beat_due)
-        self.timers.add(at, partial(self._on_event, event))
+        due = at - self.lookahead if isinstance(event, Forecast | SongStart) else at
+        if isinstance(event, StateChange | Forecast | SongStart):
+            due = max(due, self._last_beat_due)
+        self.timers.add(due, partial(self.on_event, timed, at))
 
-    def _on_event(self, event: Event | Spectrum) -> None:
-        if isinstance(event, LATCHED_EVENTS):
-            is_drop = isinstance(event, SectionChange) and event.section == "drop"
-            # A drop that is only replayed after reconnecting must not start another phrase.
-            if is_drop and event != self._latched.get(SectionChange):
-                self._start_phrase_on_drop()
-            self._latched[type(event)] = event
-            if isinstance(event, StateChange) and event.state not in BEATING_STATES:
-                self._previous, self._pulses_of_this_beat = None, []
-                self._starts_phrase = self._bar_has_started_phrase = False
-                self.on_beats_stopped()
-        if not self.is_muted:
-            self.send_event(event)
+    def on_beat(self, timed: TimedEvent[Beat], at: float) -> None:
+        """Called `lookahead` seconds before a beat is due `at`, once `counter` has counted it."""
 
-    def _start_phrase_on_drop(self) -> None:
-        """Start the phrase now: waiting for the next beat would change the lights a beat late."""
-        is_on_downbeat = self._previous and self._previous.event.beat_in_bar == 1
-        if is_on_downbeat and not self._bar_has_started_phrase:
-            self._bar_has_started_phrase = True
-            if not self.is_muted:
+    def on_event(self, timed: TimedEvent[Any], at: float) -> None:
+        """Called when any other event is due."""
+        event = timed.event
+        if isinstance(event, SectionChange):
+            if timed.is_replayed:
+                self._cued_section = event.section
+            is_drop = event.section == "drop" and not timed.is_replayed
+            # The phrase starts now: waiting for the next beat would change the lights a beat late.
+            if is_drop and self.counter.start_phrase_on_drop() and not self.is_muted:
                 self.send_phrase_start()
+        if isinstance(event, LATCHED_EVENTS):
+            self._latched[type(event)] = event
+        if isinstance(event, StateChange) and event.state not in BEATING_STATES:
+            self._pulses_of_this_beat, self._starts_phrase = [], False
+            self.counter.stop()
+            self.on_beats_stopped()
+        if not self.is_muted:
+            self._send_with_cue(event)
 
-    def _on_beat(self, timed: TimedEvent[Beat], at: float) -> None:
-        beat = timed.event
-        self._advance_phrase(beat)
-        self._advance_count(timed)
-        bpm = beat.bpm * self.multiple
-        period = timed.stretch * 60 / bpm
+    def _send_with_cue(self, event: Event | Spectrum) -> None:
+        self.send_event(event)
+        if isinstance(event, SectionChange) and event.section != self._cued_section:
+            self._cued_section = event.section
+            self.send_cue(event.section)
+
+    def _make_pulses(self, timed: TimedEvent[Beat], at: float) -> None:
+        beat, counter, multiple = timed.event, self.counter, self.multiple
+        counter.add(beat, at, is_marked=timed.is_marked)
+        self._jumped |= counter.has_jumped
+        self._starts_phrase = (self._starts_phrase or counter.starts_phrase) and not self.is_muted
+        self.on_beat(timed, at)
+        period = timed.stretch * 60 / beat.bpm / multiple
         # At a multiple below 1, the beats whose scaled count is a fraction get no pulse.
-        first = self._count * self.multiple
+        first = counter.count * multiple
         self._pulses_of_this_beat = [
             Pulse(
                 at=at + step * period,
-                bpm=bpm,
+                bpm=beat.bpm * multiple,
                 period=period,
                 count=int(first) + step,
                 beats_per_bar=beat.beats_per_bar,
                 confidence=beat.confidence,
-                steady_beats=self._steady_beats,
+                steady_beats=counter.steady_beats,
                 jumped=self._jumped and step == 0,
                 bar_in_phrase=beat.bar_in_phrase,
                 starts_phrase=self._starts_phrase and step == 0,
+                phrase_phase=phrase_phase(timed, step / multiple),
+                share_of_phrase=1 / (multiple * beat.beats_per_bar * timed.phrase_bars),
             )
-            for step in range(math.ceil(self.multiple) if first % 1 == 0 else 0)
+            for step in range(math.ceil(multiple) if first % 1 == 0 else 0)
         ]
         for pulse in self._pulses_of_this_beat:
             self.timers.add(pulse.at - self.lookahead, partial(self._send_if_current, pulse))
-
-    def _advance_count(self, timed: TimedEvent[Beat]) -> None:
-        beat, previous = timed.event, self._previous
-        skipped = (beat.beat_in_bar - 2 - self._count) % beat.beats_per_bar
-        self._count += 1 + skipped
-        is_on_grid = previous and abs((timed.at - previous.at) * beat.bpm / 60 - 1) < 0.2
-        self._steady_beats += 1
-        if timed.is_marked or skipped or not is_on_grid:
-            self._jumped = True
-            self._steady_beats = math.inf if timed.is_marked else 0
-        self._previous = timed
-
-    def _advance_phrase(self, beat: Beat) -> None:
-        if beat.beat_in_bar == 1 or self._previous is None:
-            # Beats that begin partway through a phrase's first bar have missed its start.
-            self._bar_has_started_phrase = beat.beat_in_bar != 1 and beat.bar_in_phrase == 1
-        # The operator, or a drop between downbeats, can restart the phrase in the middle of a bar.
-        if beat.bar_in_phrase == 1 and not self._bar_has_started_phrase:
-            self._starts_phrase = self._bar_has_started_phrase = True
-        self._starts_phrase &= not self.is_muted
 
     def _send_if_current(self, pulse: Pulse) -> None:
         """Skip a pulse that is stale, or whose beat has been followed by the next already."""

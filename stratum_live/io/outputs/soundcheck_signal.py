@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from stratum_live.events import Beat, Levels, Spectrum, State, StateChange
+from stratum_live.events import Beat, Forecast, Levels, Spectrum, State, StateChange
 from stratum_live.io.outputs.output import Output, TimedEvent
 
 BPM, BEATS = 120.0, 8
@@ -17,7 +17,7 @@ _NOTICE_SECONDS = 0.05
 
 
 class SoundcheckSignal:
-    """It runs on the output's timers, so make and use it only under `OutputThread`'s lock."""
+    """It runs on the output's timers, so make and use it only on its runner's thread."""
 
     def __init__(self, output: Output, state: State) -> None:
         """`state` is the tracker's, which the output is given at the end, to stop its beats."""
@@ -30,13 +30,16 @@ class SoundcheckSignal:
         output.timers.add(self._ends_at, partial(self._end, start + BEATS * _PERIOD))
 
     def lets_through(self, timed: TimedEvent[Any]) -> bool:
-        """Whether the output may have an event of the show's. A real beat ends the test."""
-        if isinstance(timed.event, Beat):
-            self.stop()
-        elif isinstance(timed.event, StateChange):
+        """Whether the output may have an event of the show's.
+
+        Music ends the test. Beats that only coast are held back until it is over, like the meters.
+        """
+        if isinstance(timed.event, StateChange):
             self._state = timed.event.state
-        is_meter = isinstance(timed.event, Levels | Spectrum)
-        return not is_meter or self._output.clock() > self._ends_at
+        elif isinstance(timed.event, Beat) and self._state is not State.COASTING:
+            self.stop()
+        is_held_back = isinstance(timed.event, Beat | Forecast | Levels | Spectrum)
+        return not is_held_back or self._output.clock() > self._ends_at
 
     def stop(self) -> None:
         self._ends_at = -math.inf
@@ -57,6 +60,7 @@ def _events(start: float) -> list[TimedEvent[Any]]:
         at = start + count * _PERIOD
         beat = Beat(0.0, BPM, count % 4 + 1, 4, 1.0, count // 4 + 1)
         events.append(TimedEvent(beat, at, is_marked=count == 0))
+        events.append(TimedEvent(Forecast(0.0, _PERIOD, is_new_grid=count == 0), at))
         for step in range(_LEVELS_PER_BEAT):
             since = step * _PERIOD / _LEVELS_PER_BEAT
             level = math.exp(-since / _DECAY_SECONDS)

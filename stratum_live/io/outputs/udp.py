@@ -7,11 +7,11 @@ sends anything back itself, and otherwise unconfirmed.
 import contextlib
 import errno
 import math
-import socket
 
-from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.io.outputs.output import Clock, PulsedOutput
+from stratum_live.io.outputs.ports import Ports
+from stratum_live.io.outputs.sockets import UdpSocket
 from stratum_live.system import SYSTEM
 
 # Seconds of sending with no error after which a receiver counts as back. Hosts rate-limit their
@@ -26,8 +26,6 @@ _PROBE_SECONDS, _PROBE_SECONDS_IF_DOWN = 4.0, 0.8
 _CONFIRMED_SECONDS = 15.0
 # The most datagrams read in one check, however much a receiver sends back.
 _MAX_REPLIES = 256
-# Lets multicast cross a venue's routers.
-_MULTICAST_TTL = 8
 _REFUSED = "nothing is listening there"
 _UNREACHABLE = (errno.EHOSTUNREACH, errno.EHOSTDOWN)
 
@@ -36,9 +34,9 @@ _refused_at: dict[str, float] = {}
 
 
 class UdpSender:
-    """`interface` is the address of the adapter to send from. `refusals` is a running count."""
+    """Sends through a socket, and watches for errors and replies. `refusals` is a running count."""
 
-    def __init__(self, address: Address, clock: Clock, interface: str | None = None) -> None:
+    def __init__(self, socket: UdpSocket, clock: Clock) -> None:
         self.problem: str | None = None
         self.is_confirmed = False
         self.refusals = self.sent = 0
@@ -46,38 +44,31 @@ class UdpSender:
         self.probe: bytes | None = None
         # The port to send from, whenever no other program on this machine is using it.
         self.source_port: int | None = None
-        self._address, self._clock, self._interface = address, clock, interface
-        self._socket: socket.socket | None = None
+        self._socket, self._clock = socket, clock
+        self._is_open = False
         self._accepted_since = math.inf
         self._quiet_seconds = 0.0
         self._sent_at = self._replied_at = -math.inf
 
     def open(self) -> None:
-        family, address = self._address.resolve(socket.SOCK_DGRAM)
-        self._socket = _new_socket(family)
-        SYSTEM.enable_icmp_errors(self._socket)
-        if self._interface:
-            _bind_to_interface(self._socket, self._interface)
-        # Only a connected socket is told that nobody is listening.
-        self._socket.connect(address)
         # The adapter's address, and the resolved destination.
-        self.endpoints = self._socket.getsockname()[0], address
+        self.endpoints = self._socket.open()
+        self._is_open = True
 
     def close(self) -> None:
-        if self._socket:
-            self._socket.close()
-        self._socket = None
+        self._is_open = False
+        self._socket.close()
 
     def send(self, *datagrams: bytes) -> None:
         """Does nothing while it is closed."""
-        if self._socket is None:
+        if not self._is_open:
             return
         for datagram in datagrams:
             self.sent += self._send_from_source_port(datagram) or self._send(datagram)
 
     def check(self, *, may_probe: bool = True) -> None:
         """Update `problem` and `is_confirmed`."""
-        if self._socket is None:
+        if not self._is_open:
             return
         now, interval = self._clock(), _PROBE_SECONDS_IF_DOWN if self.problem else _PROBE_SECONDS
         if self.probe and may_probe and now - self._sent_at >= interval:
@@ -85,13 +76,11 @@ class UdpSender:
         # Windows reports a refusal only to `recv`, once for each datagram.
         for _ in range(_MAX_REPLIES):
             try:
-                self._socket.recv(65536)
+                if not self._socket.receive():
+                    break
                 self._replied_at = now
-            except BlockingIOError:
-                break
             except OSError as error:
                 self._note_error(error)
-        SYSTEM.discard_icmp_errors(self._socket)
         self.is_confirmed = now - self._replied_at < _CONFIRMED_SECONDS
         is_rate_limited = _refused_at.get(self.endpoints[1][0], -math.inf) > self._accepted_since
         quiet_seconds = _QUIET_IF_RATE_LIMITED if is_rate_limited else self._quiet_seconds
@@ -100,7 +89,6 @@ class UdpSender:
 
     def _send(self, datagram: bytes) -> bool:
         """An error is usually about an earlier datagram, so this one gets a second try."""
-        assert self._socket
         self._sent_at = self._clock()
         for _ in range(2):
             try:
@@ -120,15 +108,14 @@ class UdpSender:
         local, destination = self.endpoints
         if self.source_port is None or local == destination[0] or self.problem == _REFUSED:
             return False
-        with contextlib.suppress(OSError), _new_socket(socket.AF_INET) as borrowed:
-            borrowed.bind((local, self.source_port))
-            borrowed.sendto(datagram, destination)
+        with contextlib.suppress(OSError):
+            self._socket.send_from((local, self.source_port), destination, datagram)
             return True
         return False
 
     def _note_error(self, error: OSError) -> None:
         """Any error that is not about the receiver is raised, so that the socket is reopened."""
-        if isinstance(error, ConnectionError):
+        if isinstance(error, ConnectionRefusedError | ConnectionResetError):
             self.problem, self._quiet_seconds = _REFUSED, _QUIET_AFTER_REFUSAL
             local, (host, *_) = self.endpoints
             if host != local and not host.startswith("127."):  # Loopback has no rate limit.
@@ -148,14 +135,12 @@ class UdpSender:
 class UdpOutput(PulsedOutput):
     """The base of outputs that send through `sender`."""
 
-    never_blocks = True
-
     def __init__(
-        self, name: str, address: Address, clock: Clock, interface: str | None = None
+        self, name: str, address: Address, ports: Ports, interface: str | None = None
     ) -> None:
         # The sender comes first, because the base class sets `sent`.
-        self.sender = UdpSender(address, clock, interface)
-        super().__init__(name, clock)
+        self.sender = UdpSender(ports.udp(address, interface), ports.clock)
+        super().__init__(name, ports.clock)
 
     @property
     def sent(self) -> int:
@@ -175,20 +160,3 @@ class UdpOutput(PulsedOutput):
 
     def close(self) -> None:
         self.sender.close()
-
-
-def _new_socket(family: socket.AddressFamily) -> socket.socket:
-    sender = socket.socket(family, socket.SOCK_DGRAM)
-    sender.setblocking(False)
-    sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-    if family == socket.AF_INET:
-        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, _MULTICAST_TTL)
-    return sender
-
-
-def _bind_to_interface(sender: socket.socket, interface: str) -> None:
-    try:
-        sender.bind((interface, 0))
-        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(interface))
-    except OSError as error:
-        raise DeviceError(f"no network adapter here has the address {interface}") from error

@@ -1,7 +1,6 @@
 """WLED's audio sync, version 2: sixteen bands, with the predicted beat as the peak."""
 
 import struct
-import time
 
 import attrs
 
@@ -9,7 +8,8 @@ from stratum_live.events import Beat, Spectrum, StateChange
 from stratum_live.io.address import INTERFACE, address_type, parse_address
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.frames import FramedOutput, with_multicast
-from stratum_live.io.outputs.output import Clock, quantize
+from stratum_live.io.outputs.output import quantize
+from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 from stratum_live.options.declaration import option
 
 _PORT, _MULTICAST_GROUP = 11988, "239.0.0.1"
@@ -34,9 +34,9 @@ class WledConfig(OutputConfig):
     address: str = option(None, address_type(_PORT), "the lamp's address", "HOST[:PORT]")
     interface: str | None = option(None, INTERFACE, "this machine's address on the lamps' network")
 
-    def build(self, clock: Clock = time.perf_counter) -> "WledOutput":
+    def build(self, ports: Ports = SYSTEM_PORTS) -> "WledOutput":
         address = with_multicast(parse_address("address", self.address, _PORT), _MULTICAST_GROUP)
-        return WledOutput(self.title, address, self.interface, clock)
+        return WledOutput(self.title, address, self.interface, ports)
 
 
 class WledOutput(FramedOutput):

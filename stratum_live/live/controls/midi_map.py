@@ -35,8 +35,7 @@ class Binding(NamedTuple):
     while_down: bool = False
 
     def __str__(self) -> str:
-        words = " ".join((self.command.name, *(f"{each:g}" for each in self.command.values)))
-        return words + _WHILE_DOWN * self.while_down
+        return str(self.command) + _WHILE_DOWN * self.while_down
 
 
 def parse_map(table: object) -> dict[Button, Binding]:

@@ -15,9 +15,10 @@ from stratum_live.options.checks import check_choice, check_number, check_tempo_
 from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 if TYPE_CHECKING:
+    from stratum_live.live.analyzer import ShowAnalyzer
     from stratum_live.live.output_manager import OutputManager
+    from stratum_live.live.recording_saver import RecordingSaver
     from stratum_live.live.timing.timestamper import EventTimestamper
-    from stratum_live.stream import StreamAnalyzer
 
 _NUDGE_STEP_MS = 5
 # Each spans one octave, so that the tracker cannot choose half or double the tempo.
@@ -28,6 +29,9 @@ class Command(NamedTuple):
     name: str
     values: tuple[float, ...] = ()
 
+    def __str__(self) -> str:
+        return " ".join((self.name, *(f"{each:g}" for each in self.values)))
+
 
 @dataclass(frozen=True, slots=True)
 class Context:
@@ -35,11 +39,12 @@ class Context:
 
     timestamper: "EventTimestamper"
     outputs: "OutputManager"
+    recordings: "RecordingSaver"
     configured_range: tuple[float, float]
     time: float
 
     @property
-    def analyzer(self) -> "StreamAnalyzer":
+    def analyzer(self) -> "ShowAnalyzer":
         return self.timestamper.analyzer
 
 
@@ -82,6 +87,18 @@ def check_command(command: Command) -> Control:
     if control.check:
         control.check(*values)
     return control
+
+
+def lasting_presses(context: Context) -> tuple[str, ...]:
+    """The presses that would give a new show those overrides of this one that outlast a song."""
+    analyzer = context.analyzer
+    commands = {
+        Command("range", analyzer.tempo_range): "range" in analyzer.overrides,
+        Command("nudge", (1000 * analyzer.nudged,)): "nudge" in analyzer.overrides,
+        Command("hold", (1,)): analyzer.held,
+        Command("mute", (1,)): context.outputs.is_muted,
+    }
+    return tuple(str(command) for command, stands in commands.items() if stands)
 
 
 def _refusal(words: str) -> Answer:
@@ -169,6 +186,10 @@ def _next_range(context: Context) -> Answer:
     return _set_range(context, *ranges[following % len(ranges)])
 
 
+def _save_recording(context: Context) -> Answer:
+    return context.recordings.save(context.analyzer.recorder.take(context.analyzer.time))
+
+
 _check_tempo = partial(check_number, "a tempo", lowest=SLOWEST_BPM, highest=FASTEST_BPM, unit="BPM")
 _check_nudge = partial(check_number, "a nudge", lowest=-1000, highest=1000, unit="ms")
 
@@ -188,4 +209,5 @@ CONTROLS = {
     "relearn": Control("relearn", _relearn, ("r",)),
     "range": Control("range", _set_range, (), ("MIN", "MAX"), check_tempo_range),
     "next_range": Control("BPM range", _next_range, ("b",)),
+    "save_recording": Control("save recording", _save_recording, ("w",)),
 }

@@ -37,6 +37,9 @@ class LogFile(logging.Handler):
         self.path, self._is_in_log_folder = path or new_log_path(), path is None
         # Whether an entry could not be written, and whether one was about an unexpected error.
         self.has_failed = self.has_errors = False
+        # `replay` sets its own clocks.
+        self.clock: Callable[[], float] = time.monotonic
+        self.wall_clock: Callable[[], float] = time.time
         self._escape, self._warn = escape, warn
         self._waiting: queue.Queue[str | None] = queue.Queue(_MAX_WAITING)
         self._thread = threading.Thread(target=self._run, name="log file", daemon=True)
@@ -82,8 +85,8 @@ class LogFile(logging.Handler):
         """Add an entry with the time of day. It may be called from any thread, and never waits."""
         self._has_ended |= topic == "end"
         with self._repeats_lock:
-            time_of_day = datetime.now().isoformat(" ", "milliseconds")
-            entry = LogEntry(time.monotonic(), time_of_day, topic, (words, *more_lines))
+            time_of_day = datetime.fromtimestamp(self.wall_clock()).isoformat(" ", "milliseconds")
+            entry = LogEntry(self.clock(), time_of_day, topic, (words, *more_lines))
             self._enqueue(self._repeats.add(entry))
 
     def write_failure(self, words: str, error: BaseException | None) -> None:
@@ -114,7 +117,7 @@ class LogFile(logging.Handler):
                 self._append(text.encode(errors="backslashreplace"))
             except queue.Empty:
                 with self._repeats_lock:
-                    self._enqueue(self._repeats.take_due(time.monotonic()))
+                    self._enqueue(self._repeats.take_due(self.clock()))
             except OSError as error:
                 if not self.has_failed:
                     cause = error.strerror or error

@@ -8,7 +8,7 @@ from stratum_live.live.status import OutputStatus
 
 if TYPE_CHECKING:
     from stratum_live.live.controller import ShowController
-    from stratum_live.live.output_thread import OutputThread
+    from stratum_live.live.output_runner import OutputRunner
 
 
 @dataclass(slots=True)
@@ -16,7 +16,7 @@ class PortTotal:
     """`status` is the last that was seen. An output that is edited may get a new connection."""
 
     status: OutputStatus
-    connections: tuple["OutputThread", ...] = ()
+    connections: tuple["OutputRunner", ...] = ()
     outages: int = 0
     is_down: bool = False
     is_removed: bool = False
@@ -53,7 +53,7 @@ class PortTotals:
             total.outages += bool(port.problem) and not total.is_down
             total.status, total.is_down = port, bool(port.problem)
         for each in configured:
-            if each.thread not in (total := self._totals[each.number]).connections:
-                total.connections += (each.thread,)
+            if each.runner not in (total := self._totals[each.number]).connections:
+                total.connections += (each.runner,)
         for key, total in self._totals.items():
             total.is_removed = key not in ports

@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stratum_live.events import Beat, KeyChange, StateChange
+from stratum_live.events import Beat, KeyChange, SongStart, StateChange
 from stratum_live.io.outputs.output import Clock, Output, TimedEvent
 from stratum_live.live import wording
 from stratum_live.live.log.port_totals import PortTotal, PortTotals
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 _PAUSE_SECONDS = 2.0
 # Overruns come in floods, so their count is logged at most once in this many seconds.
 _OVERRUN_SECONDS = 10.0
+# The tempo is logged whenever it is this share away from the last that was.
+_TEMPO_STEP = 0.08
 
 
 class ShowLogger(Output):
@@ -30,8 +33,7 @@ class ShowLogger(Output):
     `write` takes a topic and the words of an entry, and must not block.
     """
 
-    event_types = (Beat, StateChange, KeyChange)
-    never_blocks = True
+    event_types = (Beat, SongStart, StateChange, KeyChange)
 
     def __init__(
         self,
@@ -44,6 +46,8 @@ class ShowLogger(Output):
         self._show, self._write, self._wall_clock = show, write, wall_clock
         self._started = self._checked = clock(), wall_clock()
         self._songs = SongCounter()
+        self._logged_bpm: float | None = None
+        self._is_off_beat = False
         self._lines: list[str] = []
         self._overrides: tuple[str, ...] = ()
         self._overruns, self._overruns_at = 0, -math.inf
@@ -53,13 +57,15 @@ class ShowLogger(Output):
         self._log_config()
         show.commands.listeners.append(self._log_answer)
         show.config_listeners.append(self._log_config)
+        show.outputs.listeners.append(partial(write, "output"))
         show.outputs.attach(self)
 
     def receive(self, timed: TimedEvent[Any]) -> None:
-        analyzer = self._show.loop.timestamper.analyzer
         match event := timed.event:
-            case Beat() if self._songs.add_beat(analyzer.song_start):
-                self._write("song", f"{self._songs.count}, at {event.bpm:.1f} BPM")
+            case Beat():
+                self._log_tempo(event.bpm)
+            case SongStart():
+                self._songs.start_song()
             case StateChange():
                 self._write("state", event.state.replace("_", " "))
             case KeyChange():
@@ -80,6 +86,9 @@ class ShowLogger(Output):
             self._write(
                 "status", f"overrides: {', '.join(wording.override_words(status)) or 'none'}"
             )
+        if self._is_off_beat and not status.off_beat:
+            self._write("status", "no longer off beat")
+        self._is_off_beat = status.off_beat
         is_input_lost = bool(status.source_problem and self._show.config.input)
         self._input_losses += is_input_lost and not self._is_input_lost
         self._lines, self._overrides, self._is_input_lost = lines, status.overrides, is_input_lost
@@ -102,6 +111,16 @@ class ShowLogger(Output):
             offset = self._show.config.offset_ms + 1000 * status.nudge
             lines.append(f"To keep the nudge, set offset_ms to {offset:.0f}.")
         return lines
+
+    def _log_tempo(self, bpm: float) -> None:
+        last = self._logged_bpm
+        if self._songs.add_beat():
+            self._write("song", f"{self._songs.count}, at {bpm:.1f} BPM")
+        elif last and abs(math.log(bpm / last)) > _TEMPO_STEP:
+            self._write("tempo", f"from {last:.1f} to {bpm:.1f} BPM")
+        elif last:
+            return
+        self._logged_bpm = bpm
 
     def _log_pause(self) -> None:
         """On most systems only the wall clock runs while the computer sleeps."""

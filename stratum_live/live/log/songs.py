@@ -7,13 +7,14 @@ _COUNTED_ON_BEAT = 16
 class SongCounter:
     def __init__(self) -> None:
         self.count = 0
-        self._song_start: float | None = None
         self._beats = 0
 
-    def add_beat(self, song_start: float) -> bool:
-        """Take a beat of the song that the tracker dates to `song_start`. True if it is counted."""
-        self._beats = self._beats + 1 if song_start == self._song_start else 1
-        self._song_start = song_start
+    def start_song(self) -> None:
+        self._beats = 0
+
+    def add_beat(self) -> bool:
+        """True if the song is counted on this beat."""
+        self._beats += 1
         if is_counted := self._beats == _COUNTED_ON_BEAT:
             self.count += 1
         return is_counted

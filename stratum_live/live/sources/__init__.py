@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratum_live.errors import AudioError, SettingError
+from stratum_live.live.runtime import SYSTEM_RUNTIME, Runtime
 
 SHORTEST_LOSS = 0.05  # in seconds; see `Block.shortest_loss`
 BLOCKS_PER_SECOND = 30
@@ -86,9 +87,11 @@ class NoSource(Source):
 
 
 class FileSource(Source):
-    def __init__(self, path: Path, channels: Sequence[int]) -> None:
+    def __init__(
+        self, path: Path, channels: Sequence[int], runtime: Runtime = SYSTEM_RUNTIME
+    ) -> None:
         super().__init__(path.name, channels)
-        self.path = path
+        self.path, self._runtime = path, runtime
         # The clock's time at the file's start.
         self.origin = 0.0
         # Whether it takes up another source's place in the file, and does not start at the top.
@@ -124,9 +127,9 @@ class FileSource(Source):
     def _start_in(self, seconds: float) -> None:
         """Have the first block come that soon: by moving `origin`, or by skipping earlier ones."""
         if not self.is_continuing:
-            self.origin = time.perf_counter() + seconds
+            self.origin = self._runtime.clock() + seconds
             return
-        while self._next and self.origin + self._next.stamp < time.perf_counter() + seconds:
+        while self._next and self.origin + self._next.stamp < self._runtime.clock() + seconds:
             self._next = next(self._blocks, None)
 
     def _next_block(self) -> Block | None:
@@ -136,9 +139,9 @@ class FileSource(Source):
 
     def _sleep_until(self, file_time: float, timeout: float) -> bool:
         """False if `timeout` comes first."""
-        wait = self.origin + file_time - time.perf_counter()
+        wait = self.origin + file_time - self._runtime.clock()
         if wait > 0:
-            time.sleep(min(wait, timeout))
+            self._runtime.sleep(min(wait, timeout))
         return wait <= timeout
 
     def _decode(self, path: Path) -> Generator[Block, None, None]:

@@ -3,11 +3,11 @@
 import threading
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from stratum_live.events import Beat, Section, SectionChange
-from stratum_live.io.outputs.output import Clock, TimedEvent, next_beat
+from stratum_live.io.outputs.output import Clock, TimedEvent, next_beat, phrase_phase
 
 # The highest phase. Added to even a year's count of beats, it does not round up to the next.
 _MAX_PHASE = 1 - 1e-6
@@ -15,7 +15,10 @@ _MAX_PHASE = 1 - 1e-6
 
 @dataclass(frozen=True, slots=True)
 class Position:
-    """`beats` counts from the show's first beat and never falls. `phase` is its fraction."""
+    """`beats` counts from the show's first beat and never falls. `phase` is its fraction.
+
+    `bar_phase` and `phrase_phase` likewise run from 0 to 1 through each bar and phrase.
+    """
 
     beats: float
     phase: float
@@ -25,6 +28,8 @@ class Position:
     bar_in_phrase: int = 1
     section: Section = "groove"
     energy: float = 0.0
+    bar_phase: float = 0.0
+    phrase_phase: float = 0.0
 
 
 class Playhead:
@@ -46,7 +51,7 @@ class Playhead:
                 self.section = event.section
             elif isinstance(event, Beat):
                 with self._lock:
-                    self._coming.append(TimedEvent(event, timed.at + offset, timed.stretch))
+                    self._coming.append(replace(timed, at=timed.at + offset))
                     self._catch_up(self._clock())
 
     def position(self, energy: float = 0.0) -> Position | None:
@@ -68,6 +73,8 @@ class Playhead:
                 beat.bar_in_phrase,
                 self.section,
                 energy,
+                (beat.beat_in_bar - 1 + self._phase) / beat.beats_per_bar,
+                phrase_phase(self._current, self._phase),
             )
 
     def _catch_up(self, now: float) -> None:

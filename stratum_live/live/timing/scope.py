@@ -19,8 +19,7 @@ _POINT_SECONDS = 0.01
 class Scope:
     """Not thread-safe. It records peaks only after the first call of `peaks`, to save CPU time."""
 
-    def __init__(self, phrase_bars: int) -> None:
-        self._phrase_bars = phrase_bars
+    def __init__(self) -> None:
         self._beats: deque[TimedEvent[Beat]] = deque()
         self._is_beating = False
         self._peaks: deque[tuple[float, float]] = deque()
@@ -47,7 +46,7 @@ class Scope:
         """The beats in that span, extrapolated up to `SECONDS` past the last one announced."""
         beats = list(self._beats)
         while self._is_beating and beats[-1].at < min(until, self._beats[-1].at + SECONDS):
-            beats.append(next_beat(beats[-1], self._phrase_bars))
+            beats.append(next_beat(beats[-1]))
         return [each for each in beats if since < each.at <= until]
 
     def _add_peaks(self, block: Block) -> None:

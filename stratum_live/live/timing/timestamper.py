@@ -4,13 +4,14 @@ It has no threads and is told the time, so that a whole night can be simulated.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from stratum_live.events import Beat, Event, Levels, Spectrum, State, StateChange
+from stratum_live.events import Beat, Levels, Spectrum, State, StateChange
 from stratum_live.io.outputs.output import BEATING_STATES, TimedEvent, next_beat
-from stratum_live.live.analyzer import ShowAnalyzer
+from stratum_live.live.analyzer import ShowAnalyzer, ShowEvent
 from stratum_live.live.sources import Block
 from stratum_live.live.status import SILENT_START
 from stratum_live.live.timing.sample_clock import SampleClock
@@ -84,6 +85,13 @@ class EventTimestamper:
         self._min_lead = seconds + _MIN_LEAD
         self.analyzer.set_lead(min(seconds + _LEAD, _MAX_LEAD))
 
+    def absorb_nudge(self) -> None:
+        """Clear the nudge, for a caller that has added it to the outputs' offset."""
+        nudge = self.analyzer.absorb_nudge()
+        self._extrapolated_until -= nudge
+        if self._last_beat:
+            self._set_last_beat(replace(self._last_beat, time=self._last_beat.time - nudge))
+
     def expect_new_source(self) -> None:
         """The next block is from another input, whose clock and delay are its own."""
         self._is_new_source = True
@@ -115,7 +123,7 @@ class EventTimestamper:
             events = self._stamp_all(heard + self._skip(behind))
         return events + self._extrapolate_beat(now)
 
-    def _analyze_or_hold(self, block: Block) -> list[Event]:
+    def _analyze_or_hold(self, block: Block) -> list[ShowEvent]:
         """Analyze the block, or hold it until it is known how much audio was lost before it."""
         is_resuming = self.is_starved or block.is_first
         after_gap = is_resuming or (block.after_overrun and block.overrun_loses_audio)
@@ -141,7 +149,7 @@ class EventTimestamper:
         self._held.append(block)
         return events if missing is None else events + self._analyze_held(missing)
 
-    def _analyze_held(self, missing: float | None = None) -> list[Event]:
+    def _analyze_held(self, missing: float | None = None) -> list[ShowEvent]:
         """Pass over the `missing` seconds, by default the best guess, and analyze what follows."""
         if missing is None:
             missing = self._clock.decide() if self._clock else 0.0
@@ -161,7 +169,7 @@ class EventTimestamper:
     def _start_without_audio(self, now: float) -> None:
         self._clock = SampleClock(self.time, now, math.inf)
 
-    def _skip(self, seconds: float) -> list[Event]:
+    def _skip(self, seconds: float) -> list[ShowEvent]:
         """Fill in for lost audio, so that what follows keeps its place in time."""
         frames = round(seconds * self._sample_rate)
         if frames <= 0:
@@ -170,7 +178,7 @@ class EventTimestamper:
         self.time += frames / self._sample_rate
         last, self._last_block = self._last_block, None
         if last is None or seconds > _LONGEST_CONCEALED or last.sample_rate != self._sample_rate:
-            return self.analyzer.skip(frames)
+            return [*self.analyzer.skip(frames)]
         mirrored = np.concatenate([last.samples[::-1], last.samples])
         return self.analyzer.process(mirrored.take(np.arange(frames), axis=0, mode="wrap"))
 
@@ -191,17 +199,18 @@ class EventTimestamper:
 
     def _set_last_beat(self, beat: Beat) -> None:
         self._last_beat = beat
-        self._next_beat = next_beat(self._stamp(beat), self.phrase_bars).event
+        self._next_beat = next_beat(self._stamp(beat)).event
 
-    def _stamp(self, event: Event | Spectrum, *, is_marked: bool = False) -> TimedEvent[Any]:
+    def _stamp(self, event: ShowEvent | Spectrum) -> TimedEvent[Any]:
         assert self._clock
         time = event.time
         if isinstance(event, StateChange) and self._last_beat:
             # A beat is never taken back, so a state that stops the beats must come after it.
             time = max(time, self._last_beat.time + _ORDERING_MARGIN)
-        return TimedEvent(event, self._clock.clock_time(time), self._clock.stretch, is_marked)
+        at, stretch = self._clock.clock_time(time), self._clock.stretch
+        return TimedEvent(event, at, stretch, phrase_bars=self.phrase_bars)
 
-    def _stamp_all(self, events: list[Event]) -> list[TimedEvent[Any]]:
+    def _stamp_all(self, events: list[ShowEvent]) -> list[TimedEvent[Any]]:
         now = self.time
         if not self._has_reported_state:
             self._has_reported_state = any(isinstance(event, StateChange) for event in events)
@@ -213,7 +222,9 @@ class EventTimestamper:
             if not isinstance(event, Beat):
                 stamped.append(self._stamp(event))
             elif event.time >= self._extrapolated_until:
-                stamped.append(self._stamp(event, is_marked=self._is_marked))
+                stamped.append(timed := self._stamp(event))
+                timed.is_marked = self._is_marked
+                timed.is_bar_in_doubt = self.analyzer.bar_in_doubt
                 self._set_last_beat(event)
                 self._is_marked = False
             elif self._extrapolated_until - event.time < 60 / event.bpm:

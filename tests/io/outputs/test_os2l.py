@@ -6,6 +6,7 @@ import pytest
 
 from stratum_live.errors import DeviceError
 from stratum_live.io.outputs.os2l import Os2lConfig
+from stratum_live.io.outputs.ports import Ports
 from tests.rig.simulation import Clock, play_events, timed_beats
 from tests.rig.waiting import wait_until
 
@@ -13,7 +14,7 @@ from tests.rig.waiting import wait_until
 @pytest.fixture
 def connected():
     with socket.create_server(("127.0.0.1", 0)) as server:
-        output = Os2lConfig(address=server.getsockname()[1]).build(Clock())
+        output = Os2lConfig(address=server.getsockname()[1]).build(Ports(Clock()))
         output.open()
         with closing(output), server.accept()[0] as peer:
             yield output, peer

@@ -9,6 +9,7 @@ from stratum_live.events import BandOnset, KeyChange, Levels, State, StateChange
 from stratum_live.io.outputs.osc import OscConfig
 from stratum_live.io.outputs.osc_templates import parse_templates, presets
 from stratum_live.io.outputs.output import TimedEvent
+from stratum_live.io.outputs.ports import Ports
 from stratum_live.keys import Key
 from tests.rig.osc import OscReceiver
 from tests.rig.simulation import (
@@ -30,7 +31,7 @@ def heard(preset, events, offset=0, multiple=1, **options):
     template = presets()[preset] if isinstance(preset, str) else preset
     with closing(OscReceiver(clock=clock)) as receiver:
         config = OscConfig(address=f"localhost:{receiver.port}", template=template, **options)
-        with closing(config.build(clock)) as output:
+        with closing(config.build(Ports(clock))) as output:
             output.set_timing(offset, multiple)
             output.open()
             play_events(clock, output, events, receiver.poll)
@@ -201,7 +202,7 @@ def test_a_drop_on_a_phrase_that_has_just_opened_opens_no_other():
 
 def test_a_drop_that_is_told_again_opens_no_phrase():
     drop = timed_section(1001.04, "drop")
-    events = in_order(*timed_beats(6), drop, replace(drop, at=1003.04))
+    events = in_order(*timed_beats(6), drop, replace(drop, at=1003.04, is_replayed=True))
     assert heard("plain", events).times("/stratum/new_phrase") == [1001]
 
 

@@ -1,17 +1,14 @@
-from contextlib import closing
-
 import numpy as np
 import pytest
 
-from stratum_live.events import State
+from stratum_live.events import State, StateChange
 from stratum_live.io.outputs import soundcheck_signal
-from stratum_live.io.outputs.midi_clock import START, STOP, TICK
+from stratum_live.io.outputs.midi_clock import TICK
+from stratum_live.io.outputs.output import TimedEvent
 from tests.rig.osc import OscReceiver, UdpReceiver
+from tests.rig.replay import ScriptedShow
 from tests.rig.simulation import (
-    Clock,
-    RecordingPort,
     connected_output,
-    midi_output,
     timed_beats,
     timed_levels,
 )
@@ -42,13 +39,22 @@ def test_a_lamp_gets_eight_peaks_and_ends_dark():
         assert not any(packets[-1][8:34])
 
 
+def test_beats_that_only_coast_wait_until_it_is_over():
+    show, coasting = ScriptedShow(osc="9000"), timed_beats(16, 100)
+    show.play([TimedEvent(StateChange(0, State.COASTING), 1000.5), *coasting[:2]])
+    show.outputs.configured[0].runner.send_test(State.COASTING)
+    _, tempi = show.play(coasting[2:]).osc("/stratum/bpm")
+    assert tempi == [100] * 2 + [120] * 8 + [100] * 8
+
+
 def test_a_sequencer_is_started_and_stopped():
-    port = RecordingPort()
-    with closing(midi_output(port, Clock())) as output:
-        run_test(output)
-        assert [each for _, each in port.sent if each in (START, STOP)] == [START, STOP]
-        assert np.median(np.diff(port.times(TICK))) == pytest.approx(0.5 / 24)
-        assert output.sent == len(port.sent)
+    show = ScriptedShow(midi="Sequencer")
+    runner = show.outputs.configured[0].runner
+    runner.send_test(State.NO_SIGNAL)
+    show.run(1010)
+    assert show.transport() == ["start", "stop"]
+    assert np.diff(show.times(TICK)) == pytest.approx(0.5 / 24, abs=2e-6)
+    assert runner.status.sent == len(show.lines)
 
 
 def test_it_holds_back_the_inputs_levels_and_gives_way_to_a_real_beat():

@@ -6,9 +6,12 @@ import pytest
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.io.outputs import udp
+from stratum_live.io.outputs.ports import Ports
+from stratum_live.io.outputs.sockets import UdpSocket
 from stratum_live.io.outputs.udp import UdpSender
 from stratum_live.system.base import System
 from tests.rig.osc import OscReceiver, decode, free_port
+from tests.rig.replay import ScriptedShow
 from tests.rig.simulation import Clock, build_output, connected_output, play_events, timed_beats
 from tests.rig.waiting import wait_until
 
@@ -77,6 +80,7 @@ def test_on_windows_it_is_down_without_a_flicker_until_the_receiver_comes(monkey
     winsock = Winsock()
     monkeypatch.setattr(socket, "socket", lambda *_: winsock)
     monkeypatch.setattr(udp, "SYSTEM", System())
+    monkeypatch.setattr("stratum_live.io.outputs.sockets.SYSTEM", System())
     events = timed_beats(32, bpm=60)
     with closing(reaper(9, multiple=multiple)) as output:
         output.open()
@@ -88,7 +92,7 @@ def test_on_windows_it_is_down_without_a_flicker_until_the_receiver_comes(monkey
 
 
 def test_an_adapter_that_is_not_there_is_named():
-    sender = UdpSender(Address("127.0.0.1", free_port()), Clock(), "192.0.2.1")
+    sender = UdpSender(UdpSocket(Address("127.0.0.1", free_port()), "192.0.2.1"), Clock())
     with closing(sender), pytest.raises(DeviceError, match="no network adapter here has the"):
         sender.open()
 
@@ -96,7 +100,7 @@ def test_an_adapter_that_is_not_there_is_named():
 def test_an_output_with_no_close_of_its_own_sends_nothing_once_closed():
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
-        output = udp.UdpOutput("new kind", Address(*receiver.getsockname()), Clock())
+        output = udp.UdpOutput("new kind", Address(*receiver.getsockname()), Ports(Clock()))
         output.open()
         output.sender.send(b"open")
         output.close()
@@ -109,3 +113,20 @@ def test_messages_are_counted_as_they_are_sent():
         play_events(output.clock, output, timed_beats(4))
         desk.poll()
         assert output.sent == len(desk.messages) >= 4
+
+
+def test_a_socket_that_has_been_shut_down_is_opened_again(monkeypatch):
+    """It then gives EPIPE, as sockets are reported to after a Mac has slept."""
+    made, make = [], socket.socket
+    with OscReceiver() as desk:
+        monkeypatch.setattr(socket, "socket", lambda *kind: made.append(make(*kind)) or made[-1])
+        show = ScriptedShow()
+        show.simulation.ports_for = lambda _: Ports(show.simulation.clock)
+        show.apply(osc=desk.address)
+        show.play(timed_beats(2))
+        made[0].shutdown(socket.SHUT_WR)
+        show.play(timed_beats(6, start=1002, first_beat=3))
+        assert show.outputs.configured[0].runner.status.is_up
+        show.close()
+        wait_until(lambda: desk.values("/stratum/beat")[-2:] == [3, 4], "the last beats")
+    assert len(made) == 2

@@ -9,8 +9,8 @@ from tests.rig.simulation import timed_beats, timed_stop
 
 
 def test_beats_are_predicted_through_bar_and_phrase_until_they_stop():
-    scope = Scope(phrase_bars=4)
-    scope.add(None, [TimedEvent(Beat(9, 120, 2, 3, 0.9, bar_in_phrase=4), at=100)])
+    scope = Scope()
+    scope.add(None, [TimedEvent(Beat(9, 120, 2, 3, 0.9, bar_in_phrase=4), at=100, phrase_bars=4)])
     assert [
         (each.at, each.event.beat_in_bar, each.event.bar_in_phrase)
         for each in scope.beats(99, 101.2)
@@ -21,7 +21,7 @@ def test_beats_are_predicted_through_bar_and_phrase_until_they_stop():
 
 
 def test_only_the_last_seconds_are_kept_and_corrupt_samples_stay_in_range():
-    scope = Scope(phrase_bars=8)
+    scope = Scope()
     scope.peaks(0)
     samples = np.array([[0.1], [-0.5], [np.nan], [np.inf]], np.float32).repeat(80, axis=0)
     for timed in timed_beats(500, bpm=1500):

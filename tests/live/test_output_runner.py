@@ -10,22 +10,23 @@ from stratum_live.events import Beat, Levels, SectionChange, State, StateChange
 from stratum_live.io.outputs.os2l import Os2lConfig
 from stratum_live.io.outputs.output import STALE_SECONDS, TimedEvent
 from stratum_live.live.callback_output import CallbackOutput
-from stratum_live.live.output_thread import OutputThread
+from stratum_live.live.output_runner import OutputRunner
+from tests.rig.replay import ScriptedShow
 from tests.rig.simulation import Clock, timed_beats, timed_levels, timed_section
 from tests.rig.waiting import wait_until
 
 
 @contextmanager
 def running(*outputs):
-    threads = [OutputThread(output, {}) for output in outputs]
-    for thread in threads:
-        thread.start()
+    runners = [OutputRunner(output, {}) for output in outputs]
+    for runner in runners:
+        runner.worker.start()
     try:
-        yield threads
+        yield runners
     finally:
-        for thread in threads:
-            thread.stop()
-            thread.join(10)
+        for runner in runners:
+            runner.stop()
+            runner.worker.join(10)
 
 
 def test_a_stuck_output_and_a_failing_one_hold_up_no_other(caplog):
@@ -39,9 +40,9 @@ def test_a_stuck_output_and_a_failing_one_hold_up_no_other(caplog):
     outputs = [CallbackOutput(each, (Beat,), skips_stale=False) for each in callbacks]
     for output in outputs:
         output.set_timing(0.02)
-    with running(*outputs) as threads:
-        for thread in threads:
-            thread.post([TimedEvent(StateChange(0, State.LOCKED), 0), *events])
+    with running(*outputs) as runners:
+        for runner in runners:
+            runner.post([TimedEvent(StateChange(0, State.LOCKED), 0), *events])
         wait_until(lambda: len(called) == 5 == caplog.text.count("ZeroDivisionError"), "the beats")
         release.set()
     assert all(at >= timed.at + 0.02 for at, timed in zip(called, events, strict=True))
@@ -100,52 +101,36 @@ def test_a_tcp_receiver_may_be_absent_come_go_and_come_again():
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         server.settimeout(60)
-        with running(Os2lConfig(address=server.getsockname()[1]).build()) as (thread,):
-            wait_until(lambda: thread.status.problem, "it to show as down")
+        with running(Os2lConfig(address=server.getsockname()[1]).build()) as (runner,):
+            wait_until(lambda: runner.status.problem, "it to show as down")
             server.listen()
             for _ in range(2):
                 with server.accept()[0] as peer:
-                    wait_until(lambda: thread.status.is_up, "it to show as up")
-                    thread.post(timed_beats(10, bpm=200, start=time.perf_counter() + 0.05))
+                    wait_until(lambda: runner.status.is_up, "it to show as up")
+                    runner.post(timed_beats(10, bpm=200, start=time.perf_counter() + 0.05))
                     peer.settimeout(60)
                     assert json.loads(peer.recv(4096).split(b"}")[0] + b"}")["bpm"] == 200
-                wait_until(lambda: not thread.status.is_up, "it to show as down again")
+                wait_until(lambda: not runner.status.is_up, "it to show as down again")
 
 
-class Datagrams(CallbackOutput):
-    """Notes which thread sends each event, and fails on a drop."""
+def test_an_output_whose_close_raises_is_logged_and_opened_again(caplog):
+    class Broken(CallbackOutput):
+        openings = 0
 
-    never_blocks = True
+        def open(self):
+            self.openings += 1
+            if self.openings == 1:
+                raise OSError("the network is down")
 
-    def __init__(self):
-        super().__init__(print, (Beat, SectionChange), skips_stale=False)
-        self.senders = []
+        def close(self):
+            raise ValueError("a bug")
 
-    def _deliver(self, event, _):
-        if event == SectionChange(0, "drop"):
-            raise OSError("the network is down")
-        self.senders.append(threading.current_thread())
-
-
-def test_what_is_due_is_sent_by_whoever_posts_it_and_the_rest_by_the_outputs_thread(monkeypatch):
-    # With no checks to wake it, the thread sends the second beat only if posting it does so.
-    monkeypatch.setattr("stratum_live.live.output_thread._MAX_CHECK_INTERVAL", 3600)
-    output, clock = Datagrams(), Clock()
-    output.clock = clock
-    with running(output) as (thread,):
-        wait_until(lambda: thread.status.is_up and not thread._lock.locked(), "it to be asleep")
-        thread.post(timed_beats(1, start=clock.now))
-        assert output.senders == [threading.current_thread()]
-        thread.post(timed_beats(1, start=clock.now + 0.001))
-        wait_until(lambda: thread._wakes_at == clock.now + 0.001, "it to wait for the beat")
-        assert len(output.senders) == 1
-        clock.now += 0.001
-        wait_until(lambda: len(output.senders) == 2, "the beat")
-    assert output.senders[1].name == output.name
-
-
-def test_a_failure_on_the_posters_thread_is_the_outputs_alone():
-    with running(Datagrams()) as (thread,):
-        wait_until(lambda: thread.status.is_up, "it to show as up")
-        thread.post([timed_section(0, "drop")])
-        assert wait_until(lambda: thread.status.problem, "the failure") == "the network is down"
+    show = ScriptedShow()
+    output = Broken(print, ())
+    output.clock = show.simulation.clock
+    runner = show.outputs.attach(output).runner
+    show.run(1000.5)
+    assert runner.status.problem == "the network is down"
+    show.run(1001.5)
+    assert (runner.status.is_up, runner.output.openings) == (True, 2)
+    assert "failed to close" in caplog.text
