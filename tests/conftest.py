@@ -47,10 +47,10 @@ def fft_without_numba(monkeypatch):
     """Coverage sees kernels only uncompiled, and rocket-fft works only compiled."""
     if os.environ.get("NUMBA_DISABLE_JIT"):
 
-        def r2c(samples, spectrum, *_):
-            spectrum[:] = np.fft.rfft(samples)
+        def c2c(samples, spectrum, axes, forward, factor, threads):
+            spectrum[:] = factor * np.fft.fft(samples)
 
-        monkeypatch.setattr("stratum_live.dsp.frontend.spectrum.r2c", r2c)
+        monkeypatch.setattr("stratum_live.dsp.frontend.spectrum.c2c", c2c)
 
 
 def pytest_addoption(parser):

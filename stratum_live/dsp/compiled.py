@@ -33,6 +33,8 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _WORD_BYTES = 8
+# A field of this many bytes or more starts on a cache line, so that no vector load spans two.
+_LARGE_BYTES, _LINE_BYTES = 256, 64
 _SCALARS = {float: np.float64, int: np.int64, bool: np.int64}
 _ELEMENTS = {Floats: np.float32, Doubles: np.float64, Ints: np.int64, Shorts: np.int16}
 
@@ -90,7 +92,7 @@ class _AttributeRecord(np.void):  # type: ignore[misc]
 
 @cache
 def dtype_of(layout: type[Record]) -> np.dtype[Any]:
-    """A record's structured dtype, with each field aligned to 8 bytes.
+    """A record's structured dtype, with each field aligned to a word or a cache line.
 
     The offsets are explicit because NumPy does not align a nested dtype that has a custom class.
     """
@@ -99,9 +101,16 @@ def dtype_of(layout: type[Record]) -> np.dtype[Any]:
         field = _field_dtype(hint)
         fields["names"].append(name)
         fields["formats"].append(field)
-        fields["offsets"].append(fields["itemsize"])
-        fields["itemsize"] += math.ceil(field.itemsize / _WORD_BYTES) * _WORD_BYTES
+        fields["offsets"].append(_aligned(fields["itemsize"], field.itemsize))
+        fields["itemsize"] = fields["offsets"][-1] + field.itemsize
+    fields["itemsize"] = _aligned(fields["itemsize"], fields["itemsize"])
     return np.dtype((_AttributeRecord, np.dtype(cast(Any, fields), align=True)), align=True)
+
+
+def _aligned(offset: int, size: int) -> int:
+    """The first place from `offset` on at which something of `size` bytes may start."""
+    unit = _LINE_BYTES if size >= _LARGE_BYTES else _WORD_BYTES
+    return math.ceil(offset / unit) * unit
 
 
 def _field_dtype(hint: Any) -> np.dtype[Any]:
@@ -111,6 +120,14 @@ def _field_dtype(hint: Any) -> np.dtype[Any]:
     return np.dtype(_SCALARS.get(hint) or dtype_of(hint))
 
 
+def allocate_array(layout: type[Record]) -> NDArray[Any]:
+    """An array of one zeroed record, which starts on a cache line."""
+    dtype = dtype_of(cast(Any, layout))
+    memory = np.zeros(dtype.itemsize + _LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _LINE_BYTES
+    return memory[start : start + dtype.itemsize].view(dtype)
+
+
 def allocate(layout: type[Layout]) -> Layout:
     """A zeroed record, whose fields are attributes both in Python and in kernels."""
-    return cast(Layout, np.zeros(1, dtype_of(cast(Any, layout)))[0])
+    return cast(Layout, allocate_array(layout)[0])

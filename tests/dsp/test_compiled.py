@@ -66,3 +66,10 @@ def test_a_kernel_takes_doubles_that_follow_an_odd_count_of_floats():
     outer = allocate(Outer)
     fill(outer)
     assert (outer.inner.total, outer.several[1].total, outer.several[0].total) == (1.5, 2.5, 0)
+
+
+@pytest.mark.parametrize("count", [1, 3, 65])
+def test_large_arrays_start_on_a_cache_line_at_any_depth(count):
+    inner = record_of([float, Annotated[Floats, 70], Annotated[Shorts, count]])
+    outer = allocate(record_of([Annotated[Floats, count], Annotated[list[inner], 3]]))
+    assert [each.field1.ctypes.data % 64 for each in outer.field1] == [0, 0, 0]

@@ -20,18 +20,26 @@ class Downmix(Record):
 
 
 @subkernel
-def mix_down(state: Downmix, block: Floats, mono: Floats) -> None:
+def _finite(sample: np.float32) -> np.float32:
     """A sample that is not a number counts as silence."""
+    return sample if np.abs(sample) < LOUDEST_SAMPLE else np.float32(0)
+
+
+@subkernel
+def mix_down(state: Downmix, block: Floats, mono: Floats) -> None:
     frames, state.channels = block.shape
     share = np.float32(1 / state.channels)
+    if state.channels == 1:  # with a stride that is known to be 1, this loop vectorises
+        for i in range(frames):
+            mono[i] = _finite(block.flat[i])
+        return
     for i in range(frames):
-        mono[i] = share * block[i, 0] if np.abs(block[i, 0]) < LOUDEST_SAMPLE else 0
+        mono[i] = share * _finite(block[i, 0])
     for channel in range(1, state.channels):
         sign = np.float32(1 - 2 * state.inverted[channel])
         covariance = power = 0.0
         for i in range(frames):
-            sample = block[i, channel]
-            sample = share * sample if np.abs(sample) < LOUDEST_SAMPLE else np.float32(0)
+            sample = share * _finite(block[i, channel])
             covariance += 2.0 * sample * mono[i]
             power += 1.0 * sample * sample + 1.0 * mono[i] * mono[i]
             mono[i] += sign * sample

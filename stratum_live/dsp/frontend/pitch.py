@@ -5,7 +5,13 @@ import numpy as np
 from stratum_live.dsp.arrays import quick_log
 from stratum_live.dsp.compiled import Floats, subkernel
 from stratum_live.dsp.frontend.hum import Hum, remove_hum
-from stratum_live.dsp.frontend.spectrum import LONGEST_WINDOW, Transform, hann, power_spectrum
+from stratum_live.dsp.frontend.spectrum import (
+    LONGEST_WINDOW,
+    Transform,
+    hann,
+    power_spectrum,
+    twiddle_factors,
+)
 from stratum_live.dsp.timebase import FPS, HOP, RATE
 
 # Bin 3k + 1 is MIDI note LOWEST_NOTE + k at A = 440 Hz; its neighbours are flat and sharp of it.
@@ -17,7 +23,7 @@ PITCH_FPS = FPS / PITCH_EVERY
 # The middle of pitch frame n's window is at n / PITCH_FPS + PITCH_START seconds.
 PITCH_START = (HOP - LONGEST_WINDOW / 2) / RATE
 
-_WINDOW = hann(LONGEST_WINDOW)
+_WINDOW, _TWIDDLES = hann(LONGEST_WINDOW), twiddle_factors(LONGEST_WINDOW)
 _BIN_HZ = RATE / LONGEST_WINDOW
 _LOWEST_HZ = 440 * 2 ** ((LOWEST_NOTE - 1 / 3 - 69) / 12)
 _LAST_BIN = int(_LOWEST_HZ * 2 ** (NOTES / 12) / _BIN_HZ)
@@ -40,7 +46,7 @@ def _peak_heights(magnitude: Floats, heights: Floats) -> None:
 @subkernel
 def pitch_peaks(transform: Transform, hum: Hum, samples: Floats, pitch: Floats) -> None:
     """Each peak's magnitude above its surroundings, shared between the two nearest bins."""
-    power_spectrum(transform, samples, _WINDOW)
+    power_spectrum(transform, samples, _WINDOW, _TWIDDLES)
     remove_hum(hum, transform, 1 / PITCH_FPS)
     magnitude, heights = transform.power[:], transform.windowed[: _LAST_BIN - _SURROUND]
     for k in range(_LAST_BIN + _SURROUND + 1):

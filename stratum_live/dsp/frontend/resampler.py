@@ -5,6 +5,7 @@ at which a hop is ready, by 0.6 ms.
 """
 
 import math
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -30,14 +31,21 @@ class Resampler(Record):
     pending: Annotated[Floats, _PENDING_SIZE]
 
 
-def prepare_resampler(resampler: Resampler, rate: int) -> None:
+@lru_cache(4)
+def _polyphase_filter(rate: int) -> Floats:
+    """A windowed sinc, with a row of taps for each phase."""
     shrink = min(1.0, RATE / rate)
     taps = 32 * math.ceil(_LENGTH / shrink / 32)  # whole vector registers
     phases = min(RATE // math.gcd(rate, RATE), _TABLE_SIZE // taps)
     lag = (np.arange(taps) - (taps // 2 - 1) - np.arange(phases)[:, None] / phases) * shrink
     taper = np.i0(5 * np.sqrt(np.maximum(0, 1 - (2 * lag / _LENGTH) ** 2))) - 1
     table = np.sinc(lag) * taper
-    resampler.table[: table.size] = (table / table.sum(axis=1, keepdims=True)).ravel()
+    return (table / table.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def prepare_resampler(resampler: Resampler, rate: int) -> None:
+    table = _polyphase_filter(rate)
+    resampler.table[: table.size], (phases, taps) = table.ravel(), table.shape
     resampler.rate, resampler.taps, resampler.phases = rate, taps, phases
     resampler.offset, resampler.filled = 0, taps // 2 - 1
     resampler.pending[:] = 0
