@@ -17,7 +17,7 @@ class Scene:
     beats: Doubles
     downbeats: Doubles
     cut: float = np.inf  # when the beats or the count stop continuing what came before
-    interlude: tuple[float, float] = field(default=(0.0, 0.0))  # with no audible music
+    interlude: tuple[float, float] = field(default=(0.0, 0.0))  # in which the beats go on unheard
 
     @property
     def seconds(self) -> float:

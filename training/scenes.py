@@ -1,21 +1,34 @@
-"""Scenes of a night, made from labelled clips: cuts, DJ moves, gaps and talk, with exact truth.
+"""Scenes of a night, made from labelled clips: cuts, DJ moves, fills and talk, with exact truth.
 
 `training.fit_song_change` learns from them what has happened when the sound changes.
 """
 
+import json
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from random import Random
 
 import numpy as np
+import soundfile
 
 from stratum_live.dsp.compiled import Doubles
+from stratum_live.options.limits import FASTEST_BPM, MAX_BPM, MIN_BPM, SLOWEST_BPM
+from training.clips import annotation_files, derived_path
 from training.deck import Scene, backspin, echo_out, has_bars, joined, played, read, times
-from training.material.composing.score import RATE, Audio
-from training.material.sound import effects
+from training.material.composing.score import RATE, Audio, Note
+from training.material.sound import drums, effects
 
 # Every scene has at least this much music before its event, and after it, in seconds.
 _BEFORE, _AFTER = 9.0, 9.0
+# How often each source of music is drawn.
+_SOURCE_WEIGHTS = {
+    "recordings": 40, "club": 22, "styles": 12, "midi": 4, "songs": 6, "jazz": 5, "recital": 4,
+    "classical": 2, "intros": 3, "patterns": 2,
+}  # fmt: skip
+# The gaps between a fill's hits, in beats: those that suggest another tempo, and those that do not.
+_CROSS_STEPS, _STRAIGHT_STEPS = (1 / 3, 2 / 3, 2 / 3, 3 / 4, 3 / 4, 4 / 3, 3 / 2), (1 / 4, 1 / 2)
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,47 @@ class Sources:
     drumless: Callable[[], Scene]
     talk: Callable[[], Audio]
     noise: Callable[[], Audio]
+    kit: Callable[[], drums.Kit]
+
+
+class Library:
+    """The clips in a WORK folder, by source, each with its beats and downbeats."""
+
+    def __init__(self, work: Path) -> None:
+        self.work = work
+        self._clips: dict[str, list[tuple[Path, Doubles, Doubles]]] = defaultdict(list)
+        for path in annotation_files(work):
+            labels, annotation = derived_path(path, "labels", ".json"), json.loads(path.read_text())
+            annotation |= json.loads(labels.read_text()) if labels.exists() else {}
+            beats, places = annotation["beats"], annotation["beat_in_bar"]
+            if beats is None:  # too loose to be labelled, but still one song
+                self._clips["loose"].append((path, np.empty(0), np.empty(0)))
+            elif not beats or beats[-1] - beats[0] > 24:
+                downbeats = np.array(beats)[np.array(places) == 1] if places else np.empty(0)
+                self._clips[path.parent.name].append((path, np.array(beats), downbeats))
+
+    def names(self) -> list[tuple[str, str]]:
+        return [(source, clip[0].stem) for source, clips in self._clips.items() for clip in clips]
+
+    def _draw(self, weights: dict[str, int], rng: Random) -> Scene:
+        """A clip from one of these sources, which are chosen by their weights."""
+        present = {name: weight for name, weight in weights.items() if name in self._clips}
+        if not present:
+            raise SystemExit(f"{self.work} has no clips of {' or '.join(weights)}")
+        (source,) = rng.choices(list(present), list(present.values()))
+        path, beats, downbeats = rng.choice(self._clips[source])
+        audio = soundfile.read(path.with_suffix(".flac"), dtype="float32")[0]
+        return Scene(effects.normalise_rms(audio), beats, downbeats)
+
+    def sources(self, rng: Random) -> Sources:
+        return Sources(
+            music=lambda: self._draw(_SOURCE_WEIGHTS, rng),
+            loose=lambda: self._draw({"loose": 2, "classical": 1, "jazz": 1, "recital": 1}, rng),
+            drumless=lambda: self._draw({"intros": 1}, rng),
+            talk=lambda: self._draw({"talk": 1}, rng).audio,
+            noise=lambda: self._draw({"negatives": 1}, rng).audio,
+            kit=lambda: drums.Kit(self.work, RATE, rng, synthetic_share=0.5),
+        )
 
 
 def _moment(marks: Doubles, earliest: float, latest: float, rng: Random) -> float:
@@ -165,6 +219,29 @@ def cross_rhythm(song: Scene, sources: Sources, rng: Random) -> Scene:
     return replace(song, audio=read(song, positions))
 
 
+def drum_fill(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """For about a bar the band stops or drops back, and the drummer plays even hits in time."""
+    start = _event_time(song, song.downbeats if has_bars(song) else song.beats, rng)
+    first, beats = int(np.abs(song.beats - start).argmin()), rng.choice((2, 3, 4, 4, 4, 4, 6, 8))
+    if first + beats >= len(song.beats):
+        return song
+    start, end = song.beats[first], song.beats[first + beats]
+    step, lag = (1, 0.5) if rng.random() < 0.1 else (rng.choice(_CROSS_STEPS + _STRAIGHT_STEPS), 0)
+    places = first + np.arange(lag, beats - 0.01, step)
+    hits = np.interp(places, np.arange(len(song.beats)), song.beats) - start
+    hits[1:] += [rng.gauss(0, 0.004) for _ in hits[1:]]
+    hands = (drums.SNARE, drums.SNARE, drums.TOM, drums.TOM, drums.PERCUSSION, drums.CLAP)
+    sticking, kick_every = rng.choices(hands, k=rng.randint(1, 4)), rng.choice((1, 2, 3, 4, 99))
+    strokes = [(hit, sticking[i % len(sticking)]) for i, hit in enumerate(hits)]
+    strokes += [(hit, drums.KICK) for hit in hits[::kick_every]]
+    notes = [Note(time, 0.1, drum, rng.uniform(90, 115)) for time, drum in strokes]
+    audio, part = song.audio.copy(), np.s_[round(start * RATE) : round((end - 0.01) * RATE)]
+    fill = sources.kit().play(notes)[: len(audio[part])]
+    level = audio[part].std() * 10 ** (rng.uniform(-6, 3) / 20) / (fill.std() + 1e-9)
+    audio[part] = rng.choice((0, 0, 0.1, 0.3)) * audio[part] + level * fill
+    return replace(song, audio=audio, interlude=(0, 0) if step in _STRAIGHT_STEPS else (start, end))
+
+
 def untouched(song: Scene, sources: Sources, rng: Random) -> Scene:
     return song
 
@@ -177,7 +254,7 @@ def loose(song: Scene, sources: Sources, rng: Random) -> Scene:
 KINDS = {
     untouched: 3,
     loose: 5,
-    cut: 7,
+    cut: 8,
     jump: 4,
     breakdown: 3,
     off_beats: 2,
@@ -185,12 +262,14 @@ KINDS = {
     gap: 3,
     bend: 3,
     loop_roll: 0.5,
-    cross_rhythm: 3,
+    cross_rhythm: 2.5,
+    drum_fill: 4,
 }
 
 
-def draw_scene(sources: Sources, rng: Random) -> Scene:
+def draw_scene(library: Library, rng: Random) -> Scene:
     """Some are heard through a microphone: the networks know the clean clips too well."""
+    sources = library.sources(rng)
     (kind,) = rng.choices(list(KINDS), list(KINDS.values()))
     scene = kind(sources.music(), sources, rng)
     audio = scene.audio
@@ -199,3 +278,12 @@ def draw_scene(sources: Sources, rng: Random) -> Scene:
         noise = np.resize(sources.noise(), len(audio))
         audio = effects.normalise_rms(audio) + effects.normalise_rms(noise, rng.uniform(-30, -10))
     return replace(scene, audio=effects.normalise_peak(audio, 0.7))
+
+
+def draw_tempo_range(scene: Scene, rng: Random) -> tuple[float, float]:
+    """Mostly the default, and otherwise a narrow one, as a band that knows its tempi would set."""
+    if len(scene.beats) < 16 or rng.random() > 0.2:
+        return MIN_BPM, MAX_BPM
+    slowest, fastest = np.percentile(60 / np.diff(scene.beats), (10, 90)).clip(55, 215)
+    low, high = slowest * rng.uniform(0.75, 0.92), fastest * rng.uniform(1.08, 1.35)
+    return max(float(low), SLOWEST_BPM), min(float(high), FASTEST_BPM)

@@ -24,7 +24,7 @@ from stratum_live.dsp.live.beat_clock.override import (
 from stratum_live.dsp.live.beat_clock.phrase import open_marked_phrase, open_phrase, unmark_phrase
 from stratum_live.dsp.live.beat_clock.support import is_on_beat
 from stratum_live.dsp.live.beat_clock.taps import Taps
-from stratum_live.dsp.live.change.challenger import stop_challenger
+from stratum_live.dsp.live.change.detector import stop_rivals
 from stratum_live.dsp.live.predictor import (
     BLOCK_ALLOWANCE,
     Predictor,
@@ -224,7 +224,7 @@ def set_tempo_range(predictor: Predictor, now: float, min_bpm: float, max_bpm: f
     """The range acts at once, and cancels a double or a half that it leaves out."""
     override = predictor.override
     limit_tempo(predictor.models.blank.tempo, min_bpm, max_bpm)
-    stop_challenger(predictor.detector.challenger)
+    stop_rivals(predictor.detector)
     _fold_into_range(predictor, predictor.clock, now, min_bpm, max_bpm)
     release_tempo(predictor.clock.tracker.tempo)
     if override.state != AUTOMATIC and _fold_into_range(

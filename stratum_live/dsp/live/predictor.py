@@ -49,10 +49,10 @@ from stratum_live.dsp.live.change.detector import (
     KEPT_FRAMES,
     ChangeDetector,
     detect_change,
-    follows_interruption,
     probability_of_change,
     reset_detector,
 )
+from stratum_live.dsp.live.change.fallback import start_fallback
 from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.live.models import Models, prepare_models
 from stratum_live.dsp.live.tracker.tracker import reset_tracker, track, update_filters
@@ -60,8 +60,10 @@ from stratum_live.dsp.live.transitions import (
     AUTOMATIC,
     COASTING,
     FOLLOW,
+    FOLLOWING,
     FREEWHEELING,
     HEARING_MUSIC,
+    KEEP_FALLBACK,
     LOCKED,
     NO_SIGNAL,
     RECOUNT,
@@ -70,7 +72,9 @@ from stratum_live.dsp.live.transitions import (
     RUNNING,
     START_SONG,
     TAKE_OVER,
+    UNDO,
     USE_CHALLENGER,
+    USE_FALLBACK,
     USE_OLD_GRID,
 )
 from stratum_live.dsp.timebase import DELAY, frame_time
@@ -155,7 +159,7 @@ def active_clock(predictor: Predictor) -> BeatClock:
 def knows_the_beat(predictor: Predictor) -> bool:
     """Whether the beats are on the music's, or are coasting from a settled tempo."""
     clock = predictor.clock
-    if clock.state == LOCKED:
+    if clock.state & FOLLOWING:
         return is_on_beat(clock.support)
     return clock.flywheel.readout.settled_beats > 0
 
@@ -164,15 +168,18 @@ def knows_the_beat(predictor: Predictor) -> bool:
 def handle(predictor: Predictor, event: int) -> None:
     """Give an event to the table of transitions, and carry out the effects."""
     clock, detector = predictor.clock, predictor.detector
-    effects = step_clock(clock, event, predictor.horizon)
+    effects, old = step_clock(clock, event, predictor.horizon), detector.challenger.before.grid
     step_override(predictor.override, event, clock)
     if effects & RESET_TRACKER:
         reset_tracker(clock.tracker, predictor.models.blank)
     if effects & RESET_DETECTOR:
         reset_detector(detector)
     if effects & USE_OLD_GRID:
-        old = detector.challenger.before.grid
         set_grid(clock.flywheel.coasting_grid, old.beat, old.period)
+    if effects & KEEP_FALLBACK:
+        start_fallback(detector.fallback, clock.tracker, old)
+    if effects & USE_FALLBACK:
+        replace_tracker(clock, detector.fallback.tracker)
     if effects & USE_CHALLENGER:
         replace_tracker(clock, detector.challenger.tracker)
     if effects & START_SONG:
@@ -185,16 +192,15 @@ def handle(predictor: Predictor, event: int) -> None:
 def _run_clock(predictor: Predictor, observation: Observation, now: float) -> int:
     """Run the original clock, which listens as if there were no override. Returns the action."""
     clock, detector, models = predictor.clock, predictor.detector, predictor.models
-    is_held = holds_tempo(clock, follows_interruption(detector))
-    track(clock.tracker, models.networks, observation, is_held)
+    track(clock.tracker, models.networks, observation, holds_tempo(clock))
     handle(predictor, timeout_event(clock, predictor.coast_bars))
     handle(predictor, clock.tracker.estimate.presence)
     begin_frame(clock, now)
     update_song_grid(clock)
     action = detect_change(detector, models, clock, predictor.override, predictor.observations[:])
     handle(predictor, action)
-    if clock.state == LOCKED:
-        follow_tracker(clock, follows_interruption(detector))
+    if clock.state & FOLLOWING:
+        follow_tracker(clock)
     elif clock.state & RUNNING:
         coast_clock(clock, now)
     return action
@@ -204,17 +210,11 @@ def _run_clock(predictor: Predictor, observation: Observation, now: float) -> in
 def _run_copy(predictor: Predictor, observation: Observation, action: int, now: float) -> None:
     """Run the override's copy of the clock. It shares the original's network, and no challenger."""
     original, override = predictor.clock, predictor.override
-    is_recovering, logits = (
-        follows_interruption(predictor.detector),
-        original.tracker.network.logits,
-    )
-    is_held = holds_tempo(override.clock, is_recovering)
-    update_filters(
-        override.clock.tracker, predictor.models.networks, observation, logits[:], is_held
-    )
-    action = FOLLOW if action & (TAKE_OVER | RECOUNT) else action
+    copy, logits = override.clock, original.tracker.network.logits[:]
+    update_filters(copy.tracker, predictor.models.networks, observation, logits, holds_tempo(copy))
+    action = FOLLOW if action & (TAKE_OVER | RECOUNT | UNDO) else action
     step_copy(override, action, predictor.coast_bars, now, predictor.horizon)
-    run_override(override, original, predictor.song_start, is_recovering, now)
+    run_override(override, original, predictor.song_start, now)
 
 
 @subkernel
@@ -232,7 +232,7 @@ def _doubts_bar(predictor: Predictor, clock: BeatClock) -> bool:
 def update_status(predictor: Predictor) -> None:
     """Work out what is reported of the active clock."""
     clock = active_clock(predictor)
-    predictor.is_off_beat = clock.state == LOCKED and clock.support.is_off_beat
+    predictor.is_off_beat = (clock.state & FOLLOWING) != 0 and clock.support.is_off_beat
     # Beats that run on an override alone are not locked to anything.
     if clock.state & FREEWHEELING or (
         predictor.is_off_beat and predictor.override.state != AUTOMATIC
@@ -270,11 +270,9 @@ def predict(predictor: Predictor) -> bool:
     if override.state != AUTOMATIC:
         _run_copy(predictor, observation, action, now)
 
-    is_recovering = follows_interruption(predictor.detector)
-    is_due = advance_if_due(clock, predictor.horizon, not is_recovering)
+    is_due = advance_if_due(clock, predictor.horizon, True)
     if override.state != AUTOMATIC:
-        may_count = may_recount(override) and not is_recovering
-        is_due = advance_if_due(override.clock, predictor.horizon, may_count)
+        is_due = advance_if_due(override.clock, predictor.horizon, may_recount(override))
     update_status(predictor)
     if not is_due:
         predictor.effective_lead = predictor.lead

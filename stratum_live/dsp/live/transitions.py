@@ -19,6 +19,7 @@ _state, _event, _effect = ((1 << bit for bit in count()) for _ in range(3))
 NO_SIGNAL = next(_state)
 LISTENING = next(_state)
 LOCKED = next(_state)  # the flywheel follows the tracker
+RECOVERING = next(_state)  # the same, but the tracker may not change the tempo or the count
 INTERRUPTED = next(_state)  # there is music, but it misleads the tracker, so the flywheel coasts
 COASTING = next(_state)  # there is no music
 RESUMING = next(_state)  # still coasting, as the music has only just returned
@@ -32,7 +33,8 @@ HELD = next(_state)  # the copy runs evenly, whatever is heard
 
 # Sets of states.
 IDLE = NO_SIGNAL | LISTENING
-HEARING_MUSIC = LOCKED | INTERRUPTED
+FOLLOWING = LOCKED | RECOVERING
+HEARING_MUSIC = FOLLOWING | INTERRUPTED
 FREEWHEELING = COASTING | RESUMING | RELEARNING
 RUNNING = HEARING_MUSIC | FREEWHEELING
 HOLDING = SETTLING | HELD
@@ -47,9 +49,11 @@ CERTAIN_BEAT = next(_event)
 
 # The change detector gives one of these actions in each frame. See `change/detector.py`.
 FOLLOW = next(_event)
+RECOVER = next(_event)  # follow with care, as the tracker still remembers an interruption
 COAST = next(_event)
 TAKE_OVER = next(_event)  # the challenger has the beats
 RECOUNT = next(_event)  # the challenger has the same beats, and a better count
+UNDO = next(_event)  # the tracker that lost the last takeover was right
 END_OF_SONG = next(_event)
 NEW_SONG = next(_event)
 
@@ -80,7 +84,9 @@ CLEAR_CORRECTIONS = next(_effect)
 RESET_TRACKER = next(_effect)
 RESET_DETECTOR = next(_effect)
 USE_OLD_GRID = next(_effect)
+KEEP_FALLBACK = next(_effect)
 USE_CHALLENGER = next(_effect)
+USE_FALLBACK = next(_effect)
 START_SONG = next(_effect)
 NOTHING = 0
 
@@ -97,9 +103,11 @@ TRANSITIONS = np.array([
     (FREEWHEELING, COASTED_OUT, LISTENING, RESET_TRACKER),
 
     (HEARING_MUSIC, FOLLOW, LOCKED, NOTHING),
+    (HEARING_MUSIC, RECOVER, RECOVERING, NOTHING),
     (HEARING_MUSIC, COAST, INTERRUPTED, USE_OLD_GRID),
     (COASTING | RESUMING, COAST, SAME, USE_OLD_GRID),
-    (RUNNING, TAKE_OVER, LOCKED, USE_CHALLENGER | START_GRID),
+    (RUNNING, TAKE_OVER, LOCKED, KEEP_FALLBACK | USE_CHALLENGER | START_GRID),
+    (RUNNING, UNDO, LOCKED, USE_FALLBACK | START_GRID),
     (RUNNING, RECOUNT, LOCKED, USE_CHALLENGER),
     (IDLE | RUNNING, END_OF_SONG, SAME, FORGET_SONG_GRID),
     (IDLE | RUNNING, NEW_SONG, SAME, START_SONG),

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from stratum_live import Beat, StreamAnalyzer
 from stratum_live.cli.demo_song import render_song
 from stratum_live.dsp.compiled import allocate, kernel
+from stratum_live.dsp.live.change.classifier import CUT, SAME_SONG
 from stratum_live.dsp.live.tracker.self_similarity import SelfSimilarity, update_self_similarity
 from stratum_live.dsp.network.beat_features import BEAT_SUMMARY
 from tests import signals
@@ -68,6 +69,33 @@ def test_a_bar_and_a_half_of_dotted_notes_is_not_followed(bpm):
     start, end = samples_at(beats[48]), samples_at(beats[54])
     song[start:end] = np.resize(song[start : samples_at(beats[48] + 45 / bpm)], end - start)
     assert_on(listen(song), beats, beats[40])
+
+
+def with_fill(bpm, step, bars=1):
+    """A song in which the drummer alone plays a hit every `step` beats, from beat 40 on."""
+    song, beats = bars_of(bpm, 16)
+    hits = beats[40] + np.arange(0, 4 * bars - 0.01, step) * 60 / bpm
+    song[samples_at(beats[40]) : samples_at(beats[40 + 4 * bars])] = 0
+    fill = signals.mix(len(song) / RATE, (signals.snare(), hits), (signals.kick(), hits[::3]))
+    return song + fill, beats
+
+
+@slow
+@pytest.mark.parametrize(("bpm", "step"), [(104, 2 / 3), (128, 3 / 4), (140, 2 / 3)])
+def test_a_wrong_takeover_is_undone_within_a_bar(bpm, step):
+    song, beats = with_fill(bpm, step, bars=2)
+    playback = Playback(song, until=beats[40])
+    classifier = playback.analyzer._predictor.models.classifier
+    classifier.output_weights[CUT, -1] += 100  # until the takeover, every change is a cut
+    while abs(playback.analyzer.bpm / bpm - 1) < 0.1:
+        assert playback.analyzer.time < beats[48]
+        playback.play(playback.analyzer.time + 0.1)
+    classifier.output_weights[SAME_SONG, -1] += 200  # from now on, only the fallback can act
+    playback.play(beats[52])
+    assert playback.analyzer.bpm == pytest.approx(bpm, abs=0.3)
+    playback.play(beats[-1])
+    assert_on(playback.events, beats, beats[54], beats[-1])
+    assert ones_in(playback.events, beats[56], beats[-1]) == pytest.approx(beats[56::4], abs=0.03)
 
 
 @slow

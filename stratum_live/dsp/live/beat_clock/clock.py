@@ -20,18 +20,22 @@ from stratum_live.dsp.live.beat_clock.support import (
     update_support,
 )
 from stratum_live.dsp.live.tracker.bar_filter import favour_place, likeliest_place, scale_place
-from stratum_live.dsp.live.tracker.beat_filter import favour_phase
 from stratum_live.dsp.live.tracker.self_similarity import reset_self_similarity
-from stratum_live.dsp.live.tracker.tracker import Tracker, impose_grid
+from stratum_live.dsp.live.tracker.tracker import Tracker, impose_grid, keep_phase
 from stratum_live.dsp.live.transitions import (
     COASTED_OUT,
+    COASTING,
+    FOLLOWING,
     FORGET_LOCK,
     FORGET_SONG_GRID,
     FREEWHEELING,
     HEARING_MUSIC,
+    INTERRUPTED,
     LOCKED,
     NO_SIGNAL,
+    RECOVERING,
     RELEARNING,
+    RESUMING,
     RUNNING,
     START_FLYWHEEL,
     START_GRID,
@@ -44,8 +48,6 @@ from stratum_live.dsp.timebase import FPS
 _BEATS_TO_COAST = 8
 # The operator's grid counts as a lock of this many beats, so that the clock will coast on it.
 _TRUSTED_BEATS = 1000
-# While the flywheel coasts, the beat filter's other phases are scaled by this in each frame.
-_OTHER_PHASES = 0.8
 # The odds given in each beat to a count that is kept.
 _KEPT_COUNT_ODDS = 10.0
 
@@ -127,11 +129,10 @@ def move_clock(
 
 
 @subkernel
-def holds_tempo(clock: BeatClock, is_recovering: bool) -> bool:
+def holds_tempo(clock: BeatClock) -> bool:
     """Whether the tempo filter is to skip this frame. Without a network, the gate needs it."""
-    tracker = clock.tracker
-    is_gap = tracker.uses_network and tracker.gate.open_frames == 0
-    return (clock.state & RUNNING & ~RELEARNING) != 0 and (is_recovering or is_gap)
+    without_music = (COASTING | RESUMING) * clock.tracker.uses_network
+    return (clock.state & (RECOVERING | INTERRUPTED | without_music)) != 0
 
 
 @subkernel
@@ -150,7 +151,7 @@ def update_song_grid(clock: BeatClock) -> None:
     """While the beats are on the music's, keep their grid, and compare it with the last such."""
     grid, beat, estimate = clock.song_grid, clock.flywheel.last_beat, clock.tracker.estimate
     clock.has_left_song_grid = False
-    if clock.state == LOCKED and estimate.is_measured and is_on_beat(clock.support):
+    if clock.state & FOLLOWING and estimate.is_measured and is_on_beat(clock.support):
         clock.has_left_song_grid = grid.period > 0 and not is_same_song(grid, beat, estimate.period)
         set_grid(grid, beat, estimate.period)
 
@@ -159,15 +160,15 @@ def update_song_grid(clock: BeatClock) -> None:
 def coast_clock(clock: BeatClock, now: float) -> None:
     """Coast, and keep the beat filter on the flywheel's beats unless they are to be relearnt."""
     if clock.state != RELEARNING:
-        favour_phase(clock.tracker.beats, (now - clock.flywheel.last_beat) * FPS, _OTHER_PHASES)
+        keep_phase(clock.tracker, now - clock.flywheel.last_beat)
     coast(clock.flywheel)
 
 
 @subkernel
-def follow_tracker(clock: BeatClock, keeps_phase: bool) -> None:
-    """Steer toward the tracker's beats. With `keeps_phase`, its off-beats will do as well."""
+def follow_tracker(clock: BeatClock) -> None:
+    """Steer toward the tracker's beats. While it recovers, its off-beats will do as well."""
     flywheel, line, estimate = clock.flywheel, clock.tracker.history.line, clock.tracker.estimate
-    parts = 2 if keeps_phase or clock.has_chosen_phase else 1
+    parts = 2 if clock.state == RECOVERING or clock.has_chosen_phase else 1
     steer(flywheel, estimate.beat, estimate.period, parts)
     clock.is_following = True
     beat = line.time if estimate.is_measured else flywheel.last_beat
@@ -202,5 +203,5 @@ def advance_if_due(clock: BeatClock, horizon: float, may_recount: bool) -> bool:
         clock.coasted_beats += 1
     else:
         clock.locked_beats += 1
-        _recount(clock, may_recount)
+        _recount(clock, may_recount and clock.state == LOCKED)
     return True

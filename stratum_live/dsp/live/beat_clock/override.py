@@ -31,10 +31,10 @@ from stratum_live.dsp.live.transitions import (
     COPY_CLOCK,
     CORRECTED,
     EXPIRED,
+    FOLLOWING,
     HEARING_MUSIC,
     HELD,
     HOLDING,
-    LOCKED,
     RESUMING,
     RUNNING,
     SETTLED,
@@ -139,16 +139,16 @@ def _music_has_tempo(override: OperatorOverride, original: BeatClock) -> bool:
 
 
 @subkernel
-def _steer(override: OperatorOverride, original: BeatClock, keeps_phase: bool, now: float) -> None:
+def _steer(override: OperatorOverride, original: BeatClock, now: float) -> None:
     """Follow the music while it has the override's tempo. Otherwise run evenly."""
     clock, is_settling = override.clock, override.state == SETTLING
     if _has_same_tempo(clock, original) and clock.flywheel.period > 1.5 * original.flywheel.period:
         choose_phase(clock, True)  # at half tempo either of two beats fits, so keep this one
-    has_music = clock.state == LOCKED and now >= override.coasts_until
+    has_music = clock.state & FOLLOWING and now >= override.coasts_until
     if not (has_music and (is_settling or _music_has_tempo(override, original))):
         coast_clock(clock, now)
         return
-    follow_tracker(clock, keeps_phase)
+    follow_tracker(clock)
     if is_on_beat(clock.support) and not is_settling:
         recentre_imposed_tempo(clock.tracker.tempo)
     if is_on_beat(original.support) or not original.state & RUNNING:
@@ -173,7 +173,6 @@ def run_override(
     override: OperatorOverride,
     original: BeatClock,
     song_start: float,
-    keeps_phase: bool,
     now: float,
 ) -> None:
     """Take this frame's timeouts, and steer the copy."""
@@ -187,4 +186,4 @@ def run_override(
     if is_steady or clock.state & (COASTING | RESUMING):
         step_override(override, SETTLED, original)
     if override.state & (CORRECTED | SETTLING):
-        _steer(override, original, keeps_phase, now)
+        _steer(override, original, now)

@@ -4,9 +4,11 @@ A running tracker is slow to follow a cut, because its network and filters still
 The challenger has heard only what came after. `inputs.py` compares it with the music before.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from stratum_live.dsp.compiled import Record, subkernel
+from stratum_live.dsp.compiled import Doubles, Record, subkernel
 from stratum_live.dsp.live.beat_clock.clock import BeatClock
 from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, is_same_tempo, set_grid
 from stratum_live.dsp.live.beat_clock.support import Support, reset_support, update_support
@@ -21,6 +23,8 @@ from stratum_live.dsp.timebase import FPS, frame_time
 _MEAN_SECONDS = 2.0
 # The challenger fits far better than the clock if its support is this much higher.
 _SUPPORT_MARGIN = 0.4
+# Onsets are compared with the old beat, and with its divisions into up to this many parts.
+_DIVISIONS = 4
 
 
 class Reference(Record):
@@ -43,6 +47,8 @@ class Challenger(Record):
     own_grid: SteadyGrid  # as it was predicted half a beat ahead
     support: Support  # for `own_grid`
     sound: SoundProfile  # with its pattern on the old grid
+    onset_power: float
+    aligned_power: Annotated[Doubles, _DIVISIONS]  # see `onset_alignment`
     tracker: Tracker
 
 
@@ -73,18 +79,13 @@ def stop_challenger(challenger: Challenger) -> None:
 
 
 @subkernel
-def other_tempo_fits_better(challenger: Challenger, clock: BeatClock) -> bool:
-    """Whether the challenger is at another tempo, with far more support than the clock has."""
-    is_other_tempo = not is_same_tempo(challenger.own_grid.period, clock.flywheel.period)
-    return is_other_tempo and challenger.support.smoothed > clock.support.smoothed + _SUPPORT_MARGIN
-
-
-@subkernel
 def compare_with_clock(challenger: Challenger, clock: BeatClock, observation: Observation) -> None:
     """Add the newest frame to the measures that cover all the time since the reference."""
     challenger.silent_frames += observation.is_near_silent
     challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)
-    challenger.better_fit_frames += other_tempo_fits_better(challenger, clock)
+    if not is_same_tempo(challenger.own_grid.period, clock.flywheel.period):
+        lead = challenger.support.smoothed - clock.support.smoothed
+        challenger.better_fit_frames += lead > _SUPPORT_MARGIN
 
 
 @subkernel
@@ -101,4 +102,15 @@ def update_challenger(
         set_grid(own, tracker.estimate.beat, tracker.estimate.period)
 
     rate = 1 / min(tracker.history.frames - tracker.history.first_frame, _MEAN_SECONDS * FPS)
-    update_profile(challenger.sound, observation, log_error, (now - old.beat) / old.period, rate)
+    phase, power = (now - old.beat) / old.period, max(tracker.novelty, 0.0) ** 2
+    update_profile(challenger.sound, observation, log_error, phase, rate)
+    challenger.onset_power += rate * (power - challenger.onset_power)
+    for i in range(_DIVISIONS):
+        aligned = power * np.cos(2 * np.pi * (i + 1) * phase)
+        challenger.aligned_power[i] += rate * (aligned - challenger.aligned_power[i])
+
+
+@subkernel
+def onset_alignment(challenger: Challenger, parts: int) -> float:
+    """How well the onsets since the change fit the old beat divided into `parts`, from -1 to 1."""
+    return challenger.aligned_power[parts - 1] / (challenger.onset_power + 0.05)

@@ -1,8 +1,10 @@
 """The classifier that tells the same song, an interruption, a jump and a cut apart.
 
-It is a perceptron with one hidden layer, fitted by `training.fit_song_change`.
+It is a perceptron with one hidden layer: an ensemble of several small ones, whose logits are
+averaged. `training.fit_song_change` fits it.
 """
 
+from functools import cache
 from typing import Annotated
 
 import numpy as np
@@ -19,7 +21,7 @@ from stratum_live.errors import StratumError
 # JUMP: the running tracker has the beats but not the count, as after a hot cue.
 # CUT: the beats have moved, and the running tracker has not followed them.
 SAME_SONG, INTERRUPTION, JUMP, CUT = range(4)
-INPUTS, HIDDEN, CLASSES = len(INPUT_NAMES), 48, 4
+INPUTS, HIDDEN, CLASSES = len(INPUT_NAMES), 192, 4
 
 
 class Classifier(Record):
@@ -49,8 +51,13 @@ def read_weights(method: str, stored: dict[str, Floats]) -> tuple[Floats, Floats
     return np.column_stack([stored[prefix + name] for name in names]), stored[f"{method}.output"]
 
 
+@cache
+def _shipped_weights(method: str) -> tuple[Floats, Floats]:
+    return read_weights(method, load_weights("song_change"))
+
+
 def prepare_classifier(classifier: Classifier, method: str) -> None:
-    set_weights(classifier, *read_weights(method, load_weights("song_change")))
+    set_weights(classifier, *_shipped_weights(method))
 
 
 def set_weights(classifier: Classifier, hidden: Floats, output: Floats) -> None:

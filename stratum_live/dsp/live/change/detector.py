@@ -16,7 +16,6 @@ from stratum_live.dsp.live.beat_clock.override import OperatorOverride
 from stratum_live.dsp.live.change.challenger import (
     Challenger,
     compare_with_clock,
-    other_tempo_fits_better,
     set_reference,
     start_challenger,
     stop_challenger,
@@ -31,13 +30,23 @@ from stratum_live.dsp.live.change.classifier import (
     classify,
 )
 from stratum_live.dsp.live.change.cusum import Cusum, update_cusum
+from stratum_live.dsp.live.change.fallback import Fallback, stop_fallback, update_fallback
 from stratum_live.dsp.live.change.inputs import Inputs, measure_inputs
 from stratum_live.dsp.live.change.song import Song, detect_boundary
 from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.live.models import Models
 from stratum_live.dsp.live.tracker.bar_filter import scale_place
 from stratum_live.dsp.live.tracker.tracker import inherit_tempo, seconds_heard
-from stratum_live.dsp.live.transitions import COAST, FOLLOW, RECOUNT, RELEARNING, RUNNING, TAKE_OVER
+from stratum_live.dsp.live.transitions import (
+    COAST,
+    FOLLOW,
+    RECOUNT,
+    RECOVER,
+    RELEARNING,
+    RUNNING,
+    TAKE_OVER,
+    UNDO,
+)
 from stratum_live.dsp.records import clear_record
 from stratum_live.dsp.timebase import FPS, frame_at
 
@@ -67,9 +76,10 @@ _SURE_OF_INTERRUPTION = 0.6
 _SURE_OF_SAME, _MAX_SECONDS = 0.93, 6.0
 # A grid that the music has not confirmed for this many seconds is given up.
 _LONGEST_INTERRUPTION = 30.0
+# The running tracker recovers for as long as it was interrupted, but for these seconds at most.
+_LONGEST_RECOVERY = 6.0
 # A cut to two thirds of the tempo sounds like a cross-rhythm, and can leave the classifier unsure.
-# So a challenger at another tempo takes over once it has fitted far better for this many seconds in
-# all. Lower follows such a cut sooner, and mistakes more filter sweeps for one.
+# So a challenger at another tempo takes over once it has fitted far better for this many seconds.
 _BETTER_FIT_SECONDS = 4.0
 
 
@@ -82,6 +92,7 @@ class ChangeDetector(Record):
     song: Song
     cusum: Cusum
     challenger: Challenger
+    fallback: Fallback
 
 
 @subkernel
@@ -90,13 +101,10 @@ def reset_detector(detector: ChangeDetector) -> None:
 
 
 @subkernel
-def follows_interruption(detector: ChangeDetector) -> bool:
-    """True during an interruption, and for as long again after it, up to `_MAX_SECONDS`.
-
-    The running tracker's network still remembers the interruption then, so it may not change the
-    tempo, move to the off-beat or change the count.
-    """
-    return detector.interrupted_frames > 0
+def stop_rivals(detector: ChangeDetector) -> None:
+    """Stop the challenger and the fallback."""
+    stop_challenger(detector.challenger)
+    stop_fallback(detector.fallback)
 
 
 @subkernel
@@ -153,27 +161,28 @@ def _decide(detector: ChangeDetector, clock: BeatClock) -> int:
     """The action that the classifier's probabilities call for."""
     challenger, probabilities = detector.challenger, detector.probabilities
     estimate, flywheel = challenger.tracker.estimate, clock.flywheel
-    is_new_tempo = (
-        other_tempo_fits_better(challenger, clock)
-        and challenger.better_fit_frames > _BETTER_FIT_SECONDS * FPS
-    )
-    if probabilities[INTERRUPTION] > _SURE_OF_INTERRUPTION and not is_new_tempo:
+    has_fitted = challenger.better_fit_frames > _BETTER_FIT_SECONDS * FPS
+    is_new = not has_same_beats(challenger.before.grid, estimate.beat, estimate.period)
+    if has_fitted and is_new and challenger.support.smoothed > clock.support.smoothed + 0.4:
+        return TAKE_OVER
+    if probabilities[INTERRUPTION] > _SURE_OF_INTERRUPTION:
         return COAST
     if challenger.tracker.history.beats < _MIN_BEATS:
         return FOLLOW
     if not has_same_beats(challenger.before.grid, estimate.beat, estimate.period):
-        is_cut = probability_of_change(detector) > _SURE_OF_CUT or is_new_tempo
-        return TAKE_OVER if is_cut else FOLLOW
+        return TAKE_OVER if probability_of_change(detector) > _SURE_OF_CUT else FOLLOW
     # Bars of 5 and 7 take a challenger too long to find, so their count is left alone.
     can_count = np.abs(np.log2(estimate.period / flywheel.period)) < 0.5 and flywheel.meter <= 4
     return RECOUNT if can_count and probabilities[JUMP] > _SURE_OF_JUMP else FOLLOW
 
 
 @subkernel
-def _classify_change(detector: ChangeDetector, models: Models, clock: BeatClock) -> int:
-    """Run the classifier, and return the action. The challenger stops once it has won or lost."""
+def _classify_change(
+    detector: ChangeDetector, models: Models, clock: BeatClock, observation: Observation
+) -> int:
+    """Run the classifier, and return the action. The challenger stops once it has lost."""
     challenger, probabilities = detector.challenger, detector.probabilities
-    measure_inputs(detector.inputs, challenger, clock)
+    measure_inputs(detector.inputs, challenger, clock, observation)
     classify(models.classifier, detector.inputs, probabilities[:])
     action = _decide(detector, clock)
     needed = 0.5 if seconds_heard(challenger.tracker) > _MAX_SECONDS else _SURE_OF_SAME
@@ -182,9 +191,6 @@ def _classify_change(detector: ChangeDetector, models: Models, clock: BeatClock)
         stop_challenger(challenger)
     if action == RECOUNT:
         _seed_after_jump(challenger, clock)
-    if action & (TAKE_OVER | RECOUNT):
-        stop_challenger(challenger)
-        detector.interrupted_frames = 0
     return action
 
 
@@ -192,21 +198,24 @@ def _classify_change(detector: ChangeDetector, models: Models, clock: BeatClock)
 def _test_change(
     detector: ChangeDetector, models: Models, clock: BeatClock, recent: list[Observation]
 ) -> int:
-    """Start, run and judge the challenger. Returns FOLLOW, COAST, TAKE_OVER or RECOUNT."""
+    """Start, run and judge the challenger. Returns any action but the song's and RECOVER."""
     challenger, frame = detector.challenger, clock.tracker.history.frames - 1
-    change = _suspected_change(detector, clock, recent[frame % KEPT_FRAMES])
+    observation, fallback = recent[frame % KEPT_FRAMES], detector.fallback
+    change = _suspected_change(detector, clock, observation)
     if not clock.state & RUNNING & ~RELEARNING:
-        stop_challenger(challenger)
+        stop_rivals(detector)
     elif change >= 0:
         _start(detector, models, clock, max(change, frame + 1 - KEPT_FRAMES))
+    if fallback.frames_left and update_fallback(fallback, models.networks, observation, clock):
+        return UNDO
     if not challenger.is_running:
         return FOLLOW
-    compare_with_clock(challenger, clock, recent[frame % KEPT_FRAMES])
+    compare_with_clock(challenger, clock, observation)
     log_error = detector.cusum.log_error
     for past in range(challenger.tracker.history.frames, frame + 1):
         update_challenger(challenger, models.networks, recent[past % KEPT_FRAMES], log_error)
     if frame % CLASSIFYING_FRAMES == 0:
-        return _classify_change(detector, models, clock)
+        return _classify_change(detector, models, clock, observation)
     return COAST if detector.is_interrupted else FOLLOW
 
 
@@ -220,11 +229,15 @@ def detect_change(
 ) -> int:
     """The action for the frame that the clock has just taken. `recent` is a ring buffer."""
     frames = detector.interrupted_frames + (1 if detector.is_interrupted else -1)
-    detector.interrupted_frames = min(max(frames, 0), int(_MAX_SECONDS * FPS))
+    detector.interrupted_frames = min(max(frames, 0), int(_LONGEST_RECOVERY * FPS))
     action = _test_change(detector, models, clock, recent)
     detector.is_interrupted = action == COAST
-    if action & (TAKE_OVER | RECOUNT):
+    if action & (TAKE_OVER | RECOUNT | UNDO):
+        stop_rivals(detector)
+        detector.interrupted_frames = 0
         return action
+    if action == FOLLOW and detector.interrupted_frames:
+        action = RECOVER
     observation = recent[(clock.tracker.history.frames - 1) % KEPT_FRAMES]
     suspected_at = detector.challenger.start
     return detect_boundary(detector.song, clock, override, observation, suspected_at) or action

@@ -7,8 +7,9 @@ from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.live.beat_clock.clock import BeatClock
 from stratum_live.dsp.live.beat_clock.flywheel import place_at
 from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, octaves_apart, phase_error
-from stratum_live.dsp.live.change.challenger import Challenger
+from stratum_live.dsp.live.change.challenger import Challenger, onset_alignment
 from stratum_live.dsp.live.change.sound_profile import PATTERN_STEPS, SoundProfile, pattern_match
+from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.live.tracker.bar_filter import likeliest_place, place_probability
 from stratum_live.dsp.live.tracker.tempo_filter import tempo_probability
 from stratum_live.dsp.live.tracker.tracker import Estimate, pulse_strength, seconds_heard
@@ -27,6 +28,7 @@ class Inputs(Record):
     seconds_heard: float
     challenger_music: float  # the gate's probability
     challenger_pulse: float
+    tempo_from_range_edge: float  # a tempo outside the range pins the challenger's to its edge
     challenger_support: float
     challenger_smoothed_support: float
     old_support: float
@@ -36,6 +38,7 @@ class Inputs(Record):
     clock_smoothed_support: float
     silence: float
     lowest_clock_support: float
+    time_of_better_fit: float  # for which the challenger's other tempo has had far more support
 
     # The distances between three grids: the old one, the challenger's, the running tracker's.
     old_grid_age: float
@@ -46,6 +49,15 @@ class Inputs(Record):
     tempo_from_running: float
     phase_from_running: float
     running_phase_from_old: float
+    running_tempo_from_old: float
+
+    # A fill is short, and keeps time with the old beat, if only in triplets or dotted notes.
+    old_beats_heard: float
+    onsets_on_old_beats: float
+    onsets_on_old_eighths: float
+    onsets_on_old_triplets: float
+    onsets_on_old_sixteenths: float
+    tonality: float
 
     # A new section of a song keeps its key and much of its timbre. Another song keeps neither.
     old_prediction_error: float
@@ -89,6 +101,9 @@ def _describe_beat(inputs: Inputs, challenger: Challenger, clock: BeatClock) -> 
     inputs.seconds_heard = np.log(seconds_heard(tracker))
     inputs.challenger_music = tracker.gate.probability
     inputs.challenger_pulse = pulse_strength(tracker)
+    tempo = tracker.tempo
+    to_edge = min(tempo.bpm / tempo.min_bpm, tempo.max_bpm / tempo.bpm)
+    inputs.tempo_from_range_edge = _log_distance(min(to_edge - 1, 0.1))
     inputs.challenger_support = challenger.support.recent
     inputs.challenger_smoothed_support = challenger.support.smoothed
     inputs.old_support = challenger.before.support
@@ -100,6 +115,7 @@ def _describe_beat(inputs: Inputs, challenger: Challenger, clock: BeatClock) -> 
     inputs.clock_smoothed_support = clock.support.smoothed
     inputs.silence = min(challenger.silent_frames / FPS, 0.5)
     inputs.lowest_clock_support = challenger.lowest_support
+    inputs.time_of_better_fit = np.log1p(challenger.better_fit_frames / FPS)
 
 
 @subkernel
@@ -117,6 +133,19 @@ def _describe_grids(
     shorter = min(period, running.period)
     inputs.phase_from_running = _log_distance(wrapped(beat - running.beat, shorter))
     inputs.running_phase_from_old = _log_distance(phase_error(old, running.beat, running.period))
+    inputs.running_tempo_from_old = _log_distance(octaves_apart(running.period, old.period))
+
+
+@subkernel
+def _describe_fill(inputs: Inputs, challenger: Challenger, observation: Observation) -> None:
+    inputs.old_beats_heard = np.log1p(
+        seconds_heard(challenger.tracker) / challenger.before.grid.period
+    )
+    inputs.onsets_on_old_beats = onset_alignment(challenger, 1)
+    inputs.onsets_on_old_eighths = onset_alignment(challenger, 2)
+    inputs.onsets_on_old_triplets = onset_alignment(challenger, 3)
+    inputs.onsets_on_old_sixteenths = onset_alignment(challenger, 4)
+    inputs.tonality = observation.tonality
 
 
 @subkernel
@@ -182,10 +211,13 @@ def _describe_count(inputs: Inputs, challenger: Challenger, clock: BeatClock) ->
 
 
 @subkernel
-def measure_inputs(inputs: Inputs, challenger: Challenger, clock: BeatClock) -> None:
+def measure_inputs(
+    inputs: Inputs, challenger: Challenger, clock: BeatClock, observation: Observation
+) -> None:
     before, estimate = challenger.before, challenger.tracker.estimate
     _describe_beat(inputs, challenger, clock)
     _describe_grids(inputs, before.grid, estimate, clock.tracker.estimate)
+    _describe_fill(inputs, challenger, observation)
     delay = (estimate.beat - before.grid.beat) / before.grid.period
     _describe_sound(inputs, before.sound, challenger.sound, delay)
     _describe_count(inputs, challenger, clock)

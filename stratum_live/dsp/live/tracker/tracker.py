@@ -14,6 +14,7 @@ from stratum_live.dsp.live.tracker.bar_evidence import prepare_bar_evidence
 from stratum_live.dsp.live.tracker.bar_filter import prepare_bar_filter
 from stratum_live.dsp.live.tracker.beat_filter import (
     BeatFilter,
+    favour_phase,
     impose_phase,
     prepare_beat_filter,
     set_period,
@@ -81,14 +82,17 @@ _ODDS_WEIGHT = 0.7
 _NOVELTY_THRESHOLD = 2.0
 # Once a halved tempo is this probable, the network's odds of a backbeat count with this exponent.
 _MAY_BE_HALVED, _BACKBEAT_WEIGHT = 0.3, 0.13
-# The line fit gives the period once it rests on this many beats.
-_MIN_SPAN = 6
+# The line fit gives the period once it rests on this many beats, if it is within this share of the
+# tempo filter's.
+_MIN_SPAN, _LINE_TEMPO = 6, 0.05
 # It also gives the phase while the beat filter is within this share of a period of it, and the
 # beats scatter by fewer seconds than this. The filter follows loose playing better.
 _LINE_AGREEMENT, _LINE_JITTER = 0.06, 0.006
 # A line through this many beats is allowed twice that share, so that the edge of a dropout, which
 # sounds like a late beat, does not move it.
 _LONG_SPAN = 16
+# While a phase is kept, the beat filter's other phases are scaled by this in each frame.
+_OTHER_PHASES = 0.8
 
 
 class Estimate(Record):
@@ -143,15 +147,16 @@ def _last_beat(tracker: Tracker) -> float:
 @subkernel
 def _estimate_grid(tracker: Tracker) -> None:
     """Take the beat and the period from the line fit where it holds, and else from the filters."""
-    beat, period, line = _last_beat(tracker), 60 / tracker.tempo.bpm, tracker.history.line
-    if min(line.count, line.span) >= _MIN_SPAN and np.abs(np.log(line.period / period)) <= 0.05:
+    estimate, line = tracker.estimate, tracker.history.line
+    beat, period = _last_beat(tracker), 60 / tracker.tempo.bpm
+    has_line = min(line.count, line.span) >= _MIN_SPAN
+    estimate.is_measured = has_line and np.abs(np.log(line.period / period)) <= _LINE_TEMPO
+    estimate.beat, estimate.period = beat, line.period if estimate.is_measured else period
+    if estimate.is_measured and line.jitter < _LINE_JITTER:
         error = wrapped(line.time - beat, line.period)
         agreement = _LINE_AGREEMENT * (2 if line.span >= _LONG_SPAN else 1)
-        if np.abs(error) < agreement * period and line.jitter < _LINE_JITTER:
-            beat += error
-        period = line.period
-    estimate = tracker.estimate
-    estimate.beat, estimate.period, estimate.is_measured = beat, period, period == line.period
+        if np.abs(error) < agreement * period:
+            estimate.beat += error
 
 
 @subkernel
@@ -178,6 +183,12 @@ def inherit_tempo(tracker: Tracker, source: Tracker) -> None:
     copy_record(tracker.tempo, source.tempo)
     copy_record(tracker.tempogram, source.tempogram)
     _estimate_grid(tracker)
+
+
+@subkernel
+def keep_phase(tracker: Tracker, since_beat: float) -> None:
+    """For this frame, favour the grid that had a beat `since_beat` seconds ago."""
+    favour_phase(tracker.beats, since_beat * FPS, _OTHER_PHASES)
 
 
 def impose_grid(tracker: Tracker, since_beat: float, period: float) -> None:

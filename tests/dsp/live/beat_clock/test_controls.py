@@ -138,6 +138,34 @@ def test_relearn_drops_every_correction():
     assert_on(playback.play(60), TRUTH, 29, within=0.01)
 
 
+@pytest.mark.parametrize("pressed_at", [20, 20.3])
+def test_relearn_coasts_until_there_is_an_estimate(pressed_at):
+    playback = Playback(until=pressed_at)
+    playback.analyzer.relearn()
+    events = playback.play(30)
+    assert_on(events, TRUTH, pressed_at + 0.2, 30)
+    assert all(abs(beat.bpm - 112) < 2 for beat in beats_in(events))
+    assert listening.states_in(events) == [State.COASTING, State.LOCKED]
+
+
+def test_relearn_forgets_an_interruption():
+    truth = grid(141, 14) + 26
+    talk = SONG[20 * RATE : 26 * RATE] / 4 + SONG.std() * signals.talk(6)
+    samples = np.r_[SONG[: 20 * RATE], talk, signals.song(truth - 26, 14)]
+    playback = Playback(samples=samples, until=26)
+    assert playback.analyzer._predictor.detector.interrupted_frames > 0
+    playback.analyzer.relearn()
+    assert_on(playback.play(39), truth, 30, 39)
+
+
+def test_relearn_during_talk_ends_the_beats():
+    playback = Playback(samples=np.r_[SONG[: 15 * RATE], SONG.std() * signals.talk(10)], until=20)
+    assert playback.analyzer.state == State.COASTING
+    playback.analyzer.relearn()
+    assert beats_in(playback.play(25)) == []
+    assert playback.analyzer.state == State.LISTENING
+
+
 def test_a_new_range_acts_by_the_next_beat():
     playback = Playback()
     playback.analyzer.set_tempo_range(180, 240)
