@@ -86,12 +86,15 @@ class ShowDocument:
         document = attrs.evolve(self, has_input=config is not None)
         if config is None:
             return document
-        file = config.file and self._spell_path(config.file)
+        file = config.file and self._spell_path(config.file, self.toml.get(("file",)))
         return document._set_options((), config, skip=["file"]).set(("file",), file)
 
     def moved_to(self, path: Path) -> Self:
         """The same show in another file. An audio file's path is relative to the show file."""
-        return attrs.evolve(self, path=path).set_input(self.config().input)
+        moved, source = attrs.evolve(self, path=path), self.config().input
+        if not (source and source.file):
+            return moved
+        return moved.set(("file",), moved._spell_path(source.file, written=None))
 
     def with_config(self, config: ShowConfig) -> Self:
         """Rewrite what differs from `config`. A time limit is for one run, and is left out."""
@@ -124,14 +127,14 @@ class ShowDocument:
                 document = document.set((*table, name), plain)
         return document
 
-    def _spell_path(self, audio: Path) -> str:
-        """The text's own spelling if it still fits, or else relative to the show file if inside."""
-        audio, written = audio.resolve(), self.toml.get(("file",))
+    def _spell_path(self, audio: Path, written: str | None) -> str:
+        """As it is `written` if that still fits, or else relative to the show file if inside."""
+        audio = audio.resolve()
         if self.path is None:
             return str(audio)
         folder = self.path.parent.resolve()
         if written and (folder / Path(written).expanduser()).resolve() == audio:
-            return str(written)
+            return written
         return audio.relative_to(folder).as_posix() if audio.is_relative_to(folder) else str(audio)
 
 
