@@ -153,7 +153,8 @@ class BatchWriter:
         yield from lists.bad_name_lines()
         if options.writes_tags:
             yield f"Files whose tags changed: {self._retagged}"
-            remarks = "--overwrite-tags replaces them", "the files keep what they had"
+            also = "" if options.write_serato else ", and with --write-serato a grid"
+            remarks = f"--overwrite-tags replaces them{also}", "the files keep what they had"
         else:
             remarks = (
                 "--replace-grids exports our grids, except over a lock",

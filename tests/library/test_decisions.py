@@ -223,6 +223,14 @@ def test_a_grid_that_we_stored_changes_no_export_and_gives_way_to_a_correction(f
     assert {("Serato grid", 90), ("Autotags", 90), ("BPM tag", 90)} == tempi_in_file(flac)
 
 
+def test_a_second_run_with_a_collection_exports_the_same(flac):
+    marks = dj.tempo(0.2, 90) + dj.mark("Mine", 20, 1) + dj.mark("Loop", 30, 3, end=32)
+    keep = dj.rekordbox(dj.rekordbox_track(flac, marks, 'Tonality="8A"'))
+    first, second = written(flac, keep=keep), written(flac, keep=keep)
+    for name in ("rekordbox.xml", "traktor.nml", "library.csv"):
+        assert (first.out / name).read_bytes() == (second.out / name).read_bytes()
+
+
 def test_a_grid_that_an_earlier_release_began_on_a_pickup_keeps_our_bars(tmp_path):
     analysis = tracks.result([(120, 32)], start=0.35, first_place=3)
     rows = struct.pack(">IfIfIff", 3, 0.35, 2, 1.35, 29, 15.85, 120)

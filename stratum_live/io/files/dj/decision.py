@@ -163,15 +163,21 @@ def _choose_cues(
     if tempo.grid and not uses_our_grid:
         hot, memory = snap_to_grid(hot, tempo.grid), snap_to_grid(memory, tempo.grid)
     on_buttons = [cue for cue in from_tags if cue.end is None and cue.slot in range(SLOTS)]
-    if hot and (policy.overwrites_serato or _are_ours(on_buttons, hot)):
-        from_tags = [cue for cue in from_tags if cue not in on_buttons]
-    return TrackCues(from_entry, from_tags, hot, memory)
+    is_cleared = hot and policy.overwrites_serato
+    dropped = on_buttons if is_cleared else _stored_by_us(on_buttons, hot, tempo.bpm)
+    return TrackCues(from_entry, [cue for cue in from_tags if cue not in dropped], hot, memory)
 
 
-def _are_ours(stored: list[Cue], hot: list[Cue]) -> bool:
-    """Whether `stored` are just what an earlier run wrote, so that it changes no later export."""
-    ours = fill_free_slots(hot, [], bpm=None)
-    return len(stored) == len(ours) and all(
-        (a.slot, a.name, a.color) == (b.slot, b.name, b.color) and is_same_place(a, b)
-        for a, b in zip(sorted(stored, key=lambda cue: cue.start), ours, strict=True)
-    )
+def _stored_by_us(stored: list[Cue], hot: list[Cue], bpm: float | None) -> list[Cue]:
+    """The cues that an earlier run wrote, unless the DJ has rearranged them.
+
+    They are chosen afresh, so that tagging a file changes no later export.
+    """
+
+    def is_copy(cue: Cue, ours: Cue) -> bool:
+        return (cue.name, cue.color) == (ours.name, ours.color) and is_same_place(cue, ours)
+
+    copies = [cue for cue in stored if any(is_copy(cue, ours) for ours in hot)]
+    expected = fill_free_slots(hot, [cue for cue in stored if cue not in copies], bpm)
+    is_untouched = {(c.slot, c.name) for c in copies} == {(c.slot, c.name) for c in expected}
+    return copies if is_untouched else []
