@@ -118,6 +118,19 @@ class Forecast:
 
 
 @dataclass(frozen=True, slots=True)
+class TransportChange:
+    """A band's song begins on the downbeat at `time`, or ends then. Not public.
+
+    A start gives the tempo as a `period`, and the meter, as it may come before any beat.
+    """
+
+    time: float
+    is_playing: bool
+    period: float = 0.5
+    beats_per_bar: int = 4
+
+
+@dataclass(frozen=True, slots=True)
 class SongStart:
     """The tracker has found a new song. Not public. A gap is silence, applause or talk.
 

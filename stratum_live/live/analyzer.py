@@ -11,13 +11,25 @@ from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.live import controls, engine, predictor
 from stratum_live.dsp.live.dynamics.equaliser import read_spectrum
 from stratum_live.dsp.pulse.tempogram import BIN_BPM
-from stratum_live.events import Event, Forecast, Levels, SongStart, Spectrum, State, StateChange
+from stratum_live.events import (
+    Event,
+    Forecast,
+    Levels,
+    Override,
+    SongStart,
+    Spectrum,
+    State,
+    StateChange,
+    TransportChange,
+)
 from stratum_live.io.outputs.output import BEATING_STATES
+from stratum_live.live.band.performance import Performance, Stage
+from stratum_live.live.band.song import SongConfig
 from stratum_live.live.recording import Recorder
 from stratum_live.live.timing.beat_smoother import BeatSmoother
 from stratum_live.stream import StreamAnalyzer, read_event
 
-ShowEvent = Event | Forecast | SongStart
+ShowEvent = Event | Forecast | SongStart | TransportChange
 
 _REPORT_FIELDS = dtype_of(engine.Report).names or ()
 
@@ -29,6 +41,7 @@ class ShowAnalyzer(StreamAnalyzer):
         super().__init__(sample_rate, **options)
         self.recorder = Recorder()
         self._recorded_rate = sample_rate
+        self._performance = Performance(self._predictor, self._first_range)
         self._smoother = BeatSmoother()
         self._song_start: float | None = None
         self._grid_start: float | None = None
@@ -42,11 +55,59 @@ class ShowAnalyzer(StreamAnalyzer):
         """As `StreamAnalyzer.process`, but the events are `ShowEvent`s."""
         if len(frames := as_frames(block)):
             self.recorder.add_audio(frames, self._recorded_rate)
-        return super().process(frames)
+        events: list[Any] = super().process(frames)
+        performance = self._performance
+        if performance.stage is not Stage.FREE:
+            events = [*self._take_transport_changes(), *events]
+            performance.update(self.levels, frames, self._recorded_rate, events)
+        return [*events, *self._take_transport_changes()] if performance.changes else events
 
     def set_sample_rate(self, sample_rate: int) -> None:
         super().set_sample_rate(sample_rate)
         self._recorded_rate = sample_rate
+
+    @property
+    def is_armed(self) -> bool:
+        return self._performance.stage is Stage.ARMED
+
+    @property
+    def fixed_meter(self) -> int | None:
+        """The beats in a bar that the operator has set."""
+        return self._performance.operator_meter
+
+    @property
+    def quarters_per_beat(self) -> float:
+        meter = self._performance.song_meter
+        return meter.quarters_per_beat if meter else 1.0
+
+    @property
+    def overrides(self) -> tuple[Override, ...]:
+        """The narrow range round a song's tempo is not the operator's."""
+        names = [name for name in super().overrides if name != "range"]
+        return (*names, "range") if self.operator_range != self._first_range else tuple(names)
+
+    @property
+    def operator_range(self) -> tuple[float, float]:
+        return self._performance.tempo_range
+
+    def arm(self, song: SongConfig) -> None:
+        """Stop the beats, and wait for this song's count-in."""
+        self._performance.arm(self.time, song)
+
+    def set_meter(self, beats: int | None) -> None:
+        self._performance.set_meter(beats)
+
+    def tap(self, time: float | None = None) -> int:
+        needed = self._performance.tap(self.time, self._moment(time))
+        return super().tap(time) if needed is None else needed
+
+    def relearn(self) -> None:
+        self._performance.release(self.time)
+        super().relearn()
+
+    def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
+        super().set_tempo_range(min_bpm, max_bpm)
+        self._performance.note_tempo_range(self.tempo_range)
 
     def note_press(self, time: float, words: str, lasting: tuple[str, ...]) -> None:
         """The operator has worked a control. The arguments are those of `Recorder.add_press`."""
@@ -92,6 +153,12 @@ class ShowAnalyzer(StreamAnalyzer):
                         self._grid_start, self._may_restart = None, True
         return events
 
+    def _take_transport_changes(self) -> list[TransportChange]:
+        changes = self._performance.take_changes()
+        if any(not each.is_playing for each in changes):
+            self._grid_start, self._may_restart, self._is_after_gap = None, True, False
+        return changes
+
     def _song_events(self, beat: engine.Report) -> list[SongStart]:
         """A `SongStart` if this is a song's first beat."""
         if beat.grid_start != self._grid_start and self._may_restart:
@@ -117,7 +184,10 @@ class ShowAnalyzer(StreamAnalyzer):
             return self._smoother.restart(time, beat.period)
         if is_new_grid:
             self._smoother.expect_change()
-        return self._smoother.add_announced(time, beat.period, is_following=beat.is_following)
+        is_one_song = self._performance.stage is not Stage.FREE
+        return self._smoother.add_announced(
+            time, beat.period, is_following=beat.is_following, is_one_song=is_one_song
+        )
 
     def _nudged(self, forecast: Forecast | None) -> list[Forecast]:
         return [replace(forecast, time=forecast.time + self.nudged)] if forecast else []

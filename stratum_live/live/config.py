@@ -19,6 +19,7 @@ from stratum_live.io.address import address_type
 from stratum_live.io.outputs.config import OFFSET_MS, OutputConfig
 from stratum_live.io.outputs.osc_templates import Template, parse_templates, presets
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
+from stratum_live.live.band.song import SET_LIST, SongConfig
 from stratum_live.live.controls.midi_map import Binding, Button, format_map, parse_map
 from stratum_live.options import limits
 from stratum_live.options.checks import (
@@ -130,6 +131,7 @@ class ShowConfig:
     duration: float | None = option(
         None, number(0, math.inf, "seconds"), "end after this long", "SECONDS"
     )
+    song: tuple[SongConfig, ...] = option((), SET_LIST, "the set list")
     midi_map: Mapping[Button, Binding] = option({}, _MIDI_MAP, "the control of each MIDI button")
     templates: Mapping[str, Any] = option({}, _TEMPLATES, "the show's own OSC templates")
 

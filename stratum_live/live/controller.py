@@ -103,6 +103,8 @@ class ShowController:
                 self.commands.configured_range = config.tracking.min_bpm, config.tracking.max_bpm
             self.outputs.apply(config.outputs, config.offset_ms / 1000, restored)
             self.loop.adapt_to_outputs()
+            with self.loop.lock:
+                self.commands.set_list.replace(config.song)
             self.midi.apply(config.midi_in, config.midi_map)
             self.config = config
             for listener in self.config_listeners:
@@ -185,6 +187,8 @@ class ShowController:
         listed = filter(None, (*outputs.configured, self._speakers))
         with self.loop.lock:
             state, levels = analyzer.state, analyzer.levels
+            set_list, meter = self.commands.set_list, analyzer.fixed_meter
+            song, following = map(set_list.find, (set_list.number, set_list.number + 1))
             is_beating = state in BEATING_STATES
             return Status(
                 time=levels.time,
@@ -202,7 +206,7 @@ class ShowController:
                 lost_seconds=timestamper.lost_seconds,
                 outputs=tuple(map(outputs.status_of, listed)),
                 ignored_packets=self._control_port.ignored if self._control_port else 0,
-                overrides=analyzer.overrides + ("mute",) * is_muted,
+                overrides=analyzer.overrides + ("meter",) * bool(meter) + ("mute",) * is_muted,
                 muted=is_muted,
                 off_beat=analyzer.off_beat,
                 bar_in_doubt=analyzer.bar_in_doubt,
@@ -213,6 +217,11 @@ class ShowController:
                 phrase_bars=timestamper.phrase_bars,
                 midi_in=self.midi.status,
                 skipped_beats=sum(each.skipped_beats for each in self._callbacks),
+                song_number=set_list.number or None,
+                song=song.name if song else None,
+                next_song=following.name if following else None,
+                is_armed=analyzer.is_armed,
+                meter=meter,
             )
 
     def _release(self) -> None:

@@ -14,7 +14,7 @@ from stratum_live.live.controls.table import Command
 from stratum_live.live.show_file import load_config
 from stratum_live.live.status import Status
 from stratum_live.live.timing.position import Position
-from stratum_live.options.checks import check_number
+from stratum_live.options.checks import check_int, check_number
 from stratum_live.options.limits import COAST_BARS, MAX_BPM, METHODS, MIN_BPM, PHRASE_BARS
 
 # One output: the text of its flag, or its table in a show file.
@@ -56,6 +56,7 @@ class Show:
         control: int | str | None = None,
         midi_in: str | Sequence[str] = (),
         midi_map: Mapping[str, str] | None = None,
+        song: Sequence[Mapping[str, Any]] = (),
         offset_ms: float = 0,
         min_bpm: float = MIN_BPM,
         max_bpm: float = MAX_BPM,
@@ -155,6 +156,24 @@ class Show:
 
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
         self._execute("range", min_bpm, max_bpm)
+
+    def set_meter(self, beats: int | None) -> None:
+        """Fix the beats in a bar, from 2 to 7. None lets the tracker find them."""
+        self._execute("meter", 0 if beats is None else check_int("a meter", beats, 0, 7))
+
+    def choose_song(self, number: int) -> bool:
+        """Stop the beats, and wait for the count-in of this song of the set list, from 1."""
+        return self._execute("song", check_number("a song", number, -1e9, 1e9, ""))
+
+    def next_song(self) -> bool:
+        return self._execute("next_song")
+
+    def previous_song(self) -> bool:
+        return self._execute("previous_song")
+
+    def arm(self) -> None:
+        """Stop the beats, and wait for a count-in: that of the chosen song, if there is a list."""
+        self._execute("arm")
 
     def save_recording(self) -> bool:
         """Write the last two minutes of input and presses to the log folder, for `replay`."""

@@ -69,3 +69,8 @@ class Status:
     midi_in: tuple[OutputStatus, ...] = ()
     skipped_beats: int = 0
     bar_in_doubt: bool = False
+    song_number: int | None = None
+    song: str | None = None
+    next_song: str | None = None
+    is_armed: bool = False
+    meter: int | None = None

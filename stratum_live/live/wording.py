@@ -5,6 +5,8 @@ from stratum_live.live.status import SILENT_START, SYSTEM_AUDIO, OutputStatus, S
 
 
 def state_words(status: Status) -> str:
+    if status.is_armed:
+        return "armed"
     return "off beat" if status.off_beat else status.state.replace("_", " ")
 
 
@@ -14,6 +16,7 @@ def override_words(status: Status) -> list[str]:
         "typed": "tempo typed",
         "beat_one": "beat one set",
         "phrase": "phrase set",
+        "meter": f"meter {status.meter}",
         "nudge": f"nudge {1000 * status.nudge:+.0f} ms",
         "range": "range {:g} to {:g}".format(*status.tempo_range),
     }

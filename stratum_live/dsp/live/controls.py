@@ -4,9 +4,17 @@ Each gives its event to the table of transitions. A correction then sets the ove
 """
 
 import math
+import sys
 
 from stratum_live.dsp.arrays import wrapped
-from stratum_live.dsp.live.beat_clock.clock import BeatClock, choose_phase, move_clock, step_clock
+from stratum_live.dsp.live.beat_clock.clock import (
+    BeatClock,
+    choose_phase,
+    fix_meter,
+    keep_count,
+    move_clock,
+    step_clock,
+)
 from stratum_live.dsp.live.beat_clock.flywheel import bar_start, place_at, set_count
 from stratum_live.dsp.live.beat_clock.grid import octaves_apart
 from stratum_live.dsp.live.beat_clock.override import (
@@ -31,13 +39,17 @@ from stratum_live.dsp.live.predictor import (
     active_clock,
     handle,
     set_nudge,
+    start_song,
     take_nudge,
     update_status,
 )
 from stratum_live.dsp.live.tracker.tempo_filter import limit_tempo, release_tempo
 from stratum_live.dsp.live.transitions import (
+    ARM,
     AUTOMATIC,
+    CERTAIN_BEAT,
     CORRECTION,
+    DISARM,
     EXPIRED,
     FREEWHEELING,
     GRID_SET,
@@ -55,6 +67,9 @@ _TAPS, _TAPS_AGAINST_A_LOCK = 2, 4
 _TAP_TOLERANCE = 0.07
 # "Beat one" further than this share of a period from a beat moves the phase as well.
 _OFF_THE_BEAT = 0.3
+# Taps that start the beats are a count-in, whose count is kept for this many beats. The tracker's
+# own is only a guess until it has heard a bar or two of the music.
+_COUNTED_IN_BEATS = 12
 
 
 def _is_trackable(period: float) -> bool:
@@ -126,8 +141,12 @@ def tap(predictor: Predictor, now: float, taps: Taps, time: float) -> int:
     beat, period, has_chosen_phase = _tapped_grid(predictor, taps)
     if not _is_trackable(period):
         return 1
-    place = place_at(active.flywheel, beat) if active.state & RUNNING else 1
-    choose_phase(_correct(predictor, now, TAPPED), has_chosen_phase)
+    is_count_in = not active.state & RUNNING
+    place = 1 if is_count_in else place_at(active.flywheel, beat)
+    clock = _correct(predictor, now, TAPPED)
+    choose_phase(clock, has_chosen_phase)
+    if is_count_in:
+        keep_count(clock, _COUNTED_IN_BEATS)
     _set_override_grid(predictor, now, beat, period, place)
     wait_for_filters(predictor.override, now)
     return 0
@@ -205,6 +224,42 @@ def relearn(predictor: Predictor) -> None:
     handle(predictor, RELEARN)
     set_nudge(predictor, 0.0)
     unmark_phrase(predictor.phrase)
+
+
+def set_meter(predictor: Predictor, meter: int) -> None:
+    """Fix the beats in a bar. 0 lets the tracker choose."""
+    fix_meter(predictor.clock, meter)
+    if predictor.override.state != AUTOMATIC:
+        fix_meter(predictor.override.clock, meter)
+
+
+def arm(predictor: Predictor) -> None:
+    """Stop the beats and forget the song. They start again with `count_in`, or after `disarm`."""
+    handle(predictor, ARM)
+    update_status(predictor)
+
+
+def disarm(predictor: Predictor) -> None:
+    handle(predictor, DISARM)
+
+
+def join(predictor: Predictor) -> None:
+    """Start an armed clock on the tracker's own estimate, as the band has come in with no count."""
+    disarm(predictor)
+    handle(predictor, CERTAIN_BEAT)
+    start_song(predictor, predictor.horizon)
+
+
+def count_in(predictor: Predictor, now: float, downbeat: float, period: float) -> None:
+    """Start an armed clock on a song's first downbeat, and keep that count through the song."""
+    clock = predictor.clock
+    # The downbeat is announced even if it has less notice than the lead, so long as it is to come.
+    earliest = downbeat - period / 2 if downbeat + predictor.nudge > now else downbeat + period / 2
+    move_clock(clock, now, downbeat, period, 0, earliest)
+    step_clock(clock, GRID_SET, predictor.horizon)
+    keep_count(clock, sys.maxsize)
+    start_song(predictor, downbeat)
+    update_status(predictor)
 
 
 def _fold_into_range(

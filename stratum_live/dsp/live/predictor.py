@@ -57,6 +57,7 @@ from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.live.models import Models, prepare_models
 from stratum_live.dsp.live.tracker.tracker import reset_tracker, track, update_filters
 from stratum_live.dsp.live.transitions import (
+    ARMED,
     AUTOMATIC,
     COASTING,
     FOLLOW,
@@ -64,12 +65,15 @@ from stratum_live.dsp.live.transitions import (
     FREEWHEELING,
     HEARING_MUSIC,
     KEEP_FALLBACK,
+    LISTENING,
     LOCKED,
+    NEW_SONG,
     NO_SIGNAL,
     RECOUNT,
     RESET_DETECTOR,
     RESET_TRACKER,
     RUNNING,
+    SILENCE,
     START_SONG,
     TAKE_OVER,
     UNDO,
@@ -101,6 +105,7 @@ class Predictor(Record):
     announced: float  # the time of the last beat, as it was announced
     song_start: float
     has_new_song: bool  # in this frame
+    is_one_song: bool  # a band has said where its song begins, so the detector's changes are false
     phrase: Phrase
     confidence: Confidence
     observations: Annotated[list[Observation], KEPT_FRAMES]  # a ring buffer, by frame
@@ -130,6 +135,16 @@ def set_lead(predictor: Predictor, lead: float) -> None:
 
 def set_nudge(predictor: Predictor, nudge: float) -> None:
     predictor.nudge = nudge
+
+
+def set_one_song(predictor: Predictor, is_one_song: bool, coast_bars: float) -> None:
+    predictor.is_one_song, predictor.coast_bars = is_one_song, coast_bars
+
+
+@subkernel
+def start_song(predictor: Predictor, time: float) -> None:
+    predictor.song_start, predictor.has_new_song = time, True
+    open_phrase(predictor.phrase, time)
 
 
 def take_nudge(predictor: Predictor) -> float:
@@ -183,9 +198,7 @@ def handle(predictor: Predictor, event: int) -> None:
     if effects & USE_CHALLENGER:
         replace_tracker(clock, detector.challenger.tracker)
     if effects & START_SONG:
-        predictor.song_start = max(detector.song.start, predictor.song_start)
-        predictor.has_new_song = True
-        open_phrase(predictor.phrase, predictor.song_start)
+        start_song(predictor, max(detector.song.start, predictor.song_start))
 
 
 @subkernel
@@ -198,6 +211,8 @@ def _run_clock(predictor: Predictor, observation: Observation, now: float) -> in
     begin_frame(clock, now)
     update_song_grid(clock)
     action = detect_change(detector, models, clock, predictor.override, predictor.observations[:])
+    if predictor.is_one_song and action & (TAKE_OVER | RECOUNT | UNDO | NEW_SONG):
+        action = FOLLOW
     handle(predictor, action)
     if clock.state & FOLLOWING:
         follow_tracker(clock)
@@ -225,7 +240,7 @@ def _doubts_bar(predictor: Predictor, clock: BeatClock) -> bool:
         probability = 0.0  # the count is new, and has not lasted a bar
     is_counted = predictor.override.state == AUTOMATIC or may_recount(predictor.override)
     needed = _SURE_OF_BAR if predictor.is_bar_in_doubt else _DOUBT_OF_BAR
-    return is_counted and probability < needed
+    return is_counted and not clock.kept_beats and probability < needed
 
 
 @subkernel
@@ -238,6 +253,8 @@ def update_status(predictor: Predictor) -> None:
         predictor.is_off_beat and predictor.override.state != AUTOMATIC
     ):
         predictor.state = COASTING
+    elif clock.state == ARMED:
+        predictor.state = NO_SIGNAL if clock.tracker.estimate.presence == SILENCE else LISTENING
     else:
         predictor.state = LOCKED if clock.state & HEARING_MUSIC else clock.state
     predictor.is_bar_in_doubt = (clock.state & RUNNING) != 0 and _doubts_bar(predictor, clock)

@@ -15,9 +15,10 @@ from stratum_live.dsp.compiled import subkernel
 
 _state, _event, _effect = ((1 << bit for bit in count()) for _ in range(3))
 
-# The states of a beat clock. In the first two it has no beats.
+# The states of a beat clock. In the first three it has no beats.
 NO_SIGNAL = next(_state)
 LISTENING = next(_state)
+ARMED = next(_state)  # the tracker listens, but only a count-in or the operator starts the beats
 LOCKED = next(_state)  # the flywheel follows the tracker
 RECOVERING = next(_state)  # the same, but the tracker may not change the tempo or the count
 INTERRUPTED = next(_state)  # there is music, but it misleads the tracker, so the flywheel coasts
@@ -64,10 +65,14 @@ EXPIRED = next(_event)  # the corrections' song or beats have ended, or none is 
 
 # The operator's controls. See `controls.py`.
 CORRECTION = next(_event)  # tap, typed tempo, double, half or beat one
-GRID_SET = next(_event)  # a correction has given the copy a tempo and a phase
+GRID_SET = next(_event)  # a correction or a count-in has given a clock its tempo and phase
 HOLD = next(_event)
 RELEASE = next(_event)
 RELEARN = next(_event)
+
+# A band's song. See `live/band/`.
+ARM = next(_event)
+DISARM = next(_event)
 
 # Effects within a beat clock, which `beat_clock/clock.py` carries out.
 START_FLYWHEEL = next(_effect)
@@ -112,12 +117,16 @@ TRANSITIONS = np.array([
     (IDLE | RUNNING, END_OF_SONG, SAME, FORGET_SONG_GRID),
     (IDLE | RUNNING, NEW_SONG, SAME, START_SONG),
 
-    (IDLE | RELEARNING, GRID_SET, COASTING, NOTHING),
+    (IDLE | ARMED | RELEARNING, GRID_SET, COASTING, NOTHING),
     (IDLE, RELEARN, SAME, FORGET_ALL),
     (COASTING, RELEARN, LISTENING, FORGET_ALL),
     (HEARING_MUSIC | RESUMING | RELEARNING, RELEARN, RELEARNING, FORGET_ALL),
     (RELEARNING, CERTAIN_BEAT, LOCKED, START_GRID),
     (RELEARNING, SILENCE, NO_SIGNAL, NOTHING),
+
+    (IDLE | ARMED | RUNNING, ARM, ARMED, FORGET_ALL),
+    (ARMED, DISARM, LISTENING, NOTHING),
+    (ARMED, RELEARN, LISTENING, FORGET_ALL),
 
     (AUTOMATIC, CORRECTION, CORRECTED, COPY_CLOCK | TRUST_GRID),
     (AUTOMATIC, HOLD, SETTLING, COPY_CLOCK),
@@ -126,7 +135,7 @@ TRANSITIONS = np.array([
     (SETTLING, SETTLED | CORRECTION, HELD, TRUST_GRID),
     (HELD, EXPIRED, SAME, CLEAR_CORRECTIONS),
     (HOLDING, RELEASE, CORRECTED, NOTHING),
-    (CORRECTED | HOLDING, RELEARN, AUTOMATIC, CLEAR_CORRECTIONS),
+    (CORRECTED | HOLDING, RELEARN | ARM, AUTOMATIC, CLEAR_CORRECTIONS),
 ])  # fmt: skip
 
 

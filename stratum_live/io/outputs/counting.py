@@ -49,6 +49,11 @@ class BeatCounter:
         self._bar_has_started_phrase = True
         return True
 
+    def count_in(self, cycle: int) -> int:
+        """The beats will start on a downbeat. Returns its count, a multiple of `cycle`."""
+        self.count += -(self.count + 1) % cycle
+        return self.count + 1
+
     def stop(self) -> None:
         """The beats have stopped. The count goes on from here when they start again."""
         self._beat, self._at, self._bar_has_started_phrase = None, -math.inf, False

@@ -7,7 +7,7 @@ moved for good, or the operator's beat one, because a jump stops a sequencer and
 import math
 from typing import Any, NamedTuple
 
-from stratum_live.events import Beat, Forecast, SongStart, StateChange
+from stratum_live.events import Beat, Forecast, SongStart, StateChange, TransportChange
 from stratum_live.io.outputs.output import Clock, PulsedOutput, TimedEvent
 from stratum_live.options.declaration import one_of
 
@@ -30,6 +30,8 @@ _TRUSTED_SHARE, _MIN_TRUSTED_BEATS, _MAX_TRUSTED_BEATS = 0.4, 12, 64
 _ON_BEAT = 0.3
 # After a gap of this many bars, the next song starts from its top even if it is on the old grid.
 _BARS_BETWEEN_SONGS = 2
+# The least time that a receiver is given between Start and its first beat.
+_START_SECONDS = 0.002
 
 
 class LoopSettings(NamedTuple):
@@ -98,6 +100,14 @@ class Follower:
         # The beats since the last jump on which the tracker's count has been the timeline's.
         self._held_beats = 0
 
+    @property
+    def last_beat(self) -> float:
+        return self._beat.time
+
+    @property
+    def music_period(self) -> float:
+        return self._target.period
+
     def stop(self) -> None:
         self.timeline, self.is_waiting, self._is_after_gap = None, False, False
 
@@ -112,6 +122,15 @@ class Follower:
         elif self.timeline and not self.is_waiting:
             self._is_after_gap, self.is_waiting = True, bars_of_gap >= _BARS_BETWEEN_SONGS
             self.songs += self.is_waiting
+
+    def count_in(self, downbeat: Timeline, beats_per_bar: int, earliest: float) -> None:
+        """Start before the first beat. A downbeat before `earliest` is played then, and made up."""
+        self.timeline = downbeat._replace(time=max(downbeat.time, earliest))
+        self._beat = self._target = downbeat
+        self.beats_per_bar, self._drift, self._beats_in_song = beats_per_bar, 1.0, 0
+        self._has_steered, self._held_beats = True, 0
+        if downbeat.time < earliest:
+            self._steer(earliest)
 
     def add_beat(self, now: float, beat: Timeline, timed: TimedEvent[Beat]) -> None:
         """Take an announced beat with its count. `now` is the earliest time that may be changed."""
@@ -199,15 +218,29 @@ class Follower:
 class FollowingOutput(PulsedOutput):
     """An output that runs a receiver's clock. A subclass needs `send_timeline`."""
 
-    event_types: tuple[type, ...] = (Beat, StateChange, Forecast, SongStart)
+    event_types: tuple[type, ...] = (Beat, StateChange, Forecast, SongStart, TransportChange)
 
     def __init__(self, name: str, follow: str, clock: Clock) -> None:
         super().__init__(name, clock)
         self.follower = Follower(LOOPS[follow])
+        self._quarters_per_beat = 1.0
+
+    @property
+    def scale(self) -> float:
+        """The receiver's beats to each of the music's."""
+        return self.multiple * self._quarters_per_beat
+
+    @property
+    def receiver_bar(self) -> int:
+        """The length of the receiver's bar, in its beats."""
+        return round(self.follower.beats_per_bar * self._quarters_per_beat)
 
     def send_timeline(self, timeline: Timeline) -> None:
         """Called at each beat and each forecast, unless the output is muted."""
         raise NotImplementedError
+
+    def send_transport(self, at: float, is_playing: bool) -> None:
+        """A band's song starts or ends `at`. A start is followed by `send_timeline`."""
 
     def prepare_change(self) -> float:
         """Called before the timeline may change. Returns the time from which it may."""
@@ -224,6 +257,8 @@ class FollowingOutput(PulsedOutput):
         if self.is_muted:
             return
         event, now = timed.event, self.prepare_change()
+        if self.follower.timeline is None:
+            self._quarters_per_beat = timed.quarters_per_beat
         beat = Timeline(at, self.counter.count, timed.stretch * 60 / event.bpm)
         self.follower.add_beat(now, beat, timed)
         self._pass_on()
@@ -238,8 +273,23 @@ class FollowingOutput(PulsedOutput):
             case SongStart():
                 self.follower.start_song(event.bars_of_gap)
                 self._pass_on()
+            case TransportChange(is_playing=False):
+                self.on_beats_stopped()
+                self.send_transport(at, is_playing=False)
+            case TransportChange() if not self.is_muted:
+                self._start_song(timed, at)
             case _:
                 super().on_event(timed, at)
+
+    def _start_song(self, timed: TimedEvent[TransportChange], at: float) -> None:
+        follower, beats_per_bar = self.follower, timed.event.beats_per_bar
+        if follower.timeline is None:
+            self._quarters_per_beat = timed.quarters_per_beat
+            count = self.counter.count_in(round(beats_per_bar / min(self.multiple, 1)))
+            downbeat = Timeline(at, count, timed.stretch * timed.event.period)
+            follower.count_in(downbeat, beats_per_bar, self.clock() + _START_SECONDS)
+        self.send_transport(at, is_playing=True)
+        self._pass_on()
 
     def _pass_on(self) -> None:
         if self.follower.timeline:

@@ -46,6 +46,13 @@ class LinkSession:
             state.forceBeatAtTime(beat, micros, quantum)
         self._link.commitSessionState(state)
 
+    def set_playing(self, at: float, is_playing: bool) -> None:
+        """Start or stop the peers that have start/stop sync turned on."""
+        self._link.startStopSyncEnabled = True
+        state = self._link.captureSessionState()
+        state.setIsPlaying(is_playing, self._micros(at))
+        self._link.commitSessionState(state)
+
     def _micros(self, at: float) -> int:
         """`at` on Link's own clock. Of a few readings, the highest was interrupted the least."""
         clock = self._link.clock()

@@ -22,7 +22,7 @@ from stratum_live.io.outputs.midi_clock import TICKS_PER_BEAT, MidiClock
 from stratum_live.io.outputs.midi_port import MAX_BATCH_SECONDS
 from stratum_live.io.outputs.output import Pulse, TimedEvent, quantize
 from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
-from stratum_live.options.declaration import BOOLEAN, TEXT, integer, option, to_table
+from stratum_live.options.declaration import BOOLEAN, TEXT, integer, one_of, option, to_table
 
 _NOTE_ON, _NOTE_OFF, _CONTROLLER, _FULL = 0x90, 0x80, 0xB0, 127
 _NOTE_SECONDS = 0.05
@@ -47,6 +47,7 @@ class MidiConfig(OutputConfig):
     clock: bool = option(True, BOOLEAN, "send clock, Start and Stop")
     song_position: bool = option(True, BOOLEAN, "move to a new downbeat by Song Position Pointer")
     follow: str = follow_option()
+    transport: str = one_of(("auto", "off"), "off sends ticks alone, which run on between songs")
     beat_note: int | None = option(None, _NOTE, "a note on every beat, downbeats included")
     bar_note: int | None = option(None, _NOTE, "a note on every downbeat")
     phrase_note: int | None = option(None, _NOTE, "a note when a phrase starts")
@@ -74,6 +75,7 @@ class MidiOutput(FollowingOutput):
             lambda *sent: self._batch.append(sent),
             lambda words: self.report(words),
             song_position=config.song_position,
+            has_transport=config.transport == "auto",
         )
         self.event_types = (
             *(self.event_types if config.clock else (Beat, StateChange)),
@@ -88,6 +90,7 @@ class MidiOutput(FollowingOutput):
         self._forecast_due = -math.inf
         self._tick_timer: object = None
         self._songs = 0
+        self._is_counted_in = False
         # When each note that is sounding ends.
         self._sounding: dict[int, float] = {}
         self._energy = 0
@@ -108,11 +111,8 @@ class MidiOutput(FollowingOutput):
             self._end_note(self.clock(), note)
         self._set_energy(0)
 
-    def set_timing(self, offset: float, multiple: float = 1) -> None:
-        super().set_timing(offset, multiple)
-        self.follower.resolution = 1 / (TICKS_PER_BEAT * multiple)
-
     def prepare_change(self) -> float:
+        self.follower.resolution = 1 / (TICKS_PER_BEAT * self.scale)
         return self._midi_clock.last_tick or self.clock()
 
     def on_event(self, timed: TimedEvent[Any], at: float) -> None:
@@ -123,14 +123,21 @@ class MidiOutput(FollowingOutput):
     def send_timeline(self, timeline: Timeline) -> None:
         if not self._config.clock:
             return
-        time, position, period = timeline
-        scaled = Timeline(time, position * self.multiple, period / self.multiple)
+        scaled = self._scaled(timeline)
+        if self._is_counted_in:
+            # The ticks begin now, and at least one comes before the Start.
+            ahead = max(
+                math.floor((scaled.time - self.clock()) / scaled.period * TICKS_PER_BEAT), 1
+            )
+            position = scaled.position - min(ahead, TICKS_PER_BEAT) / TICKS_PER_BEAT
+            scaled = Timeline(scaled.time_at(position), position, scaled.period)
+            self._is_counted_in = False
         if self._songs != self.follower.songs:
             self._songs = self.follower.songs
             self._midi_clock.end_song(self.prepare_change())
             self._send_batch()
         self._midi_clock.may_start = not self.follower.is_waiting
-        self._midi_clock.follow(scaled, self.follower.beats_per_bar)
+        self._midi_clock.follow(scaled, self.receiver_bar)
         self._schedule_tick()
 
     def send_pulse(self, pulse: Pulse) -> None:
@@ -156,8 +163,22 @@ class MidiOutput(FollowingOutput):
         self._play_note(self.clock(), getattr(self._config, f"{section}_note"))
 
     def on_beats_stopped(self) -> None:
+        if timeline := self.follower.timeline:
+            beat = round(timeline.position_at(self.follower.last_beat))
+            self._midi_clock.stop_at((beat + 1) * self.scale)
+            if self._config.transport == "off" and (tick := self._midi_clock.last_tick):
+                # The ticks run on at the music's tempo, and not at one that was correcting them.
+                steady = Timeline(tick, timeline.position_at(tick), self.follower.music_period)
+                self.send_timeline(steady)
         super().on_beats_stopped()
-        self._midi_clock.stop_after_beat()
+
+    def send_transport(self, at: float, is_playing: bool) -> None:
+        self._is_counted_in = is_playing and self._midi_clock.next_tick is None
+        if not is_playing and self._config.transport == "auto":
+            self._halt()
+
+    def _scaled(self, timeline: Timeline) -> Timeline:
+        return Timeline(timeline.time, timeline.position * self.scale, timeline.period / self.scale)
 
     def _schedule_tick(self) -> None:
         """Set the timer of the next tick, in place of an earlier one."""

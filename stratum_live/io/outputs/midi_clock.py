@@ -27,13 +27,16 @@ class MidiClock:
         report: Callable[[str], None],
         *,
         song_position: bool = True,
+        has_transport: bool = True,
     ) -> None:
         self._send, self._report, self._song_position = send, report, song_position
+        self._has_transport = has_transport
         self._timeline = Timeline(0.0, 0.0, 1.0)
         self._beats_per_bar = 4
         # The next tick's number on the timeline.
         self._tick = 0
-        self._is_stopping = False
+        # The number of the tick before which it stops.
+        self._end = math.inf
         # If false, a receiver that has not been started yet is left waiting.
         self.may_start = True
         # The receiver's position in ticks, or None until it is started.
@@ -51,15 +54,17 @@ class MidiClock:
 
     def follow(self, timeline: Timeline, beats_per_bar: int) -> None:
         """Take the ticks after the last from `timeline`. A stopped clock begins at its `time`."""
-        self._timeline, self._beats_per_bar, self._is_stopping = timeline, beats_per_bar, False
+        self._timeline, self._beats_per_bar, self._end = timeline, beats_per_bar, math.inf
         if self.next_tick is None:
             self._tick = round(timeline.position * TICKS_PER_BEAT)
         elif self.last_tick is not None:
             self._tick = round(timeline.position_at(self.last_tick) * TICKS_PER_BEAT) + 1
         self.next_tick = timeline.time_at(self._tick / TICKS_PER_BEAT)
 
-    def stop_after_beat(self) -> None:
-        self._is_stopping = True
+    def stop_at(self, position: float) -> None:
+        """Stop before the tick at that position. With no transport, the ticks run on."""
+        if self._has_transport:
+            self._end = round(position * TICKS_PER_BEAT)
 
     def end_song(self, at: float) -> None:
         """Stop the receiver, and go on ticking. It starts again from its top, on a downbeat."""
@@ -70,7 +75,7 @@ class MidiClock:
 
     def halt(self, at: float) -> None:
         """Stop the receiver and the ticks at once."""
-        if self.last_tick is not None:
+        if self.last_tick is not None and self._has_transport:
             self._send(at, STOP)
         self.last_tick = self.next_tick = self._song_ticks = None
         self._is_playing = False
@@ -84,14 +89,13 @@ class MidiClock:
             self._song_ticks += 1
         self._tick += 1
         self.next_tick = self._timeline.time_at(self._tick / TICKS_PER_BEAT)
-        if self._tick % TICKS_PER_BEAT == 0:
+        if self._tick >= self._end:
+            self.halt(at)
+        elif self._tick % TICKS_PER_BEAT == 0 and self._has_transport:
             # Transport goes out now, which leaves the receiver a whole tick to get ready.
             self._prepare_beat(at, -(self._tick // TICKS_PER_BEAT) % self._beats_per_bar)
 
     def _prepare_beat(self, at: float, beats_to_downbeat: int) -> None:
-        if self._is_stopping:
-            self.halt(at)
-            return
         if self._would_miss_downbeat(beats_to_downbeat):
             self._locate(at, beats_to_downbeat)
         is_due = self.may_start or self._song_ticks is not None

@@ -21,12 +21,13 @@ from stratum_live.events import (
     Spectrum,
     State,
     StateChange,
+    TransportChange,
 )
 from stratum_live.io.outputs.counting import BeatCounter
 from stratum_live.options.limits import PHRASE_BARS
 
 Clock = Callable[[], float]
-EventType = TypeVar("EventType", bound=Event | Spectrum | Forecast | SongStart)
+EventType = TypeVar("EventType", bound=Event | Spectrum | Forecast | SongStart | TransportChange)
 
 # The states in which the tracker gives beats.
 BEATING_STATES = (State.LOCKED, State.COASTING)
@@ -49,6 +50,7 @@ class TimedEvent(Generic[EventType]):
     `is_marked` is true for the first beat after the operator has marked the downbeat.
     `is_replayed` is true for an old event that is given again to an output that has connected.
     `is_bar_in_doubt` is true for a beat whose count the tracker is unsure of.
+    `quarters_per_beat` is 1.5 in 6/8 and 12/8, whose beat is not the one that a sequencer counts.
     """
 
     event: EventType
@@ -58,6 +60,7 @@ class TimedEvent(Generic[EventType]):
     phrase_bars: int = PHRASE_BARS
     is_replayed: bool = False
     is_bar_in_doubt: bool = False
+    quarters_per_beat: float = 1.0
 
 
 def next_beat(timed: TimedEvent[Beat]) -> TimedEvent[Beat]:
@@ -273,9 +276,14 @@ class PulsedOutput(Output):
             self._last_beat_due = max(at - self.lookahead, self._last_beat_due)
             self.timers.add(self._last_beat_due, partial(self._make_pulses, timed, at))
             return
-        due = at - self.lookahead if isinstance(event, Forecast | SongStart) else at
-        if isinstance(event, StateChange | Forecast | SongStart):
-            due = max(due, self._last_beat_due)
+        due = at
+        if isinstance(event, TransportChange) and event.is_playing:
+            # At once, so that a sequencer has some ticks to take the tempo from.
+            due = self._last_beat_due
+        elif isinstance(event, Forecast | SongStart | TransportChange):
+            due = max(at - self.lookahead, self._last_beat_due)
+        elif isinstance(event, StateChange):
+            due = max(at, self._last_beat_due)
         self.timers.add(due, partial(self.on_event, timed, at))
 
     def on_beat(self, timed: TimedEvent[Beat], at: float) -> None:

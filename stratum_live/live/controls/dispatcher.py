@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from stratum_live.errors import SettingError
 from stratum_live.live.audio_loop import AudioLoop
+from stratum_live.live.band.set_list import SetList
 from stratum_live.live.controls.table import Command, Context, check_command, lasting_presses
 from stratum_live.live.output_manager import OutputManager
 from stratum_live.live.recording_saver import RecordingSaver
@@ -24,6 +25,8 @@ class CommandDispatcher:
         self.listeners: list[Callable[[Answer], None]] = []
         self._loop, self._outputs, self._recordings = loop, outputs, recordings
         self.configured_range = loop.timestamper.analyzer.tempo_range
+        # Guarded by the loop's lock.
+        self.set_list = SetList()
         self._latest: tuple[Answer | None, float] = (None, 0.0)
 
     @property
@@ -50,7 +53,12 @@ class CommandDispatcher:
             timestamper = self._loop.timestamper
             pressed = timestamper.time_of_press(min(at, now))
             context = Context(
-                timestamper, self._outputs, self._recordings, self.configured_range, pressed
+                timestamper,
+                self._outputs,
+                self._recordings,
+                self.set_list,
+                self.configured_range,
+                pressed,
             )
             answer = control.action(context, *command.values)
             if command.name != "save_recording":

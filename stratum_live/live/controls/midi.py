@@ -79,6 +79,8 @@ class MidiControls:
             self._commands.execute(Command(binding.command.name, (is_down,)))
         elif binding and is_press:
             self._commands.execute(binding.command, at)
+        elif is_press and button.kind == "program" and self._commands.set_list.songs:
+            self._commands.execute(Command("song", (button.number + 1,)), at)
         elif is_press:
             self._commands.announce(f"{button} has no control", is_refusal=True)
 

@@ -10,6 +10,8 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from stratum_live.errors import SettingError
+from stratum_live.live.band.set_list import SetList
+from stratum_live.live.band.song import SongConfig
 from stratum_live.live.status import Answer
 from stratum_live.options.checks import check_choice, check_number, check_tempo_range
 from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
@@ -40,6 +42,7 @@ class Context:
     timestamper: "EventTimestamper"
     outputs: "OutputManager"
     recordings: "RecordingSaver"
+    set_list: SetList
     configured_range: tuple[float, float]
     time: float
 
@@ -93,8 +96,10 @@ def lasting_presses(context: Context) -> tuple[str, ...]:
     """The presses that would give a new show those overrides of this one that outlast a song."""
     analyzer = context.analyzer
     commands = {
-        Command("range", analyzer.tempo_range): "range" in analyzer.overrides,
+        Command("range", analyzer.operator_range): "range" in analyzer.overrides,
         Command("nudge", (1000 * analyzer.nudged,)): "nudge" in analyzer.overrides,
+        Command("meter", (analyzer.fixed_meter or 0,)): bool(analyzer.fixed_meter),
+        Command("song", (context.set_list.number,)): bool(context.set_list.number),
         Command("hold", (1,)): analyzer.held,
         Command("mute", (1,)): context.outputs.is_muted,
     }
@@ -181,9 +186,49 @@ def _set_range(context: Context, min_bpm: float, max_bpm: float) -> Answer:
 
 def _next_range(context: Context) -> Answer:
     ranges = list(dict.fromkeys((context.configured_range, *_TEMPO_RANGES)))
-    now = context.analyzer.tempo_range
+    now = context.analyzer.operator_range
     following = ranges.index(now) + 1 if now in ranges else 0
     return _set_range(context, *ranges[following % len(ranges)])
+
+
+def _choose_song(context: Context, number: float) -> Answer:
+    set_list = context.set_list
+    if not set_list.songs:
+        return _refusal("the show has no set list")
+    if number % 1 or (song := set_list.find(int(number))) is None:
+        return _refusal(f"there is no song {number:g}: the set list has {len(set_list.songs)}")
+    set_list.number = int(number)
+    context.analyzer.arm(song)
+    return Answer(f"armed for song {set_list.number}, {song.name}")
+
+
+def _next_song(context: Context) -> Answer:
+    if context.set_list.number == len(context.set_list.songs) > 0:
+        return _refusal("this is the last song")
+    return _choose_song(context, context.set_list.number + 1)
+
+
+def _previous_song(context: Context) -> Answer:
+    if context.set_list.number <= 1 <= len(context.set_list.songs):
+        return _refusal("there is no song before this")
+    return _choose_song(context, context.set_list.number - 1)
+
+
+def _arm(context: Context) -> Answer:
+    if context.set_list.songs:
+        return _choose_song(context, context.set_list.number or 1)
+    context.analyzer.arm(SongConfig())
+    return Answer("armed: count it in")
+
+
+def _set_meter(context: Context, beats: float) -> Answer:
+    context.analyzer.set_meter(int(beats) or None)
+    return Answer(f"{beats:g} beats in a bar" if beats else "the meter is found by listening")
+
+
+def _check_meter(beats: float) -> None:
+    if beats not in (0, *range(2, 8)):
+        raise SettingError(f"a meter must be 2 to 7 beats, or 0 for automatic, not {beats:g}")
 
 
 def _save_recording(context: Context) -> Answer:
@@ -209,5 +254,10 @@ CONTROLS = {
     "relearn": Control("relearn", _relearn, ("r",)),
     "range": Control("range", _set_range, (), ("MIN", "MAX"), check_tempo_range),
     "next_range": Control("BPM range", _next_range, ("b",)),
+    "meter": Control("meter", _set_meter, (), ("BEATS",), _check_meter),
+    "song": Control("song", _choose_song, ("s",), ("NUMBER",)),
+    "previous_song": Control("previous song", _previous_song, ("[",)),
+    "next_song": Control("next song", _next_song, ("]",)),
+    "arm": Control("arm", _arm, ("a",)),
     "save_recording": Control("save recording", _save_recording, ("w",)),
 }

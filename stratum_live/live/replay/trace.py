@@ -139,6 +139,11 @@ class _Link(LinkSession):
         self._time, self._bpm = at, bpm
         self._ports.write(beat=round(self._beat, 6), bpm=round(bpm, 6))
 
+    def set_playing(self, at: float, is_playing: bool) -> None:
+        beat, bpm = self.read(self._ports.clock(), 0)
+        fields = {"beat": round(beat, 6), "bpm": round(bpm, 6)}
+        self._ports.write(**fields, is_playing=is_playing, at=round(at, 6))
+
 
 def _shortest(value: object) -> object:
     """An OSC float has 32 bits, so further digits are noise."""

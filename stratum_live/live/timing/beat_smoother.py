@@ -136,9 +136,14 @@ class BeatSmoother:
         """The tracker has found a cut or a new song, which its next beats may bear out."""
         self._beats_since_change = 0
 
-    def add_announced(self, time: float, period: float, *, is_following: bool) -> Forecast | None:
-        """Take a beat of the tracker's. `is_following`: the music has steered it."""
-        forecast, tolerance = self._forecast(), self._tolerance()
+    def add_announced(
+        self, time: float, period: float, *, is_following: bool, is_one_song: bool = False
+    ) -> Forecast | None:
+        """Take a beat of the tracker's. `is_following`: the music has steered it.
+
+        In what `is_one_song`, the beats are never taken for a new grid.
+        """
+        forecast, tolerance = self._forecast(), _IN_A_SONG if is_one_song else self._tolerance()
         (last_time, last_period), self._announced = self._announced, (time, period)
         is_even = max(abs(time - last_time - period), abs(last_period - period)) < _EVEN * period
         # Uneven beats are still gliding to the tracker's grid, which the last heard one is on.
@@ -153,7 +158,7 @@ class BeatSmoother:
         self._unfollowed = 0 if is_following else self._unfollowed + 1
         needed = tolerance.tempo_beats if is_other_tempo else tolerance.phase_beats
         if self._disagreements >= needed and (is_even or heard is not None):
-            is_new_grid = is_other_tempo or tolerance is not _IN_A_SONG
+            is_new_grid = (is_other_tempo and not is_one_song) or tolerance is not _IN_A_SONG
             return self.restart(time, period, is_new_grid=is_new_grid)
         if self._unfollowed <= _MAX_UNFOLLOWED or disagrees:
             return None

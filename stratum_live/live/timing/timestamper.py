@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from stratum_live.events import Beat, Levels, Spectrum, State, StateChange
+from stratum_live.events import Beat, Levels, Spectrum, State, StateChange, TransportChange
 from stratum_live.io.outputs.output import BEATING_STATES, TimedEvent, next_beat
 from stratum_live.live.analyzer import ShowAnalyzer, ShowEvent
 from stratum_live.live.sources import Block
@@ -208,7 +208,10 @@ class EventTimestamper:
             # A beat is never taken back, so a state that stops the beats must come after it.
             time = max(time, self._last_beat.time + _ORDERING_MARGIN)
         at, stretch = self._clock.clock_time(time), self._clock.stretch
-        return TimedEvent(event, at, stretch, phrase_bars=self.phrase_bars)
+        timed = TimedEvent(event, at, stretch, phrase_bars=self.phrase_bars)
+        if isinstance(event, Beat | TransportChange):
+            timed.quarters_per_beat = self.analyzer.quarters_per_beat
+        return timed
 
     def _stamp_all(self, events: list[ShowEvent]) -> list[TimedEvent[Any]]:
         now = self.time

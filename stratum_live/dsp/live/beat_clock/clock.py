@@ -19,7 +19,13 @@ from stratum_live.dsp.live.beat_clock.support import (
     reset_support,
     update_support,
 )
-from stratum_live.dsp.live.tracker.bar_filter import favour_place, likeliest_place, scale_place
+from stratum_live.dsp.live.tracker.bar_filter import (
+    favour_place,
+    keep_meter,
+    likeliest_place,
+    place_probability,
+    scale_place,
+)
 from stratum_live.dsp.live.tracker.self_similarity import reset_self_similarity
 from stratum_live.dsp.live.tracker.tracker import Tracker, impose_grid, keep_phase
 from stratum_live.dsp.live.transitions import (
@@ -56,6 +62,8 @@ class BeatClock(Record):
     state: int  # see `transitions.py`
     locked_beats: int
     coasted_beats: int
+    kept_beats: int  # for how many more beats the count is certain, as it was counted in
+    fixed_meter: int  # 0 if the bar filter chooses it
     # Whether to follow the nearest half beat: the operator chose the off-beat, or every other beat.
     has_chosen_phase: bool
     is_following: bool  # the music has steered the flywheel in this frame
@@ -90,6 +98,7 @@ def step_clock(clock: BeatClock, event: int, horizon: float) -> int:
         set_grid(clock.song_grid, 0.0, 0.0)
     if effects & FORGET_LOCK:
         clock.locked_beats, clock.coasted_beats = _BEATS_TO_COAST, 0
+        clock.kept_beats = 0
         unsettle_readout(clock.flywheel.readout)
         reset_support(clock.support)
     return effects
@@ -115,6 +124,18 @@ def trust_grid(clock: BeatClock) -> None:
 @subkernel
 def choose_phase(clock: BeatClock, is_chosen: bool) -> None:
     clock.has_chosen_phase = is_chosen
+
+
+def keep_count(clock: BeatClock, beats: int) -> None:
+    clock.kept_beats = beats
+
+
+def fix_meter(clock: BeatClock, meter: int) -> None:
+    """The bar that is being counted keeps its downbeat. 0 lets the bar filter choose again."""
+    flywheel, clock.fixed_meter = clock.flywheel, meter
+    set_count(
+        flywheel, flywheel.place, meter or _filter_meter(flywheel.meter), flywheel.count_probability
+    )
 
 
 def move_clock(
@@ -178,19 +199,34 @@ def follow_tracker(clock: BeatClock) -> None:
 
 
 @subkernel
+def _filter_meter(meter: int) -> int:
+    """The bar filter has no bars of 2 or 6. It hears them as half of 4, and as twice 3."""
+    return 4 if meter == 2 else 3 if meter == 6 else meter
+
+
+@subkernel
 def _recount(clock: BeatClock, may_change: bool) -> None:
     """Take the bar filter's count, or, unless the count `may_change`, make the filter keep ours."""
     flywheel, history = clock.flywheel, clock.tracker.history
-    ahead = flywheel.place - place_at(flywheel, history.time)
-    current = (flywheel.place - ahead) % flywheel.meter
+    own_meter, last = _filter_meter(flywheel.meter), place_at(flywheel, history.time)
+    ahead, current = flywheel.place - last, last % own_meter
+    if clock.fixed_meter:
+        keep_meter(history.bars, own_meter)
+        # Of the filter's places that mean ours, the likeliest is the current one.
+        place = likeliest_place(history.bars)[0]
+        current = place if (place - current) % flywheel.meter == 0 else current
     if not may_change:
-        scale_place(history.bars, current, flywheel.meter, _KEPT_COUNT_ODDS)
+        scale_place(history.bars, current, own_meter, _KEPT_COUNT_ODDS)
         return
-    favour_place(history.bars, current, flywheel.meter, history.beats)
+    favour_place(history.bars, current, own_meter, history.beats)
     place, meter, probability = likeliest_place(history.bars)
-    if place != current or meter != flywheel.meter:
+    if clock.fixed_meter == 2:
+        probability += place_probability(history.bars, (place + 2) % 4, 4)
+    if place != current or meter != own_meter:
         reset_self_similarity(history.evidence.similarity)
-    set_count(flywheel, place + ahead, meter, probability)
+    else:
+        place = last
+    set_count(flywheel, place + ahead, clock.fixed_meter or meter, probability)
 
 
 @subkernel
@@ -203,5 +239,6 @@ def advance_if_due(clock: BeatClock, horizon: float, may_recount: bool) -> bool:
         clock.coasted_beats += 1
     else:
         clock.locked_beats += 1
-        _recount(clock, may_recount and clock.state == LOCKED)
+        _recount(clock, may_recount and clock.state == LOCKED and not clock.kept_beats)
+    clock.kept_beats = max(clock.kept_beats - 1, 0)
     return True

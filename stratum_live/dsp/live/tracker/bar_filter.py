@@ -96,6 +96,13 @@ def scale_place(state: BarFilter, place: int, meter: int, odds: float) -> None:
 
 
 @subkernel
+def keep_meter(state: BarFilter, meter: int) -> None:
+    for s in range(BAR_STATES):
+        state.belief[s] = (state.belief[s] + 1e-20) * (METER_OF[s] == meter)
+    normalise(state.belief[:])
+
+
+@subkernel
 def place_probability(state: BarFilter, place: int, meter: int) -> float:
     probability = 0.0
     for s in range(BAR_STATES):
