@@ -1,6 +1,6 @@
 """Fit the confidences of tempo and grid on annotated audio, and print how well they hold.
 
-    python -m training.calibrate ANNOTATED OUTPUT.npz
+    python -m training.calibrate ANNOTATED --output FILE.npz
 
 A tempo is right within 4 %, at the annotated octave. A grid is right at a beat F of 80 or more.
 """
@@ -52,7 +52,7 @@ def gather(folder: Path) -> dict[str, Doubles]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("annotated", type=Path)
-    parser.add_argument("output", type=Path, help="the file to write")
+    parser.add_argument("--output", type=Path, required=True, help="the file to write")
     args = parser.parse_args()
     tables, models = gather(args.annotated), {}
     if len(tables) < 2 * len(METHODS) or min(map(len, tables.values())) < _MIN_TRACKS:

@@ -1,6 +1,6 @@
 """Fit the confidence of live beats on annotated audio, and print how well it holds.
 
-    python -m training.calibrate_live ANNOTATED OUTPUT.npz
+    python -m training.calibrate_live ANNOTATED --output FILE.npz
 
 A beat is right within 70 ms of an annotated one.
 """
@@ -67,7 +67,7 @@ def fit(name: str, tables: list[Doubles]) -> Floats:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("annotated", type=Path)
-    parser.add_argument("output", type=Path, help="the file to write")
+    parser.add_argument("--output", type=Path, required=True, help="the file to write")
     args = parser.parse_args()
     tables = gather(args.annotated)
     if min(map(len, tables.values())) < _FOLDS:

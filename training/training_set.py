@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from training.augment import Example, training_example
 from training.clips import Clip, annotation_files, read_clip
+from training.material.store import RECORDED_SOURCES
 
 # Salsa has a small share because its bass plays each chord early: more of it would teach the
 # networks to distrust the bass as a cue for the downbeat.
@@ -24,7 +25,8 @@ class TrainingSet:
     def __init__(self, work: Path, labels: Path | None) -> None:
         self.held_out: list[Clip] = []
         self._clips: dict[str, list[Clip]] = defaultdict(list)
-        for path in annotation_files(work, [*_MUSIC_SHARES, *_BEATLESS_SHARES]):
+        sources = {*_MUSIC_SHARES, *_BEATLESS_SHARES} - set(() if labels else RECORDED_SOURCES)
+        for path in annotation_files(work, sources):
             if clip := read_clip(path, labels):
                 (self.held_out if clip.held_out else self._clips[clip.source]).append(clip)
         for source, clips in self._clips.items():

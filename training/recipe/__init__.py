@@ -1,0 +1,1 @@
+"""Runs every stage of training in order, and only those whose inputs have changed."""
