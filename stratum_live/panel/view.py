@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from stratum_live.live import OutputStatus, wording
+from stratum_live.live import Answer, OutputStatus, wording
 from stratum_live.live.controller import ShowController
 from stratum_live.live.controls.table import CONTROLS
 from stratum_live.live.output_manager import OutputManager, RunningOutput
@@ -34,6 +34,11 @@ def describe_output(outputs: OutputManager, running: RunningOutput) -> dict[str,
     """With what its buttons need. `is_muted` is its own mute, apart from the whole show's."""
     own = {"number": running.number, "is_muted": running.is_muted}
     return describe_port(outputs.status_of(running)) | own
+
+
+def _describe_answer(answer: Answer) -> dict[str, Any]:
+    """Only a refusal can name a key. Other answers may hold a song's name, which stays as it is."""
+    return asdict(answer) | ({"words": page_words(answer.words)} if answer.is_refusal else {})
 
 
 class View:
@@ -91,6 +96,13 @@ class View:
                 "nudge_ms": round(1000 * status.nudge, 1),
                 "range": status.tempo_range,
                 "offset": outputs.offset,
+                "meter": status.meter,
+            },
+            "set_list": {
+                "names": [each.name for each in self._show.config.song],
+                "song_number": status.song_number,
+                "song": status.song,
+                "next_song": status.next_song,
             },
             "meters": {
                 "decibels": round(max(status.levels.input_db, -120)),
@@ -108,7 +120,7 @@ class View:
                 *(describe_output(outputs, each) for each in outputs.configured),
                 *map(describe_port, (*speakers, *status.midi_in)),
             ],
-            "answer": answer and asdict(answer) | {"words": page_words(answer.words)},
+            "answer": answer and _describe_answer(answer),
         }
 
     def _beats(self, now: float) -> list[tuple[float, int, int, int]]:

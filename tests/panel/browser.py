@@ -75,6 +75,14 @@ class Browser:
     def click(self, selector):
         self.find(selector).click()
 
+    def press_control(self, name):
+        """On the pad, or else under More."""
+        self.wait_for_connection("up")
+        if self.text(f"#more-controls #control-{name}"):
+            self.click("#open-more")
+            time.sleep(0.4)  # Or it could be the second half of a double click.
+        self.click(f"#control-{name}")
+
     def double_click(self, selector, between):
         """The second click is stamped 0.15 s after the first, however long `between` takes."""
         script = """

@@ -40,7 +40,7 @@ def test_every_control_has_a_button_and_the_terminals_key(installed_panel, brows
         ("range", f"70{TAB}150", "range 70 to 150"),
         ("tap", "", "more"),
     ]:
-        browser.click(f"#control-{name}")
+        browser.press_control(name)
         if typed:
             browser.keys(typed + ENTER)
         browser.wait_for("#answer", answer)
@@ -50,7 +50,7 @@ def test_every_control_has_a_button_and_the_terminals_key(installed_panel, brows
     for key, answer in [("m", "sending again"), (RIGHT, "20 ms earlier"), ("r", "afresh")]:
         browser.keys(key)
         browser.wait_for("#answer", answer)
-    assert len(browser.text("#controls button").split("\n")) == len(CONTROLS)
+    assert all(browser.text(f"button#control-{name}") for name in CONTROLS)
     assert browser.errors() == []
 
 

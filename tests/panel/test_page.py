@@ -55,6 +55,7 @@ def test_every_screen_holds_all_of_it_and_no_update_moves_a_button(browser, font
         browser.wait_for("#ports", "12 MUTED")
         for size, boxes in before.items():
             assert buttons_at(size) == boxes, size
+            assert len(boxes) >= 13
             for box in boxes:
                 assert min(box["width"], box["height"]) >= 40, size
                 assert box["right"] <= size[0] and box["bottom"] <= size[1], size
@@ -131,21 +132,27 @@ def test_enter_and_space_press_a_button_that_tab_reached_and_are_controls_otherw
         browser.open_panel(f"{panel.urls[0]}#run")
         for opener, dialog in [
             ("#ports", "#port-list"),
-            *((f"#control-{name}", "#ask") for name in ("tempo", "nudge", "range")),
+            ("#control-tempo", "#ask"),
+            ("#open-more", "#more-dialog"),
         ]:
             browser.tab_to(opener)
             for key in (ENTER, " "):
                 browser.keys(key)
                 assert browser.find(f"{dialog}[open]")
                 browser.keys(ESCAPE)
+        browser.keys(ENTER)
+        browser.tab_to("#control-nudge")
+        browser.keys(ENTER)
+        browser.keys("-20" + ENTER)
+        assert browser.run("return document.activeElement.id") == "open-more"
         for name, key in [("later", ENTER), ("phrase", " "), ("downbeat", " "), ("tap", ENTER)]:
             browser.tab_to(f"#control-{name}")
             browser.keys(key)
         browser.click("#control-earlier")
         browser.keys(ENTER)
-        wait_until(lambda: len(answers) >= 6, "six answers")
+        wait_until(lambda: len(answers) >= 7, "seven answers")
     said = [each.words.split()[0] for each in answers]
-    assert said == ["nudged", "this", "that", "tap", "nudged", "that"]
+    assert said == ["nudged", "nudged", "this", "that", "tap", "nudged", "that"]
 
 
 def test_no_answer_hides_an_output_that_is_down_or_names_a_key(browser, tmp_path):
@@ -153,7 +160,7 @@ def test_no_answer_hides_an_output_that_is_down_or_names_a_key(browser, tmp_path
     with Show(file=song, osc=f"{free_port()},name=The video wall") as show, panel_of(show) as panel:
         browser.open_panel(f"{panel.urls[0]}#run", PHONE)
         browser.wait_for("#ports", "DOWN")
-        browser.click("#control-range")
+        browser.press_control("range")
         browser.keys("300" + ENTER)
         browser.wait_for("#answer.refusal", "the slowest tempo must be from 40 to 240")
         for size in (PHONE, (360, 560), SMALL_PHONE):

@@ -43,8 +43,8 @@ const socket = new Socket({
     }
     updateReadout(changed, show);
     if (canSetUp) setUp.update(changed, show);
-    if (changed.music) controls.show(show.music);
-    if (changed.strengths || changed.music) refreshTempogram();
+    controls.update(changed);
+    if (changed.strengths || changed.music || changed.set_list) refreshTempogram();
     if (changed.ports || changed.input || "answer" in changed) portList.update(show);
   },
 
@@ -57,7 +57,7 @@ const socket = new Socket({
     for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   },
 });
-const controls = new Controls(socket);
+const controls = new Controls(socket, show);
 const portList = new PortList(socket);
 const setUp = new SetUp(socket);
 
@@ -96,7 +96,9 @@ function keepAwake() {
 
 for (const tab of byId("tabs").children) tab.onclick = () => showView(tab.dataset.view);
 byId("ports").onclick = () => byId("port-list").showModal();
-byId("port-list-close").onclick = () => byId("port-list").close();
+for (const button of document.querySelectorAll("dialog .close")) {
+  button.onclick = () => button.closest("dialog").close();
+}
 window.addEventListener("resize", redraw);
 document.addEventListener("visibilitychange", keepAwake);
 ignoreStrayClicks();

@@ -1,25 +1,15 @@
 // A button for each of the show's controls, and the terminal's keys for them.
 
-import { byId, capitalize, make, write } from "../dom.js";
+import { byId, capitalize, make } from "../dom.js";
+import { askForValues } from "./dialogs.js";
 
 const LABELS = { next_range: "Next range" };
 const KEY_NAMES = { " ": "space", arrowleft: "left", arrowright: "right" };
 const KEY_SIGNS = { left: "←", right: "→" };
-// The dialogs that ask for values. A control that is not here gets one made from its parameters.
-const DIALOGS = {
-  tempo: { title: "Run at this tempo", fields: ({ bpm }) => [["BPM", bpm?.toFixed(1) ?? ""]] },
-  range: {
-    title: "Keep the tempo in this range",
-    fields: ({ range }) => [
-      ["Slowest BPM", range[0]],
-      ["Fastest BPM", range[1]],
-    ],
-  },
-  nudge: {
-    title: "Nudge the beats",
-    fields: (music) => [["Milliseconds; below 0 is earlier", -music.nudge_ms || ""]],
-  },
-};
+// These have no button in a show without a set list.
+const SET_LIST_CONTROLS = ["previous_song", "next_song"];
+
+const isBracket = ({ key, altKey }) => altKey && ["[", "]"].includes(key);
 
 export function labelOf({ name, label }) {
   return LABELS[name] ?? capitalize(label);
@@ -27,30 +17,59 @@ export function labelOf({ name, label }) {
 
 export class Controls {
   #socket;
+  #show;
   #controls = [];
-  #music = null;
+  #buttons = new Map();
 
-  constructor(socket) {
-    this.#socket = socket;
+  /** `show` always has the latest of each part of a frame. */
+  constructor(socket, show) {
+    [this.#socket, this.#show] = [socket, show];
     document.addEventListener("keydown", (event) => this.#onKey(event));
     // A pointer leaves no button with the focus, so that the space bar and Enter stay controls.
     document.addEventListener("mousedown", (event) => {
-      if (!event.target.closest("header button, #controls")) return;
+      if (!event.target.closest("header button, #run button, #controls")) return;
       event.preventDefault();
       document.activeElement.blur();
     });
-    byId("ask-cancel").onclick = () => byId("ask").close();
+    byId("open-more").onclick = () => byId("more-dialog").showModal();
   }
 
   build(controls) {
+    for (const button of this.#buttons.values()) button.remove();
     this.#controls = controls;
-    byId("controls").replaceChildren(...controls.map((each) => this.#button(each)));
+    // The button for `song` is the readout of the songs, which is in the page already.
+    const others = controls.filter(({ name }) => name !== "song");
+    this.#buttons = new Map(others.map((each) => [each.name, this.#button(each)]));
+    const song = controls.find(({ name }) => name === "song");
+    byId("control-song").onclick = (event) => this.#press(song, event);
+    this.#arrange();
+    if (this.#show.music) this.#showSwitches();
   }
 
-  show(music) {
-    this.#music = music;
+  update(changed) {
+    const hasSetList = this.#show.set_list?.names.length > 0;
+    if (hasSetList !== byId("run").classList.contains("has-set-list")) {
+      byId("run").classList.toggle("has-set-list", hasSetList);
+      this.#arrange();
+    }
+    if (changed.music) this.#showSwitches();
+  }
+
+  /** A control goes on the pad if the style sheet gives it an area there, and else under More. */
+  #arrange() {
+    const areas = getComputedStyle(byId("controls")).gridTemplateAreas.split(/[" ]+/);
+    for (const [name, button] of this.#buttons) {
+      const isOnPad = areas.includes(name);
+      button.style.gridArea = isOnPad ? name : "";
+      button.hidden = !isOnPad && SET_LIST_CONTROLS.includes(name);
+      if (isOnPad) byId("open-more").before(button);
+      else byId("more-controls").append(button);
+    }
+  }
+
+  #showSwitches() {
     for (const { name } of this.#controls.filter((each) => each.is_switch)) {
-      byId(`control-${name}`).setAttribute("aria-pressed", name in music.overrides);
+      this.#buttons.get(name).setAttribute("aria-pressed", name in this.#show.music.overrides);
     }
   }
 
@@ -59,9 +78,6 @@ export class Controls {
     const button = make("button", { type: "button", id: `control-${name}` });
     button.append(make("span", {}, labelOf(control) + (parameters.length ? "…" : "")));
     if (keys.length) button.append(make("kbd", {}, KEY_SIGNS[keys[0]] ?? keys[0]));
-    // A control that the style sheet does not place goes in an extra row.
-    const areas = getComputedStyle(byId("controls")).gridTemplateAreas.split(/[" ]+/);
-    if (areas.includes(name)) button.style.gridArea = name;
     // Only these act on touch. The others wait for the release, so that scrolling presses nothing.
     if (control.is_timed) {
       button.className = "timed";
@@ -77,11 +93,13 @@ export class Controls {
   }
 
   #onKey(event) {
-    const isTyping = event.target.closest("input, select, dialog, #set-up");
-    if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+    const isTyping = event.target.closest("input, select, dialog[open]:not(#more-dialog), #set-up");
+    // Many keyboards need AltGr or Option for the brackets.
+    const isShortcut = event.metaKey || ((event.ctrlKey || event.altKey) && !isBracket(event));
+    if (isTyping || isShortcut) return;
     if (document.body.dataset.view !== "run" || this.#socket.state !== "up") return;
     const key = KEY_NAMES[event.key.toLowerCase()] ?? event.key.toLowerCase();
-    const focused = event.target.closest("button");
+    const focused = event.target.closest("button:not(dialog:not([open]) *)");
     if (key === "escape") focused?.blur();
     // On a button that was reached by Tab, these keys press it. Timed ones act as the key goes down.
     const control =
@@ -95,38 +113,13 @@ export class Controls {
 
   #press(control, event) {
     const { name, parameters } = control;
+    byId("more-dialog").close();
     byId(`control-${name}`).animate([{ filter: "brightness(2.6)" }, { filter: "none" }], 180);
-    if (parameters.length) return this.#askForValues(control);
+    // A refusal is ignored here, because the show announces it to every page as its answer.
+    const send = (values, { timeStamp }) =>
+      this.#socket.request("control", { name, values }, timeStamp / 1000).catch(() => {});
+    if (parameters.length) return askForValues(control, labelOf(control), this.#show, send);
     // On or off is sent, and not a toggle: two operators who both press Mute both mean on.
-    const values = control.is_switch ? [name in this.#music.overrides ? 0 : 1] : [];
-    this.#send(name, values, event);
-  }
-
-  /** A refusal is ignored here, because the show announces it to every page as its answer. */
-  #send(name, values, event) {
-    this.#socket.request("control", { name, values }, event.timeStamp / 1000).catch(() => {});
-  }
-
-  #askForValues(control) {
-    const { name, parameters } = control;
-    const plain = { title: labelOf(control), fields: () => parameters.map((each) => [each, ""]) };
-    const { title, fields } = DIALOGS[name] ?? plain;
-    const labels = fields(this.#music).map(([label, value]) => {
-      const input = make("input", { type: "number", step: "any", required: true, value });
-      // A phone's keypad for decimals has no minus.
-      if (!control.is_relative) input.inputMode = "decimal";
-      return make("label", {}, label, input);
-    });
-    const inputs = labels.map((label) => label.lastChild);
-    write(byId("ask-title"), title);
-    byId("ask-fields").replaceChildren(...labels);
-    byId("ask-form").onsubmit = (event) => {
-      event.preventDefault();
-      const values = inputs.map((input) => input.valueAsNumber);
-      this.#send(name, values, event);
-      byId("ask").close();
-    };
-    byId("ask").showModal();
-    inputs[0].select();
+    send(control.is_switch ? [name in this.#show.music.overrides ? 0 : 1] : [], event);
   }
 }

@@ -14,9 +14,18 @@ const isBeating = (music) => ["locked", "coasting"].includes(music.state);
 
 export function updateReadout(changed, show) {
   if (changed.music || changed.input) showMusic(show.music, show.input);
+  if (changed.set_list) showSongs(changed.set_list);
   if (changed.meters) showMeters(changed.meters);
   if (changed.input) showWarning(changed.input);
   if ("answer" in changed) showAnswer(changed.answer);
+}
+
+function showSongs({ song_number, song, next_song }) {
+  write(byId("song"), song ?? "Choose a song");
+  if (song_number) byId("song").dataset.number = song_number;
+  else delete byId("song").dataset.number;
+  const next = next_song === null ? ["Last song"] : ["Next: ", make("b", {}, next_song)];
+  byId("next-song").replaceChildren(...next);
 }
 
 function showAnswer(answer) {
@@ -58,6 +67,7 @@ function showMusic(music, input) {
   const tempo = music.bpm?.toFixed(1) ?? "– – –";
   document.body.dataset.state = isMuted ? "muted" : state.replace(" ", "_");
   document.body.classList.toggle("beating", isBeating(music));
+  byId("run").classList.toggle("armed", state === "armed");
   byId("run").classList.toggle("bar-in-doubt", music.bar_in_doubt);
   write(byId("state"), words.join(" · "));
   write(byId("glance-state"), words[0]);
@@ -69,6 +79,7 @@ function showMusic(music, input) {
   const listed = Object.entries(music.overrides).filter(([name]) => !IN_BANNER.includes(name));
   const tags = listed.map(([, text]) => make("li", {}, text));
   if (music.bar_in_doubt) tags.unshift(make("li", { id: "doubt" }, "beat one is unsure"));
+  if (state === "armed") tags.unshift(make("li", { id: "waiting" }, "waiting for a count-in"));
   byId("overrides").replaceChildren(...tags);
 }
 

@@ -11,6 +11,7 @@ const LABEL_WIDTH = 30;
 
 export function drawTempogram(canvas, { tempi, strengths, music }) {
   const { context, width, height, colour } = prepareCanvas(canvas);
+  if (!width) return;
   const [slowest, fastest] = [tempi[0], tempi[tempi.length - 1]];
   const fullScale = Math.max(MIN_FULL_SCALE, ...strengths);
   const x = (bpm) =>
