@@ -41,7 +41,7 @@ class ShowAnalyzer(StreamAnalyzer):
         super().__init__(sample_rate, **options)
         self.recorder = Recorder()
         self._recorded_rate = sample_rate
-        self._performance = Performance(self._predictor, self._first_range)
+        self._performance = Performance(self._engine, self._first_range)
         self._smoother = BeatSmoother()
         self._song_start: float | None = None
         self._grid_start: float | None = None

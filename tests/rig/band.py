@@ -32,7 +32,7 @@ class Take(NamedTuple):
 
 
 @cache
-def _drums():
+def drums():
     t = np.arange(round(0.04 * RATE)) / RATE
     sticks = (
         0.25 * (np.sin(2 * np.pi * 1900 * t) + np.sin(2 * np.pi * 3100 * t)) * np.exp(-t / 0.006)
@@ -65,7 +65,7 @@ def take(
     The hi-hat divides each beat into `parts`. After the downbeat of bar `stop`, counted from 0, the
     band rests for two bars. `tail` seconds follow the last hit.
     """
-    random, drums, length = np.random.default_rng(seed), _drums(), bars * meter
+    random, kit, length = np.random.default_rng(seed), drums(), bars * meter
     numbers = np.arange(-count_bars * meter, length + 1)
     cycle, phase = random.uniform(40, 90), random.random()
     periods = 60 / bpm / (1 + drift * np.sin(2 * np.pi * (numbers / cycle + phase)))
@@ -82,11 +82,11 @@ def take(
     is_backbeat = beats % meter > 0 if meter < 4 else beats % meter % 2 == 1
     ending = played([length])
     voices = [
-        (drums[counted_on], played(numbers[numbers < 0])),
-        (drums["kick"], np.r_[played(beats[~is_backbeat]), ending]),
-        (drums["snare"] * (0.6 if meter == 3 else 1), played(beats[is_backbeat])),
-        (drums["hat"], played(np.arange(length * parts) / parts)),
-        (drums["crash"], np.r_[played([0]), ending]),
+        (kit[counted_on], played(numbers[numbers < 0])),
+        (kit["kick"], np.r_[played(beats[~is_backbeat]), ending]),
+        (kit["snare"] * (0.6 if meter == 3 else 1), played(beats[is_backbeat])),
+        (kit["hat"], played(np.arange(length * parts) / parts)),
+        (kit["crash"], np.r_[played([0]), ending]),
     ]
     bar = 0.9 * meter * 60 / bpm
     for number, notes in enumerate(_CHORDS):

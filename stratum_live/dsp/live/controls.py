@@ -38,6 +38,7 @@ from stratum_live.dsp.live.predictor import (
     Predictor,
     active_clock,
     handle,
+    set_first_downbeat,
     set_nudge,
     start_song,
     take_nudge,
@@ -259,6 +260,7 @@ def count_in(predictor: Predictor, now: float, downbeat: float, period: float) -
     step_clock(clock, GRID_SET, predictor.horizon)
     keep_count(clock, sys.maxsize)
     start_song(predictor, downbeat)
+    set_first_downbeat(predictor, downbeat)
     update_status(predictor)
 
 

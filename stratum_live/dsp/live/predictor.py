@@ -106,6 +106,7 @@ class Predictor(Record):
     song_start: float
     has_new_song: bool  # in this frame
     is_one_song: bool  # a band has said where its song begins, so the detector's changes are false
+    first_downbeat: float  # of a song that was counted in; the clicks must not move it
     phrase: Phrase
     confidence: Confidence
     observations: Annotated[list[Observation], KEPT_FRAMES]  # a ring buffer, by frame
@@ -139,6 +140,10 @@ def set_nudge(predictor: Predictor, nudge: float) -> None:
 
 def set_one_song(predictor: Predictor, is_one_song: bool, coast_bars: float) -> None:
     predictor.is_one_song, predictor.coast_bars = is_one_song, coast_bars
+
+
+def set_first_downbeat(predictor: Predictor, time: float) -> None:
+    predictor.first_downbeat = time
 
 
 @subkernel
@@ -214,7 +219,7 @@ def _run_clock(predictor: Predictor, observation: Observation, now: float) -> in
     if predictor.is_one_song and action & (TAKE_OVER | RECOUNT | UNDO | NEW_SONG):
         action = FOLLOW
     handle(predictor, action)
-    if clock.state & FOLLOWING:
+    if clock.state & FOLLOWING and now > predictor.first_downbeat:
         follow_tracker(clock)
     elif clock.state & RUNNING:
         coast_clock(clock, now)

@@ -18,7 +18,7 @@ _SAME_LEVEL_DB, _SAME_TIMBRE_DB = 10.0, 5.5
 # From the end of a click's decay to the next, all is this many dB under them.
 _QUIET_DB = 4.0
 # Each gap is within this share of their mean, or within these seconds.
-_EVEN_SHARE, _EVEN_SECONDS = 0.1, 0.035
+_EVEN_SHARE, _EVEN_SECONDS = 0.1, 0.025
 # A count is at most this factor from the song's tempo. Two clicks prove little, and must be closer.
 _TEMPO_FACTOR, _TEMPO_FACTOR_OF_TWO = 1.2, 1.08
 # With no tempo to go by, clicks of 6/8 that are closer than these seconds are its eighth notes.
@@ -105,13 +105,9 @@ class ClickListener:
         start, end = (onset.time + each for each in _DECAY_SECONDS)
         if self.detector.loudest(start, end) > onset.level - _DECAY_DB:
             return False
-        last = self._last
         # An echo, or a far-off clap, must not end the run.
-        if (
-            last
-            and onset.level < last.level - _SAME_LEVEL_DB
-            and onset.time < last.time + _LONGEST_GAP
-        ):
+        is_faint = self._last and onset.level < self._last.level - _SAME_LEVEL_DB
+        if is_faint and self.is_counting(onset.time):
             return False
         self._clicks.append(onset)
         self._last, chain = onset, [onset]
@@ -125,6 +121,13 @@ class ClickListener:
                 break
             chain.append(earlier)
         self.run = even_tail([each.time for each in reversed(chain)])
+        # Clicks that begin in the midst of equally loud sounds are a chance pattern in applause.
+        first, gap = chain[len(self.run) - 1], self.run[-1] - self.run[-2:][0]
+        if (
+            self.detector.loudest(first.time - 0.7 * gap, first.time - 0.01)
+            > first.level - _QUIET_DB
+        ):
+            del self.run[0]
         return True
 
     def _continues(self, earlier: Onset, later: Onset, newest: Onset) -> bool:

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from stratum_live.dsp.live import controls
 from stratum_live.dsp.live.change.gap import ONSET_SECONDS
-from stratum_live.dsp.live.predictor import Predictor, set_one_song
+from stratum_live.dsp.live.engine import Engine
+from stratum_live.dsp.live.predictor import set_one_song
 from stratum_live.dsp.live.transitions import CERTAIN_BEAT, HOLDING
 from stratum_live.dsp.timebase import FPS
 from stratum_live.events import Beat, Levels, TransportChange
@@ -32,6 +33,9 @@ _RETURN_SECONDS = 1.8
 _HEARING_SECONDS, _BEAT_STRENGTH = 0.3, 0.4
 # A sound is dying away once it is these dB under its peak, which falls by these dB a second.
 _DYING_DB, _PEAK_FALL_DB = 5.0, 4.0
+# With no count, the band is joined after this many beats in a row of this mean strength, if the
+# bass, the middle and the treble each have this share of the loudest one's peak.
+_JOINING_BEATS, _JOINING_STRENGTH, _MIN_BAND_SHARE = 4, 0.62, 0.07
 # The tracker is kept within this factor of a song's tempo, which rules out half and double.
 _TEMPO_FACTOR = 1.25
 
@@ -47,12 +51,13 @@ class Stage(Enum):
 class Performance:
     """Times are the analyzer's. `changes` are the starts and ends not yet passed on."""
 
-    def __init__(self, predictor: Predictor, tempo_range: tuple[float, float]) -> None:
+    def __init__(self, engine: Engine, tempo_range: tuple[float, float]) -> None:
         self.stage = Stage.FREE
         self.changes: list[TransportChange] = []
         # The operator's tempo range and meter, which hold wherever the song gives none.
         self.tempo_range = tempo_range
         self.operator_meter: int | None = None
+        predictor, self._meters = engine.predictor, engine.meters
         self._predictor, self._coast_bars = predictor, float(predictor.coast_bars)
         self._tracker = predictor.clock.tracker
         self._song = SongConfig()
@@ -147,8 +152,17 @@ class Performance:
                 self.stage, self._listener = Stage.PLAYING, None
         elif found and (has_entry or clicks % found[1] == 0):
             self._start(now, found[0])
-        elif not listener.is_counting(now) and self._tracker.estimate.presence == CERTAIN_BEAT:
+        elif not listener.is_counting(now) and self._hears_band():
             controls.join(self._predictor)
+
+    def _hears_band(self) -> bool:
+        """Stricter than the tracker's lock, which a few people clapping, or tuning, can bring."""
+        line = self._tracker.history.line
+        if self._tracker.estimate.presence != CERTAIN_BEAT or line.count < _JOINING_BEATS:
+            return False
+        strengths = line.weights.take(np.arange(-_JOINING_BEATS, 0) + line.count, mode="wrap")
+        peaks = [float(band.peak) for band in self._meters.bands]
+        return strengths.mean() > _JOINING_STRENGTH and min(peaks) > _MIN_BAND_SHARE * max(peaks)
 
     def _start(self, now: float, count: Count) -> None:
         self._set_tempo(now, 60 / count.period)

@@ -165,6 +165,8 @@ class BeatSmoother:
         self._step(1)
         for model in (self._steady, self._drifting):
             model.time, model.period = time, period
+            # However steady a band has been, it may come back from a stop early or late.
+            model.probability = 0.5 if self._scatter > _SEQUENCED_SCATTER else model.probability
         return self._forecast()
 
     def add_heard(self, onset: float, strength: float) -> Forecast | None:

@@ -85,6 +85,17 @@ def test_a_stop_of_two_bars_does_not_send_the_sequencer_back_to_its_top(seed):
     assert len(replay(take.samples, midi="Sequencer").times(START)) == 1
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_relearn_and_four_taps_start_a_second_song_as_they_do_the_first(seed):
+    first = band.take(84 + 14 * seed, 8, count_bars=1, seed=seed)
+    second = band.take(138 - 11 * seed, 8, count_bars=1, seed=seed).after(first.beats[-1] + 12)
+    presses = [f"{time} tap" for take in (first, second) for time in take.count]
+    presses.append(f"{second.count[0] - 3} relearn")
+    trace = replay(band.together(first, second), "\n".join(presses), **BOTH)
+    assert trace.song_starts() == pytest.approx([first.beats[0], second.beats[0]], abs=0.05)
+    assert interruptions(trace, first.beats) == interruptions(trace, second.beats) == []
+
+
 def test_under_hold_neither_a_gap_nor_a_new_song_moves_the_clocks():
     first = band.take(120, 12, scatter=0)
     second = band.take(97, 6).after(first.beats[-1] + 8)
