@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from stratum_live.dsp.live import controls
 from stratum_live.dsp.live.change.gap import ONSET_SECONDS
 from stratum_live.dsp.live.engine import Engine
-from stratum_live.dsp.live.predictor import set_one_song
-from stratum_live.dsp.live.transitions import CERTAIN_BEAT, HOLDING
+from stratum_live.dsp.live.predictor import active_clock, set_one_song
+from stratum_live.dsp.live.transitions import CERTAIN_BEAT, HOLDING, RUNNING
 from stratum_live.dsp.timebase import FPS
 from stratum_live.events import Beat, Levels, TransportChange
 from stratum_live.live.band.count_in import ClickListener, Count, CountRules, even_tail
@@ -34,8 +34,9 @@ _HEARING_SECONDS, _BEAT_STRENGTH = 0.3, 0.4
 # A sound is dying away once it is these dB under its peak, which falls by these dB a second.
 _DYING_DB, _PEAK_FALL_DB = 5.0, 4.0
 # With no count, the band is joined after this many beats in a row of this mean strength, if the
-# bass, the middle and the treble each have this share of the loudest one's peak.
-_JOINING_BEATS, _JOINING_STRENGTH, _MIN_BAND_SHARE = 4, 0.62, 0.07
+# bass, the middle and the treble each have this share of the loudest one's peak, over
+# about these seconds.
+_JOINING_BEATS, _JOINING_STRENGTH, _MIN_BAND_SHARE, _BAND_PEAK_SECONDS = 4, 0.62, 0.1, 1.0
 # The tracker is kept within this factor of a song's tempo, which rules out half and double.
 _TEMPO_FACTOR = 1.25
 
@@ -63,6 +64,7 @@ class Performance:
         self._song = SongConfig()
         self._listener: ClickListener | None = None
         self._taps: list[float] = []
+        self._band_peaks = np.zeros(len(self._meters.bands))
         self._count = Count(0.0, 0.5)
         # The bars begun; the length of one; and when music was last heard, or the song began.
         self._bars, self._bar_seconds, self._music_at = 0, 2.0, 0.0
@@ -131,15 +133,21 @@ class Performance:
                 self._listener = ClickListener(rate, now - len(samples) / rate)
             self._listen(now, self._listener, samples)
         self._note_music(now, levels.input_db)
-        if self.stage in (Stage.PLAYING, Stage.FINISHED) and self._is_over(now):
-            if self.stage is Stage.PLAYING and not self._has_heard_band:
-                self.arm(now, self._song)  # It was no count-in after all.
-            else:
-                self._stop(now, Stage.FINISHED)
-                self.release(now)
+        is_over = self.stage in (Stage.PLAYING, Stage.FINISHED) and self._is_over(now)
+        has_lost_beats = not active_clock(self._predictor).state & RUNNING
+        if self.stage is Stage.PLAYING and (
+            has_lost_beats or (is_over and not self._has_heard_band)
+        ):
+            self.arm(now, self._song)  # It was no song after all.
+        elif is_over:
+            self._stop(now, Stage.FINISHED)
+            self.release(now)
 
     def _listen(self, now: float, listener: ClickListener, samples: NDArray[np.float32]) -> None:
         has_click, has_entry = listener.add(samples)
+        decay = math.exp(-len(samples) / listener.detector.sample_rate / _BAND_PEAK_SECONDS)
+        envelopes = [band.envelope for band in self._meters.bands]
+        self._band_peaks = np.maximum(envelopes, decay * self._band_peaks)
         clicks = len(listener.run)
         found = (
             self._rules().read(listener.run) if (has_click or has_entry) and clicks > 1 else None
@@ -161,8 +169,8 @@ class Performance:
         if self._tracker.estimate.presence != CERTAIN_BEAT or line.count < _JOINING_BEATS:
             return False
         strengths = line.weights.take(np.arange(-_JOINING_BEATS, 0) + line.count, mode="wrap")
-        peaks = [float(band.peak) for band in self._meters.bands]
-        return strengths.mean() > _JOINING_STRENGTH and min(peaks) > _MIN_BAND_SHARE * max(peaks)
+        is_full_range = self._band_peaks.min() > _MIN_BAND_SHARE * self._band_peaks.max()
+        return strengths.mean() > _JOINING_STRENGTH and is_full_range
 
     def _start(self, now: float, count: Count) -> None:
         self._set_tempo(now, 60 / count.period)

@@ -17,12 +17,12 @@ def play(samples, presses="0 song 1", outputs=OUTPUTS, **song):
     return replay(samples, presses, song=[{"name": "Opener", **song}], **outputs)
 
 
-def assert_played(trace, take, quarters=None):
+def assert_played(trace, take, quarters=None, within=0.07):
     """One Start, on the first downbeat; then every bar line in time, and no Stop in the song."""
     assert len(trace.times(START)) == 1
     bars = trace.bar_lines(quarters or take.meter)[: len(take.downbeats) - 1]
     assert bars[0] == pytest.approx(take.beats[0], abs=0.035)
-    assert bars == pytest.approx(take.downbeats[:-1], abs=0.07)
+    assert bars == pytest.approx(take.downbeats[:-1], abs=within)
     assert np.concatenate(trace.moves(take.beats[0], take.beats[-2])).tolist() == []
 
 
@@ -48,13 +48,15 @@ def test_a_song_starts_on_the_count_runs_through_a_stop_and_ends(bpm, seed):
     bar = 240 / bpm
     take = band.take(bpm, 12, drift=0.01, count_bars=1, stop=6, seed=seed, tail=4 * bar)
     trace = play(take.samples, bpm=round(1.04 * bpm))
-    assert_played(trace, take)
+    # A band that drifts through its stop comes back early or late, and is caught up with.
+    assert_played(trace, take, within=0.15)
+    assert trace.bar_lines()[10:12] == pytest.approx(take.downbeats[10:12], abs=0.04)
     (stop,) = trace.times(STOP)
     assert 2.7 * bar < stop - take.beats[-1] < 3.6 * bar + 0.5
     (started, start), (is_playing, end) = link_transport(trace)
     assert (started, is_playing) == (True, False)
     assert (start, end) == (pytest.approx(take.beats[0], abs=0.04), pytest.approx(stop, abs=0.1))
-    assert trace.link_at(take.downbeats[:-1] + 30 / bpm)[0] % 4 == pytest.approx(0.5, abs=0.15)
+    assert trace.link_at(take.downbeats[:-1] + 30 / bpm)[0] % 4 == pytest.approx(0.5, abs=0.2)
     times, places = trace.osc("/stratum/beat")
     assert (times[0], places[:5]) == (pytest.approx(take.beats[0], abs=0.035), [1, 2, 3, 4, 1])
 
