@@ -22,11 +22,10 @@ from stratum_live.events import (
     StateChange,
     TransportChange,
 )
-from stratum_live.io.outputs.output import BEATING_STATES
 from stratum_live.live.band.performance import Performance, Stage
 from stratum_live.live.band.song import SongConfig
 from stratum_live.live.recording import Recorder
-from stratum_live.live.timing.beat_smoother import BeatSmoother
+from stratum_live.live.timing.forecaster import Forecaster
 from stratum_live.stream import StreamAnalyzer, read_event
 
 ShowEvent = Event | Forecast | SongStart | TransportChange
@@ -35,21 +34,14 @@ _REPORT_FIELDS = dtype_of(engine.Report).names or ()
 
 
 class ShowAnalyzer(StreamAnalyzer):
-    """Not public. Besides the public events, it gives a `Forecast` each beat, and `SongStart`."""
+    """Not public. It also gives the events that a sequencer needs, and plays a band's songs."""
 
     def __init__(self, sample_rate: int, **options: Any) -> None:
         super().__init__(sample_rate, **options)
         self.recorder = Recorder()
         self._recorded_rate = sample_rate
         self._performance = Performance(self._engine, self._first_range)
-        self._smoother = BeatSmoother()
-        self._song_start: float | None = None
-        self._grid_start: float | None = None
-        # The bars that have coasted since the music last steered this grid. None if it never has.
-        self._bars_of_gap: float | None = None
-        self._state, self._is_after_gap = State.NO_SIGNAL, False
-        # Whether a new grid at the next beat is taken at once: it is the first, or the operator's.
-        self._may_restart = True
+        self._forecaster = Forecaster()
 
     def process(self, block: ArrayLike) -> list[Any]:
         """As `StreamAnalyzer.process`, but the events are `ShowEvent`s."""
@@ -111,7 +103,7 @@ class ShowAnalyzer(StreamAnalyzer):
 
     def note_press(self, time: float, words: str, lasting: tuple[str, ...]) -> None:
         """The operator has worked a control. The arguments are those of `Recorder.add_press`."""
-        self._may_restart = True
+        self._forecaster.note_press()
         self.recorder.add_press(time, words, lasting)
 
     def set_lead(self, lead: float) -> None:
@@ -134,63 +126,32 @@ class ShowAnalyzer(StreamAnalyzer):
         return BIN_BPM.tolist(), self._predictor.clock.tracker.tempogram.strength.tolist()
 
     def _events_from(self, reports: list[tuple[Any, ...]]) -> list[ShowEvent]:
-        events: list[ShowEvent] = []
+        events: list[ShowEvent | None] = []
+        forecaster = self._forecaster
         for fields in reports:
             if fields[0] == engine.BEAT_REPORT:
-                report = _named(fields)
-                events += self._song_events(report)
-                events.append(read_event(*fields))
-                events += self._nudged(self._forecast_for(report))
+                beat, is_one_song = _named(fields), self._performance.stage is not Stage.FREE
+                events += forecaster.song_start(beat, is_held=self.held), read_event(*fields)
+                forecast = forecaster.add_announced(beat, self.nudged, is_one_song=is_one_song)
+                events.append(self._with_nudge(forecast))
             elif fields[0] == engine.HEARD_BEAT_REPORT:
-                if self._grid_start is not None:
-                    report = _named(fields)
-                    events += self._nudged(self._smoother.add_heard(report.time, report.strength))
+                events.append(self._with_nudge(forecaster.add_heard(_named(fields))))
             else:
                 events.append(event := read_event(*fields))
                 if isinstance(event, StateChange):
-                    self._state = event.state
-                    if event.state not in BEATING_STATES:
-                        self._grid_start, self._may_restart = None, True
-        return events
+                    forecaster.note_state(event.state)
+        return [each for each in events if each]
 
     def _take_transport_changes(self) -> list[TransportChange]:
         changes = self._performance.take_changes()
         if any(not each.is_playing for each in changes):
-            self._grid_start, self._may_restart, self._is_after_gap = None, True, False
+            self._forecaster.note_state(State.LISTENING)
+        if changes and self._performance.stage is Stage.COUNTED:
+            self._forecaster.note_count_in()
         return changes
 
-    def _song_events(self, beat: engine.Report) -> list[SongStart]:
-        """A `SongStart` if this is a song's first beat."""
-        if beat.grid_start != self._grid_start and self._may_restart:
-            self._bars_of_gap = None  # The operator's own beats are no gap in the music.
-        events = []
-        if beat.song_start != self._song_start:
-            self._song_start, bars = beat.song_start, 0.0 if self.held else self._bars_of_gap or 0.0
-            self._is_after_gap |= bars > 0
-            self._smoother.expect_change()
-            events.append(SongStart(beat.time, bars))
-        if beat.is_following:
-            self._bars_of_gap = 0.0
-        elif self._state is State.COASTING and self._bars_of_gap is not None:
-            self._bars_of_gap += 1 / beat.meter
-        return events
-
-    def _forecast_for(self, beat: engine.Report) -> Forecast | None:
-        time, is_new_grid = beat.time - self.nudged, beat.grid_start != self._grid_start
-        restarts = (is_new_grid and self._may_restart) or (self._is_after_gap and beat.is_following)
-        self._grid_start, self._may_restart = beat.grid_start, False
-        if restarts:
-            self._is_after_gap = False
-            return self._smoother.restart(time, beat.period)
-        if is_new_grid:
-            self._smoother.expect_change()
-        is_one_song = self._performance.stage is not Stage.FREE
-        return self._smoother.add_announced(
-            time, beat.period, is_following=beat.is_following, is_one_song=is_one_song
-        )
-
-    def _nudged(self, forecast: Forecast | None) -> list[Forecast]:
-        return [replace(forecast, time=forecast.time + self.nudged)] if forecast else []
+    def _with_nudge(self, forecast: Forecast | None) -> Forecast | None:
+        return forecast and replace(forecast, time=forecast.time + self.nudged)
 
 
 def _named(fields: tuple[Any, ...]) -> engine.Report:

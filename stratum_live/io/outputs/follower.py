@@ -5,11 +5,10 @@ moved for good, or the operator's beat one, because a jump stops a sequencer and
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from stratum_live.events import Beat, Forecast, SongStart, StateChange, TransportChange
-from stratum_live.io.outputs.output import Clock, PulsedOutput, TimedEvent
-from stratum_live.options.declaration import one_of
+from stratum_live.events import Beat
+from stratum_live.io.outputs.output import TimedEvent
 
 # A phase error of fewer beats than this is left alone, so that a steady tempo stands still.
 _DEADBAND = 0.0016
@@ -30,8 +29,6 @@ _TRUSTED_SHARE, _MIN_TRUSTED_BEATS, _MAX_TRUSTED_BEATS = 0.4, 12, 64
 _ON_BEAT = 0.3
 # After a gap of this many bars, the next song starts from its top even if it is on the old grid.
 _BARS_BETWEEN_SONGS = 2
-# The least time that a receiver is given between Start and its first beat.
-_START_SECONDS = 0.002
 
 
 class LoopSettings(NamedTuple):
@@ -51,10 +48,6 @@ LOOPS = {
     "tight": LoopSettings(steady_gain=0.3, drift_gain=1.1, max_bend=0.06, max_step=math.inf),
     "smooth": LoopSettings(steady_gain=0.1, drift_gain=0.1, max_bend=0.02, max_step=0.006),
 }
-
-
-def follow_option() -> Any:
-    return one_of(tuple(LOOPS), "tight keeps the phase; smooth limits changes of tempo, for delays")
 
 
 class Timeline(NamedTuple):
@@ -163,18 +156,18 @@ class Follower:
         """The target's position counts only as a phase within the beat."""
         if self.timeline is None:
             return
+        is_same_tempo = abs(self._target.period / target.period - 1) < _NEAR_TEMPO
         self._target, self._drift, self._has_steered = target, drift, True
         if is_new_grid:
-            self._move_to_target(now)
+            self._move_to_target(now, is_same_tempo=is_same_tempo)
         self._steer(now)
 
-    def _move_to_target(self, now: float) -> None:
+    def _move_to_target(self, now: float, *, is_same_tempo: bool) -> None:
         """Take a new grid at once, unless it is so near that it continues the same song."""
         assert self.timeline
         target, position = self._target, self.timeline.position_at(now)
         counted = self._beat.position - round(target.position_at(self._beat.time))
         ahead = target.position_at(now) + counted - position
-        is_same_tempo = abs(self.timeline.period / target.period - 1) < _NEAR_TEMPO
         if self.is_waiting or not is_same_tempo or abs(wrapped(ahead, 1)) > _NEAR_PHASE:
             self.songs += self._is_after_gap and not self.is_waiting
             self.timeline, self._beats_in_song = Timeline(now, position, target.period), 0
@@ -198,11 +191,8 @@ class Follower:
     def _steer(self, now: float) -> None:
         """Set the tempo from `now` on: the music's, bent to take up a share of the phase error."""
         assert self.timeline
-        loop, position, period = (
-            self._settings,
-            self.timeline.position_at(now),
-            self.timeline.period,
-        )
+        loop, period = self._settings, self.timeline.period
+        position = self.timeline.position_at(now)
         error = wrapped(self._target.position_at(now) - position, 1)
         # Squared, so that the gain stays low until a drift is fairly sure.
         gain = loop.steady_gain + (loop.drift_gain - loop.steady_gain) * self._drift**2
@@ -213,85 +203,3 @@ class Follower:
             self.timeline = Timeline(
                 now, position, min(max(wanted, period / limit), period * limit)
             )
-
-
-class FollowingOutput(PulsedOutput):
-    """An output that runs a receiver's clock. A subclass needs `send_timeline`."""
-
-    event_types: tuple[type, ...] = (Beat, StateChange, Forecast, SongStart, TransportChange)
-
-    def __init__(self, name: str, follow: str, clock: Clock) -> None:
-        super().__init__(name, clock)
-        self.follower = Follower(LOOPS[follow])
-        self._quarters_per_beat = 1.0
-
-    @property
-    def scale(self) -> float:
-        """The receiver's beats to each of the music's."""
-        return self.multiple * self._quarters_per_beat
-
-    @property
-    def receiver_bar(self) -> int:
-        """The length of the receiver's bar, in its beats."""
-        return round(self.follower.beats_per_bar * self._quarters_per_beat)
-
-    def send_timeline(self, timeline: Timeline) -> None:
-        """Called at each beat and each forecast, unless the output is muted."""
-        raise NotImplementedError
-
-    def send_transport(self, at: float, is_playing: bool) -> None:
-        """A band's song starts or ends `at`. A start is followed by `send_timeline`."""
-
-    def prepare_change(self) -> float:
-        """Called before the timeline may change. Returns the time from which it may."""
-        return self.clock()
-
-    def on_beats_stopped(self) -> None:
-        self.follower.stop()
-
-    def set_timing(self, offset: float, multiple: float = 1) -> None:
-        self.follower.set_multiple(multiple)
-        super().set_timing(offset, multiple)
-
-    def on_beat(self, timed: TimedEvent[Beat], at: float) -> None:
-        if self.is_muted:
-            return
-        event, now = timed.event, self.prepare_change()
-        if self.follower.timeline is None:
-            self._quarters_per_beat = timed.quarters_per_beat
-        beat = Timeline(at, self.counter.count, timed.stretch * 60 / event.bpm)
-        self.follower.add_beat(now, beat, timed)
-        self._pass_on()
-
-    def on_event(self, timed: TimedEvent[Any], at: float) -> None:
-        match event := timed.event:
-            case Forecast():
-                target = Timeline(at, 0.0, timed.stretch * event.period)
-                now = self.prepare_change()
-                self.follower.add_forecast(now, target, event.drift, event.is_new_grid)
-                self._pass_on()
-            case SongStart():
-                self.follower.start_song(event.bars_of_gap)
-                self._pass_on()
-            case TransportChange(is_playing=False):
-                self.on_beats_stopped()
-                self.send_transport(at, is_playing=False)
-            case TransportChange() if not self.is_muted:
-                self._start_song(timed, at)
-            case _:
-                super().on_event(timed, at)
-
-    def _start_song(self, timed: TimedEvent[TransportChange], at: float) -> None:
-        follower, beats_per_bar = self.follower, timed.event.beats_per_bar
-        if follower.timeline is None:
-            self._quarters_per_beat = timed.quarters_per_beat
-            count = self.counter.count_in(round(beats_per_bar / min(self.multiple, 1)))
-            downbeat = Timeline(at, count, timed.stretch * timed.event.period)
-            follower.count_in(downbeat, beats_per_bar, self.clock() + _START_SECONDS)
-        self.send_transport(at, is_playing=True)
-        self._pass_on()
-
-    def _pass_on(self) -> None:
-        if self.follower.timeline:
-            self.send_timeline(self.follower.timeline)
-        self.follower.jump_reason = None

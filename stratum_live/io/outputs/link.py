@@ -3,7 +3,8 @@
 import attrs
 
 from stratum_live.io.outputs.config import OutputConfig
-from stratum_live.io.outputs.follower import FollowingOutput, Timeline, follow_option, wrapped
+from stratum_live.io.outputs.follower import Timeline, wrapped
+from stratum_live.io.outputs.following_output import FollowingOutput, follow_option
 from stratum_live.io.outputs.ports import SYSTEM_PORTS, Ports
 
 # If the session is further than this many beats from our timeline, a peer has moved it, and it is
@@ -63,12 +64,13 @@ class LinkOutput(FollowingOutput):
             self._set_playing(at, False)
 
     def on_beats_stopped(self) -> None:
+        self.send_transport(self.follower.last_beat + self.follower.music_period, is_playing=False)
         super().on_beats_stopped()
         self._scale = None
 
     def silence(self) -> None:
-        super().silence()
         self.send_transport(self.clock(), is_playing=False)
+        super().silence()
 
     def prepare_change(self) -> float:
         now, timeline = self.clock(), self.follower.timeline

@@ -17,7 +17,8 @@ from stratum_live.events import (
     StateChange,
 )
 from stratum_live.io.outputs.config import OutputConfig
-from stratum_live.io.outputs.follower import FollowingOutput, Timeline, follow_option
+from stratum_live.io.outputs.follower import Timeline
+from stratum_live.io.outputs.following_output import FollowingOutput, follow_option
 from stratum_live.io.outputs.midi_clock import TICKS_PER_BEAT, MidiClock
 from stratum_live.io.outputs.midi_port import MAX_BATCH_SECONDS
 from stratum_live.io.outputs.output import Pulse, TimedEvent, quantize

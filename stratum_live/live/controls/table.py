@@ -222,7 +222,7 @@ def _arm(context: Context) -> Answer:
 
 
 def _set_meter(context: Context, beats: float) -> Answer:
-    context.analyzer.set_meter(int(beats) or None)
+    context.timestamper.set_meter(int(beats) or None)
     return Answer(f"{beats:g} beats in a bar" if beats else "the meter is found by listening")
 
 

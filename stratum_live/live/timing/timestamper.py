@@ -80,6 +80,11 @@ class EventTimestamper:
         self._is_marked |= is_taken
         return is_taken
 
+    def set_meter(self, beats: int | None) -> None:
+        """Like beat one, it is the operator's word, which the outputs take at once."""
+        self.analyzer.set_meter(beats)
+        self._is_marked |= beats is not None
+
     def set_max_advance(self, seconds: float) -> None:
         """Deliver beats in time for an output that sends them `seconds` before they sound."""
         self._min_lead = seconds + _MIN_LEAD

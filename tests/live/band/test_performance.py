@@ -124,9 +124,10 @@ def test_a_second_bar_of_counting_takes_the_start_back():
     assert trace.bar_lines()[1:7] == pytest.approx(take.downbeats[:-1], abs=0.05)
 
 
-def test_a_count_that_is_cut_short_starts_just_after_the_bands_first_hit():
-    take = band.take(100, 5, scatter=0.002).after(3)
-    bars = play(counted(take, [-3, -2, -1]), bpm=100).bar_lines()
+@pytest.mark.parametrize("bpm", [100, 170])
+def test_a_count_that_is_cut_short_starts_just_after_the_bands_first_hit(bpm):
+    take = band.take(bpm, 5, scatter=0.002).after(3)
+    bars = play(counted(take, [-3, -2, -1]), bpm=bpm).bar_lines()
     assert 0 < bars[0] - take.beats[0] < 0.07
     assert bars[1:5] == pytest.approx(take.downbeats[1:5], abs=0.02)
 
@@ -246,6 +247,13 @@ def test_the_meter_control_fixes_the_bar_whatever_is_heard(beats):
     times, places = map(np.array, trace.osc("/stratum/beat"))
     assert set(places[times < 18]) == set(range(1, beats + 1))
     assert places[-8:].max() == 4
+
+
+def test_a_sequencer_takes_the_operators_meter_at_once():
+    take = band.take(120, 20)
+    trace = replay(take.samples, "30.6 meter 3", osc="9000", midi="Sequencer")
+    downbeats, _ = trace.osc("/stratum/bar")
+    assert np.abs(signals.errors(downbeats[downbeats > 33][:2], trace.bar_lines(3))).max() < 0.05
 
 
 def test_a_fixed_meter_still_finds_its_downbeat():
