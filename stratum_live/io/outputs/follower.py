@@ -146,7 +146,10 @@ class Follower:
         self._held_beats += count == (0, self.beats_per_bar)
         needed = min(max(_TRUSTED_SHARE * self._held_beats, _MIN_TRUSTED_BEATS), _MAX_TRUSTED_BEATS)
         is_trusted = self._count_beats >= needed and beat.position % bar == 0
-        is_settling = self._beats_in_song < _SETTLING_BEATS
+        # A new song on the old beats may be a false alarm, so its count must be beyond doubt.
+        is_settling = self._beats_in_song < _SETTLING_BEATS and (
+            is_sure or self._held_beats < _SETTLING_BEATS
+        )
         if count != (0, self.beats_per_bar) and (is_marked or is_trusted or is_settling):
             self.beats_per_bar = beats_per_bar
             # The whole difference, because what is left over in one meter counts in another.
