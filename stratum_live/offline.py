@@ -13,9 +13,13 @@ from stratum_live.dsp.frontend.attack import snap_to_attack
 from stratum_live.dsp.frontend.features import FeatureExtractor, Features
 from stratum_live.dsp.frontend.mixing import Mixer, zero_invalid_samples
 from stratum_live.dsp.frontend.pcm import as_frames
+from stratum_live.dsp.harmony.chords import find_chords
+from stratum_live.dsp.harmony.evidence import gather_harmony, tuned_notes
+from stratum_live.dsp.harmony.key import find_key
+from stratum_live.dsp.harmony.notes import estimate_tuning
 from stratum_live.dsp.kernel_cache import is_cached, mark_cached
-from stratum_live.dsp.key.whole_file import find_key
 from stratum_live.dsp.timebase import FPS, frame_time
+from stratum_live.dsp.weights import load_weights
 from stratum_live.dsp.whole.energy import rate_energy
 from stratum_live.dsp.whole.loudness import STEPS_PER_SECOND, Loudness, LoudnessMeter
 from stratum_live.dsp.whole.onsets import find_onsets
@@ -42,7 +46,7 @@ class Recording:
 
 
 def analyze(samples: ArrayLike, sample_rate: int, **options: Unpack[OptionKeywords]) -> Analysis:
-    """Find tempo, beats, bars, key and loudness in float or integer PCM.
+    """Find tempo, beats, bars, key, chords and loudness in float or integer PCM.
 
     `samples` is (frames,) or (frames, channels). The keywords are the fields of `AnalysisOptions`.
     """
@@ -90,7 +94,9 @@ def interpret(recording: Recording, options: AnalysisOptions) -> Analysis:
     gain_db = loudness.gain_db(options.normalization)
     # Too short or faint for a loudness, it still has a peak.
     silence_gain_db = loudness.gain_db("peak") if gain_db is None else gain_db
-    tonality = find_key(features.pitch, profile=options.key_profile)
+    tuning = estimate_tuning(features.pitch)
+    harmony = gather_harmony(tuned_notes(features.pitch, tuning), load_weights("harmony"))
+    tonality = find_key(harmony, tuning, profile=options.key_profile)
     rhythm = find_rhythm(
         features,
         min_bpm=options.min_bpm,
@@ -139,10 +145,12 @@ def interpret(recording: Recording, options: AnalysisOptions) -> Analysis:
             sections=find_sections(features.bands, beats, beat_in_bar),
             phrases=find_phrases(features, beats[beat_in_bar == 1]),
         )
+    chords = find_chords(harmony.chords, features.duration, analysis.beats, analysis.beat_in_bar)
+    analysis = replace(analysis, chords=chords)
     if options.curves:
         blank = np.zeros((0, 0), np.float32), np.zeros(0, np.float32)
         tempogram, tempi = (rhythm.tempogram, rhythm.tempogram_bpm) if rhythm else blank
-        curves = Curves(recording.waveform, tempogram, tempi, tonality.chroma)
+        curves = Curves(recording.waveform, tempogram, tempi, harmony.chroma)
         analysis = replace(analysis, curves=curves)
     return analysis
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stratum_live.chords import ALL_CHORDS, Chord
 from stratum_live.dsp.compiled import dtype_of
 from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.frontend.resampler import change_rate, pending_seconds
@@ -22,6 +23,7 @@ from stratum_live.events import (
     Band,
     BandOnset,
     Beat,
+    ChordChange,
     Event,
     KeyChange,
     Levels,
@@ -50,6 +52,7 @@ _STATES = {
 }
 _BANDS: tuple[Band, ...] = ("low", "mid", "high")
 _KEYS = (*ALL_KEYS, None)
+_CHORDS = (*ALL_CHORDS, None)
 _SECTIONS: tuple[Section, ...] = ("groove", "break", "drop")
 _OVERRIDE_FLAGS: dict[Override, int] = {
     "tapped": override.TAPPED,
@@ -152,7 +155,11 @@ class StreamAnalyzer:
 
     @property
     def key(self) -> Key | None:
-        return _KEYS[self._engine.running_key.key]
+        return _KEYS[self._engine.harmony.key_filter.key]
+
+    @property
+    def chord(self) -> Chord | None:
+        return _CHORDS[self._engine.harmony.chord_filter.chord]
 
     @property
     def levels(self) -> Levels:
@@ -274,6 +281,8 @@ def read_event(
         return StateChange(time, _STATES[subject])
     if kind == engine.SECTION_REPORT:
         return SectionChange(time, _SECTIONS[subject])
+    if kind == engine.CHORD_REPORT:
+        return ChordChange(time, _CHORDS[subject], strength)
     return KeyChange(time, _KEYS[subject], strength)
 
 

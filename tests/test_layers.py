@@ -19,7 +19,7 @@ LAYERS = [
     ("system",),
     ("stream", "offline"),
     ("dsp.live", "dsp.whole"),
-    ("dsp.key", "dsp.pulse"),
+    ("dsp.harmony", "dsp.pulse"),
     ("dsp.network",),
     ("dsp.frontend",),
     ("dsp",),

@@ -12,7 +12,7 @@ def add_parser(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]"
     parser = subparsers.add_parser(
         "analyze",
         help="find the tempo, grid and key of files",
-        description="Find the tempo, beat grid, bars, key and loudness of audio files. "
+        description="Find the tempo, beat grid, bars, key, chords and loudness of audio files. "
         "If a batch is interrupted, the same command carries on where it stopped.",
     )
     parser.set_defaults(run=run)

@@ -29,6 +29,8 @@ from stratum_live.terminal.table import TrackTable
 
 
 def analyze_paths(arguments: argparse.Namespace) -> int:
+    if "chords" in arguments.export:  # the .lab file is for programs, and the chart for players
+        arguments.export = [*arguments.export, "chart"]
     outputs = OutputOptions(**{f.name: getattr(arguments, f.name) for f in fields(OutputOptions)})
     # A batch that only prints may stop when its reader does.
     writes_files = outputs.export or outputs.plot or outputs.writes_tags or arguments.resume

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from stratum_live.events import Beat, Event, KeyChange, SectionChange, StateChange
+from stratum_live.events import Beat, ChordChange, Event, KeyChange, SectionChange, StateChange
 from stratum_live.io.outputs.output import LATCHED_EVENTS, STALE_SECONDS, Output, TimedEvent
 
 # A callback that takes more seconds than this cannot keep up with the levels and onsets.
@@ -19,7 +19,7 @@ class CallbackOutput(Output):
     """Calls a function with each event of `event_types`, at that event's time.
 
     With `skips_stale`, a slow function misses events instead of falling ever further behind.
-    Muted, it passes on only the state and the key, and the latest section when the mute ends.
+    Muted, it passes on only state, key and chord, and the latest section when the mute ends.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class CallbackOutput(Output):
     def _deliver(self, event: Event, due: float) -> None:
         if isinstance(event, SectionChange):
             self._missed_section = event if self.is_muted else None
-        if self.is_muted and not isinstance(event, StateChange | KeyChange):
+        if self.is_muted and not isinstance(event, StateChange | KeyChange | ChordChange):
             return
         started, is_beat = self.clock(), isinstance(event, Beat)
         # Late levels and onsets may be the audio driver's fault, so they are skipped only if the

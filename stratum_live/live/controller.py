@@ -196,6 +196,7 @@ class ShowController:
                 bpm=analyzer.bpm,
                 confidence=analyzer.confidence,
                 key=analyzer.key,
+                chord=analyzer.chord,
                 levels=levels,
                 held=analyzer.held,
                 nudge=analyzer.nudged,

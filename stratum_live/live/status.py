@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from stratum_live.chords import Chord
 from stratum_live.events import Levels, Section, State
 from stratum_live.keys import Key
 from stratum_live.options.limits import PHRASE_BARS
@@ -74,3 +75,4 @@ class Status:
     next_song: str | None = None
     is_armed: bool = False
     meter: int | None = None
+    chord: Chord | None = None

@@ -9,7 +9,15 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from stratum_live.events import Beat, Event, KeyChange, Levels, SectionChange, StateChange
+from stratum_live.events import (
+    Beat,
+    ChordChange,
+    Event,
+    KeyChange,
+    Levels,
+    SectionChange,
+    StateChange,
+)
 from stratum_live.live import Answer, wording
 from stratum_live.system import SYSTEM
 from stratum_live.terminal.text import printable
@@ -52,6 +60,8 @@ def plain_line(event: Event, energy: float) -> str | None:
             words = event.state.replace("_", " ")
         case KeyChange():
             words = f"key {event.key} ({event.key.wheel})" if event.key else "no key"
+        case ChordChange():
+            words = f"chord {event.chord}" if event.chord else "no chord"
         case _:
             return None
     return f"{event.time:9.3f}  {words}"

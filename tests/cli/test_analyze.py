@@ -9,12 +9,13 @@ from types import SimpleNamespace
 import mutagen
 import platformdirs
 import pytest
+import soundfile
 
 from stratum_live.cli import analyze_run, main
 from stratum_live.library import Outcome, batch, load_analysis
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.terminal.table import TrackTable
-from tests import tracks
+from tests import signals, tonal, tracks
 from tests.io.files.dj import sample_collections as dj
 
 pytestmark = pytest.mark.slow
@@ -215,3 +216,10 @@ def test_one_track_gets_one_picture(analysed):
 def test_wrong_usage_is_refused_before_any_work(flags, cause, analysed, capsys):
     assert (main(["analyze", "music", *flags]), analysed) == (2, [])
     assert cause in capsys.readouterr().err
+
+
+def test_exporting_chords_writes_a_lab_file_and_a_chart(analysed):
+    soundfile.write("band.wav", tonal.play(tonal.PROGRESSION, 6), signals.RATE)
+    assert main(["analyze", "band.wav", "--export", "chords", "--output", "out"]) == 0
+    assert Path("out/band.wav.lab").read_text().split()[2:9:3] == ["C:maj", "A:min", "F:maj"]
+    assert "Em" in Path("out/band.wav.chart.txt").read_text().split()

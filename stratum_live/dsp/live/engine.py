@@ -7,11 +7,11 @@ from stratum_live.dsp.frontend.downmix import Downmix, update_polarity
 from stratum_live.dsp.frontend.frames import Frontend, analyse_hop, prepare_frontend
 from stratum_live.dsp.frontend.pitch import PITCH_EVERY
 from stratum_live.dsp.frontend.resampler import samples_needed, take_samples
-from stratum_live.dsp.key.running import (
-    RunningKey,
-    decay_key_evidence,
-    prepare_running_key,
-    update_key,
+from stratum_live.dsp.harmony.running import (
+    RunningHarmony,
+    fade_song,
+    prepare_running_harmony,
+    update_running_harmony,
 )
 from stratum_live.dsp.live.beat_clock.phrase import open_phrase
 from stratum_live.dsp.live.change.gap import is_between_songs
@@ -41,16 +41,17 @@ from stratum_live.dsp.timebase import FPS, frame_time
 from stratum_live.options.tracking import StreamOptions
 
 BEAT_REPORT, STATE_REPORT, ONSET_REPORT, KEY_REPORT, SECTION_REPORT, HEARD_BEAT_REPORT = range(6)
+CHORD_REPORT = 6
 REPORTS = 64
 # Until there are beats, the bass is measured in stretches of this many seconds.
 _USUAL_PERIOD = 0.5
-_MAX_REPORTS_IN_A_FRAME = 5 + METERS
+_MAX_REPORTS_IN_A_FRAME = 6 + METERS
 
 
 class Report(Record):
     kind: int
     time: float
-    subject: int  # the place in the bar, the state, the band, the key or the section
+    subject: int  # the place in the bar, the state, the band, the key, the chord or the section
     strength: float
     bpm: float
     meter: int
@@ -69,10 +70,11 @@ class Engine(Record):
     equaliser: Equaliser
     energy: Energy
     sections: Sections
-    running_key: RunningKey
+    harmony: RunningHarmony
     predictor: Predictor
     reported_state: int
     reported_key: int
+    reported_chord: int
     reported_onset: float
     waiting: int
     reports: Annotated[list[Report], REPORTS]
@@ -83,8 +85,10 @@ def prepare_engine(engine: Engine, sample_rate: int, options: StreamOptions) -> 
     prepare_frontend(engine.frontend, sample_rate, max(KINDS[options.tempogram][0]))
     prepare_observer(engine.observer, options.method, options.tempogram, options.novelty)
     prepare_predictor(engine.predictor, options)
-    prepare_running_key(engine.running_key)
-    engine.reported_state, engine.reported_key = engine.predictor.state, engine.running_key.key
+    prepare_running_harmony(engine.harmony)
+    engine.reported_state = engine.predictor.state
+    engine.reported_key = engine.harmony.key_filter.key
+    engine.reported_chord = engine.harmony.chord_filter.chord
 
 
 @subkernel
@@ -97,7 +101,7 @@ def _report(engine: Engine, time: float, subject: int, strength: float) -> Repor
 
 @subkernel
 def _report_frame(engine: Engine, beat_is_due: bool) -> None:
-    predictor, key, frames = engine.predictor, engine.running_key, engine.frontend.frames
+    predictor, frames = engine.predictor, engine.frontend.frames
     if predictor.state != engine.reported_state:
         engine.reported_state = predictor.state
         _report(engine, frames / FPS, predictor.state, 0.0).kind = STATE_REPORT
@@ -120,9 +124,13 @@ def _report_frame(engine: Engine, beat_is_due: bool) -> None:
         if engine.meters.bands[band].onset > 0:
             time = max(frame_time(frames - 1.0), 0.0)
             _report(engine, time, band, engine.meters.bands[band].onset).kind = ONSET_REPORT
+    key, chord = engine.harmony.key_filter, engine.harmony.chord_filter
     if key.key != engine.reported_key:
         engine.reported_key = key.key
         _report(engine, frames / FPS, key.key, key.confidence).kind = KEY_REPORT
+    if chord.chord != engine.reported_chord:
+        engine.reported_chord = chord.chord
+        _report(engine, frames / FPS, chord.chord, chord.confidence).kind = CHORD_REPORT
 
 
 @subkernel
@@ -159,9 +167,9 @@ def _process_frame(engine: Engine) -> None:
     update_energy(engine.energy, engine.equaliser, observation.is_silent != 0)
     _update_sections(engine, frame_time(frontend.frames - 1.0))
     if engine.predictor.has_new_song:
-        decay_key_evidence(engine.running_key)
+        fade_song(engine.harmony)
     if (frontend.frames - 1) % PITCH_EVERY == 0:
-        update_key(engine.running_key, frontend.pitch[0])
+        update_running_harmony(engine.harmony, frontend.pitch[0])
     _report_frame(engine, beat_is_due)
 
 

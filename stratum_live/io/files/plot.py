@@ -1,8 +1,9 @@
-"""One picture of an analysis: bars and phrases, tempo, and key. Needs the `plot` extra."""
+"""One picture of an analysis: bars and phrases, tempo, key and chords. Needs the `plot` extra."""
 
 import math
 import os
 import warnings
+from colorsys import hsv_to_rgb
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stratum_live.chords import spell_in_key
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.extras import require_extra
 from stratum_live.io.files.atomic import replacing
-from stratum_live.io.files.exports.annotations import key_spans, section_spans
+from stratum_live.io.files.exports.annotations import chord_spans, key_spans, section_spans
 from stratum_live.io.files.fonts import drawable
 from stratum_live.keys import note_names
 from stratum_live.options.analysis import PICTURE_SUFFIXES
@@ -42,6 +44,7 @@ _STYLE: dict[Any, Any] = {
 }
 _COLUMNS = 1400  # about one a pixel
 _MOST_LINES, _MOST_LABELS = 160, 24  # more would run together
+_LETTER_WIDTH = 0.008  # as a share of the time axis
 
 
 def save_plot(
@@ -60,8 +63,10 @@ def save_plot(
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in an SVG, which is only measured
         figure = Figure(figsize=(12, 7.5), dpi=120)
-        layout = {"left": 0.055, "right": 0.98, "top": 0.85, "bottom": 0.05, "hspace": 0.24}
-        top, middle, bottom = figure.subplots(3, sharex=True, gridspec_kw=layout)
+        layout = {"left": 0.055, "right": 0.98, "top": 0.85, "bottom": 0.05, "hspace": 0.3}
+        top, middle, keys, bottom = figure.subplots(
+            4, sharex=True, height_ratios=(7, 7, 7, 1), gridspec_kw=layout
+        )
         heading = "".join(letter if letter.isprintable() else "?" for letter in title[:80])
         shown, families = drawable(heading)
         heading = heading if suffix == ".svg" else shown
@@ -69,7 +74,8 @@ def save_plot(
         figure.text(0.055, 0.912, _summary(analysis), size=12, color=_ACCENT)
         _draw_waveform(top, analysis, analysis.curves)
         _draw_tempo(middle, analysis, analysis.curves)
-        _draw_key(bottom, analysis, analysis.curves)
+        _draw_key(keys, analysis, analysis.curves)
+        _draw_chords(bottom, analysis)
         _draw_time_axis(bottom, analysis.duration)
         with replacing(Path(target), overwrite=overwrite) as draft:
             figure.savefig(draft, format=suffix[1:])
@@ -169,6 +175,20 @@ def _draw_key(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     axes.set(title="Key and its tonic, over the strength of each note", ylim=(-0.5, 13.1))
     keys = [analysis.key, *(change.key for change in analysis.key_changes)]
     axes.set_yticks(range(12), note_names([key for key in keys if key]), size=8)
+
+
+def _draw_chords(axes: "Axes", analysis: Analysis) -> None:
+    """Each in the colour of its hue, and named if there is room."""
+    axes.set(title="Chords" if analysis.chords else "No chords", ylim=(0, 1), yticks=[])
+    spans = [(held.chord, held.time, end) for held, end in chord_spans(analysis) if held.chord]
+    colours = [hsv_to_rgb(chord.hue, 0.55, 0.95) for chord, _, _ in spans]
+    axes.broken_barh([(start, end - start) for _, start, end in spans], (0, 1), color=colours)
+    for chord, start, end in spans:
+        name = spell_in_key(chord, analysis.key)
+        if (end - start) / analysis.duration > _LETTER_WIDTH * len(name):
+            axes.text(
+                (start + end) / 2, 0.45, name, color=_BACKGROUND, size=8, ha="center", va="center"
+            )
 
 
 def _draw_heatmap(axes: "Axes", values: NDArray[Any], rows: NDArray[Any], duration: float) -> None:

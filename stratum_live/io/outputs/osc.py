@@ -9,10 +9,12 @@ from typing import Any, Self
 import attrs
 from pythonosc.parsing.osc_types import write_int, write_string
 
+from stratum_live.chords import Chord
 from stratum_live.errors import DeviceError, SettingError
 from stratum_live.events import (
     BandOnset,
     Beat,
+    ChordChange,
     Event,
     KeyChange,
     Levels,
@@ -219,6 +221,12 @@ class OscOutput(UdpOutput):
             case KeyChange():
                 self._values["key"] = str(event.key or "none")
                 self._trigger("key")
+            case ChordChange(chord=None):  # the hue stays, so that the lights keep their colour
+                self._values["chord"] = "none"
+                self._trigger("chord")
+            case ChordChange(chord=Chord() as chord):
+                self._values.update(chord=str(chord), hue=chord.hue)
+                self._trigger("chord", "hue")
             case SectionChange():
                 self._values["section"] = event.section
                 self._trigger("section")
@@ -322,7 +330,7 @@ def _head(address: str, tag: str) -> bytes:
 def _event_types_for(template: Template) -> tuple[type, ...]:
     """Levels and onsets come many times a second, so they are asked for only if they are used."""
     used = {name for message in template.messages for name in (message.on, *message.placeholders)}
-    event_types: list[type] = [Beat, StateChange, KeyChange, SectionChange]
+    event_types: list[type] = [Beat, StateChange, KeyChange, ChordChange, SectionChange]
     if used & {"levels", "phase", "bar_phase", "phrase_phase", *_METERS}:
         event_types.append(Levels)
     if used & {"onset", "band", "strength"}:

@@ -23,7 +23,7 @@ Value = int | float | str
 
 TRIGGERS = (
     *("beat", "bar", "phrase", "tempo", "sync", "phase", "levels", "onset", "state", "key"),
-    *("section", "break", "drop", "groove"),
+    *("chord", "hue", "section", "break", "drop", "groove"),
 )
 # Every placeholder, with what it holds until something is known.
 PLACEHOLDERS: dict[str, Value] = {
@@ -46,6 +46,8 @@ PLACEHOLDERS: dict[str, Value] = {
     "strength": 0.0,
     "state": "no_signal",
     "key": "none",
+    "chord": "none",
+    "hue": 0.0,
     "section": "groove",
     "number": 1,
 }

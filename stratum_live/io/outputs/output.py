@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from stratum_live.events import (
     Beat,
+    ChordChange,
     Event,
     Forecast,
     KeyChange,
@@ -35,7 +36,7 @@ MULTIPLES = (0.25, 0.5, 1, 2, 3, 4)
 # A beat more seconds late than this is skipped: after a stall, a late flash is worse than none.
 STALE_SECONDS = 0.25
 # Events that stay true until the next of their type. They are replayed to an output that connects.
-LATCHED_EVENTS = (StateChange, KeyChange, SectionChange)
+LATCHED_EVENTS = (StateChange, KeyChange, ChordChange, SectionChange)
 # Meters lag the sound by about this many seconds, so a reading due within it is sent at once.
 _METER_LAG = 0.024
 _METER_EVENTS = (Levels, Spectrum)
@@ -251,7 +252,7 @@ class PulsedOutput(Output):
             self.resend_latched()
 
     def resend_latched(self) -> None:
-        """Send the current state, key and section again, for a receiver that missed them."""
+        """Send the current state, key, chord and section again, for a receiver that missed them."""
         if not self.is_muted:
             for event in self._latched.values():
                 self._send_with_cue(event)

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from stratum_live.dsp.key.whole_file import find_key
 from tests import signals
-from tests.tonal import cadence, pitch_of
+from tests.tonal import cadence, key_of, pitch_of
 
 
 def mains(hertz, length):
@@ -24,6 +23,6 @@ def test_hum_leaves_a_tenth_of_the_peaks_that_a_note_beside_it_does(hertz):
 def test_hum_as_loud_as_the_music_changes_neither_key_nor_tuning(name, hertz):
     music = cadence(name, 8)
     hum = mains(hertz, len(music))
-    found = find_key(pitch_of(music + hum * music.std() / hum.std()), profile="learned")
+    found = key_of(music + hum * music.std() / hum.std())
     assert str(found.key) == name
     assert found.tuning_hz == pytest.approx(440, abs=1)

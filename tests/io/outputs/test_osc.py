@@ -4,8 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stratum_live.chords import Chord
 from stratum_live.errors import SettingError
-from stratum_live.events import BandOnset, KeyChange, Levels, State, StateChange
+from stratum_live.events import BandOnset, ChordChange, KeyChange, Levels, State, StateChange
 from stratum_live.io.outputs.osc import OscConfig
 from stratum_live.io.outputs.osc_templates import parse_templates, presets
 from stratum_live.io.outputs.output import TimedEvent
@@ -74,6 +75,16 @@ def test_plain_sends_everything_else_with_one_value_each():
         "key": ["F# minor"],
     }
     assert {name: receiver.values(f"/stratum/{name}") for name in expected} == expected
+
+
+def test_each_chord_is_sent_with_its_hue_which_stays_while_there_is_none():
+    chords = [Chord.parse("G"), None, Chord.parse("Am")]
+    events = [TimedEvent(ChordChange(0, chord, 0.9), 1001 + n) for n, chord in enumerate(chords)]
+    receiver = heard("plain", events)
+    assert receiver.values("/stratum/chord") == ["G", "none", "Am"]
+    assert receiver.values("/stratum/hue") == pytest.approx([2 / 24, 23 / 24])
+    template = custom(on="chord", value="{chord} {hue:.2f}")
+    assert heard(template, events).values("/x") == ["G 0.08", "none 0.08", "Am 0.96"]
 
 
 @pytest.mark.parametrize(

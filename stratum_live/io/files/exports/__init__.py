@@ -34,6 +34,8 @@ TRACK_FORMATS = {
     "beats": Format(".beats", "exports.annotations:write_beats"),
     "audacity": Format(".labels.txt", "exports.annotations:write_labels"),
     "jams": Format(".jams", "exports.annotations:write_jams"),
+    "chords": Format(".lab", "exports.annotations:write_chords"),
+    "chart": Format(".chart.txt", "exports.chart:write_chart"),
     "midi": Format(".mid", "exports.tempo_map:write_tempo_map"),
     "clicks": Format(".clicks.wav", "exports.clicks:write_clicks"),
 }

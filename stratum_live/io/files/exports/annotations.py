@@ -1,4 +1,4 @@
-"""One track's result as text: our own JSON, a list of beats, Audacity labels and JAMS."""
+"""One track's result as text: our own JSON, lists of beats and chords, Audacity labels and JAMS."""
 
 import json
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stratum_live import __version__
-from stratum_live.events import KeyChange, Section
+from stratum_live.events import ChordChange, KeyChange, Section
 from stratum_live.io.files.result_json import to_document
 from stratum_live.results import Analysis
 
@@ -22,6 +22,13 @@ def write_beats(audio: Path, analysis: Analysis, target: Path) -> None:
     """Seconds and the place in the bar, as madmom writes them."""
     beats = zip(analysis.beats, analysis.beat_in_bar, strict=True)
     target.write_bytes("".join(f"{time:.3f}\t{place}\n" for time, place in beats).encode())
+
+
+def write_chords(audio: Path, analysis: Analysis, target: Path) -> None:
+    """A .lab file: each chord's start, end and name in Harte's notation."""
+    spans = chord_spans(analysis)
+    lines = (f"{held.time:.3f}\t{end:.3f}\t{_harte(held)}\n" for held, end in spans)
+    target.write_bytes("".join(lines).encode())
 
 
 def write_labels(audio: Path, analysis: Analysis, target: Path) -> None:
@@ -41,6 +48,10 @@ def write_jams(audio: Path, analysis: Analysis, target: Path) -> None:
         (held.time, end - held.time, str(held.key or "N").replace(" ", ":"), held.confidence)
         for held, end in key_spans(analysis)
     ]
+    chords = [
+        (held.time, end - held.time, _harte(held), held.confidence)
+        for held, end in chord_spans(analysis)
+    ]
     observations: list[tuple[str, Sequence[tuple[Any, ...]]]] = [
         ("beat", [(time, 0.0, place, analysis.grid_confidence) for time, place in beats]),
         ("tempo", tempi),
@@ -51,6 +62,7 @@ def write_jams(audio: Path, analysis: Analysis, target: Path) -> None:
             observations.append(("segment_open", rows))
     if analysis.onsets is not None:
         observations.append(("onset", [(o.time, 0.0, None, o.confidence) for o in analysis.onsets]))
+    observations.append(("chord", chords))
     columns = ("time", "duration", "value", "confidence")
     annotations = [
         {
@@ -76,6 +88,17 @@ def key_spans(analysis: Analysis) -> list[tuple[KeyChange, float]]:
         keys.insert(0, KeyChange(0.0, analysis.key, analysis.key_confidence or 0.0))
     ends = [*(change.time for change in keys[1:]), analysis.duration]
     return list(zip(keys, ends, strict=True))
+
+
+def chord_spans(analysis: Analysis) -> list[tuple[ChordChange, float]]:
+    """The chords that cover the track, each with the time at which it ends."""
+    chords = analysis.chords or (ChordChange(0.0, None, 0.0),)
+    ends = [*(change.time for change in chords[1:]), analysis.duration]
+    return list(zip(chords, ends, strict=True))
+
+
+def _harte(change: ChordChange) -> str:
+    return change.chord.harte if change.chord else "N"
 
 
 def section_spans(analysis: Analysis) -> list[tuple[float, float, Section]]:

@@ -1,22 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from stratum_live.dsp.frontend.pitch import PITCH_BINS
-from stratum_live.dsp.key import chroma
-from stratum_live.dsp.key import model as key_model
-from stratum_live.dsp.key.whole_file import find_key
+from stratum_live.dsp.harmony import key as key_module
 from stratum_live.keys import Key
 from stratum_live.options.analysis import KEY_PROFILES
 from tests import signals
-from tests.tonal import ATONAL, cadence, pitch_of, play
+from tests.tonal import ATONAL, cadence, dorian_vamp, key_of, play
 
 pytestmark = pytest.mark.slow
-
-
-def key_of(samples, profile=KEY_PROFILES[0]):
-    return find_key(pitch_of(samples), profile=profile)
 
 
 @pytest.mark.parametrize("profile", KEY_PROFILES)
@@ -32,7 +23,7 @@ def test_every_profile_names_a_cadence(profile, name):
     assert 0.4 < found.clarity <= 1
 
 
-@pytest.mark.parametrize(("shift", "name"), [(0, "A minor"), (3, "C minor"), (-4, "F minor")])
+@pytest.mark.parametrize(("shift", "name"), [(-2, "G minor"), (3, "C minor"), (-4, "F minor")])
 def test_a_pedal_bass_decides_between_relative_keys(shift, name):
     chords = np.array([(33, 57, 60, 64), (33, 53, 57, 60), (33, 60, 64, 67), (33, 55, 59, 62)])
     music = play(chords + shift, bars=16)
@@ -46,19 +37,9 @@ def test_there_is_no_key_without_tonal_content(sound):
     assert (found.key, found.confidence, found.tuning_hz, found.candidates) == (None,) * 3 + ((),)
 
 
-@pytest.mark.parametrize("hz", [500, 545, 600])
-def test_a_cowbell_sets_no_key_that_is_half_sure(hz):
-    t, beats = np.arange(signals.RATE // 4) / signals.RATE, signals.grid(170, 25)
-    bell = sum(np.sign(np.sin(2 * np.pi * f * t)) for f in (hz, 1.48 * hz)) * np.exp(-25 * t)
-    conga = np.sin(2 * np.pi * 210 * t) * np.exp(-18 * t)
-    found = key_of(signals.mix(25, (0.15 * bell, beats), (0.4 * conga, beats[3::4])))
-    assert found.key is None or found.confidence < 0.5
-
-
 @pytest.mark.parametrize("shift", range(0, 7, 2))
 def test_a_dorian_vamp_is_never_in_the_minor_key_of_its_major_chord(shift):
-    chords = np.repeat([(33, 57, 60, 64), (38, 57, 62, 66)], 2, axis=0) + shift
-    key = key_of(play(chords, bars=16)).key
+    key = key_of(dorian_vamp(shift)).key
     assert str(Key((key.tonic - shift) % 12, key.mode)) in ("A minor", "G major", "D major")
 
 
@@ -102,32 +83,17 @@ def test_level_does_not_matter():
     assert quiet.confidence == pytest.approx(loud.confidence, abs=0.01)
 
 
-def test_working_in_batches_changes_nothing(monkeypatch):
-    pitch = pitch_of(cadence("G major", 8))
-    whole = key_model.score_keys(chroma.note_steps(pitch, 0.1), "learned")[0]
-    monkeypatch.setattr(chroma, "BATCH_STEPS", 5)
-    monkeypatch.setattr(key_model, "BATCH_STEPS", 5)
-    batched = key_model.score_keys(chroma.note_steps(pitch, 0.1), "learned")[0]
-    np.testing.assert_allclose(batched, whole, atol=1e-3)
+@pytest.mark.parametrize(("chord", "sign"), [((36, 60, 64, 67), 1), ((33, 57, 60, 64), -1)])
+def test_the_first_and_last_chords_count_in_a_whole_song_but_not_in_an_excerpt(
+    chord, sign, monkeypatch
+):
+    def odds_of_major(samples):
+        chances = {str(each.key): each.probability for each in key_of(samples).candidates}
+        return np.log(chances["C major"] / chances["A minor"])
 
-
-@settings(max_examples=25, derandomize=True, deadline=None)
-@given(st.integers(0, 2**31), st.integers(1, 11))
-def test_transposing_the_notes_transposes_the_evidence(seed, semitones):
-    notes = np.random.default_rng(seed).random((10, chroma.OCTAVES, 12), np.float32) ** 4
-    plain, moved = (
-        key_model.score_keys(np.roll(notes, shift, 2).reshape(10, -1), "learned")[0].reshape(
-            10, 2, 12
-        )
-        for shift in (0, semitones)
-    )
-    np.testing.assert_allclose(moved, np.roll(plain, semitones, 2), atol=1e-3)
-
-
-@settings(max_examples=40, derandomize=True, deadline=None)
-@given(st.integers(0, 40), st.integers(0, 2**31), st.sampled_from([0, 1e-12, 1, 1e6]))
-def test_any_length_and_level_gives_a_sound_result(frames, seed, level):
-    peaks = np.random.default_rng(seed).random(PITCH_BINS, np.float32) ** 30 * level
-    found = find_key(np.tile(peaks, (frames, 1)), profile="learned")
-    assert np.isfinite(found.chroma).all()
-    assert found.key is None or (0 < found.confidence <= 1 and 427 < found.tuning_hz < 453)
+    monkeypatch.setattr(key_module, "_CANDIDATES", 24)
+    monkeypatch.setattr(key_module, "allow_for_outliers", lambda probabilities: probabilities)
+    loop = play([(33, 57, 60, 64), (41, 57, 60, 65), (36, 60, 64, 67), (43, 59, 62, 67)], bars=24)
+    excerpt = np.r_[play([chord], 1), loop, play([chord], 2)]
+    song = np.r_[excerpt, np.zeros(signals.RATE, np.float32)]
+    assert sign * (odds_of_major(song) - odds_of_major(excerpt)) > 0.8

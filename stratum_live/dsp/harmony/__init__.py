@@ -1,0 +1,1 @@
+"""Chords and key from one network, for a whole file and for a running stream."""

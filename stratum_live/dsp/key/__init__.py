@@ -1,1 +1,0 @@
-"""Key detection, for a whole file and for a running stream."""
