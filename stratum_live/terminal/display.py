@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from enum import IntEnum, auto
-from functools import lru_cache
+
+from rich.cells import cell_len, set_cell_size
 
 from stratum_live.events import Levels
 from stratum_live.io.outputs.output import BEATING_STATES
 from stratum_live.live import Position, Status, wording
-from stratum_live.live.controls.table import CONTROLS
 from stratum_live.terminal import digits
-from stratum_live.terminal.keyboard import LEARN_KEY, QUIT_KEY
+from stratum_live.terminal.legend import legend_rows
 from stratum_live.terminal.port_rows import input_rows, packed_rows, port_rows
 from stratum_live.terminal.rows import (
     ALARM,
@@ -20,7 +20,6 @@ from stratum_live.terminal.rows import (
     label,
     label_columns,
     meter,
-    wrap_items,
     wrapped,
 )
 from stratum_live.terminal.text import printable
@@ -35,6 +34,8 @@ _METER_RANGE_DB, _HOT_DB = 60, -6
 _TALL_ROWS, _SHORT_METER = 30, 35
 # The width of "000.0" at the smallest scale, and a margin.
 _TEMPO_COLUMNS = 18
+# From this width on, this song and the next share a row.
+_SONGS_COLUMNS = 70
 
 
 class _Priority(IntEnum):
@@ -44,8 +45,10 @@ class _Priority(IntEnum):
     ANSWER = auto()
     PORTS = auto()
     OVERRIDES = auto()
+    SONG = auto()
     INPUT = auto()
     BAR = auto()
+    NEXT_SONG = auto()
     PHRASE = auto()
     MESSAGES = auto()
     LEVEL = auto()
@@ -77,12 +80,15 @@ def compose(
         (_Priority.STATE, _tempo(status, 0, inner)[0]),
         (_Priority.BAR, _bar(status, position, inner)),
     ]
-    body = _meters(status, inner) + _ports(status, inner, height, can_recover=can_recover)
+    songs = _songs(status, inner)
+    ports = _ports(status, inner, height - bool(songs), can_recover=can_recover)
+    body = songs + _meters(status, inner) + ports
     for number, url in enumerate(panel_urls[:2]):
         rows = wrapped("phones" if number else "panel", url, "", inner)
         body += [(_Priority.MESSAGES, row) for row in rows]
     foot = [(_Priority.ANSWER, _answer(status, inner))]
-    foot += [(_Priority.LEGEND, row) for row in _legend(inner, with_learn=bool(status.midi_in))]
+    legend = legend_rows(inner, with_learn=bool(status.midi_in), with_songs=bool(songs))
+    foot += [(_Priority.LEGEND, row) for row in legend]
     spare = height - len(head) - len(body) - len(foot)
     if spare < 0:
         rows = _fit_by_priority(head + body + foot, height)
@@ -129,13 +135,16 @@ def _banner(status: Status, width: int) -> Row:
     words = "   ·   ".join(" ".join(name.upper()) for name in names)
     if len(words) > width:
         words = " · ".join(names).upper()
+    if status.is_armed:  # The stripes tell it from the other states on a screen without colour.
+        words, colour = f"  {words}  ".center(width, "/"), "yellow"
     return [(words.center(width), f"bold reverse {'bright_red' if status.muted else colour}")]
 
 
 def _overrides(status: Status, width: int) -> Row:
-    """Whatever needs the operator's attention: a bar in doubt, and the overrides."""
+    """Whatever needs the operator's attention: a count-in, a bar in doubt, and the overrides."""
+    waiting = ["waiting for a count-in"] * status.is_armed
     doubt = ["beat one is unsure: press 1 on a downbeat"] * status.bar_in_doubt
-    words = " · ".join(doubt + wording.override_words(status))
+    words = " · ".join(waiting + doubt + wording.override_words(status))
     if len(words) > width:
         names = ["one unsure"] * status.bar_in_doubt + list(status.overrides)
         words = " ".join(names).replace("beat_one", "one")
@@ -160,6 +169,34 @@ def _bar(status: Status, position: Position | None, width: int) -> Row:
         colour = "bright_white" if beat == 1 else COLOURS[status.state]
         row += [("█" * lamp, colour) if beat == lit else unlit, ("  ", "")]
     return row
+
+
+def _songs(status: Status, width: int) -> _Ranked:
+    """This song and the next. A show without a set list has no row for them."""
+    if status.song is None and status.next_song is None:
+        return []
+    room = width - label_columns(width)
+    name = f"{status.song_number}  {status.song}" if status.song else "none yet: press ]"
+    style = "bold bright_white" if status.song else FAINT
+    following, following_style = status.next_song or "none", "" if status.next_song else FAINT
+    if width < _SONGS_COLUMNS:
+        return [
+            (_Priority.SONG, [label("song", width), (_shorten(name, room), style)]),
+            (
+                _Priority.NEXT_SONG,
+                [label("next", width), (_shorten(following, room), following_style)],
+            ),
+        ]
+    room -= len("   next ")
+    name = _shorten(name, max(room - cell_len(printable(following)), 3 * room // 5))
+    following = _shorten(following, room - cell_len(name))
+    row = [label("song", width), (name, style), ("   next ", FAINT), (following, following_style)]
+    return [(_Priority.SONG, row)]
+
+
+def _shorten(name: str, cells: int) -> str:
+    name = printable(name)
+    return name if cell_len(name) <= cells else f"{set_cell_size(name, cells - 3)}..."
 
 
 def _phrase_row(status: Status, width: int) -> Row:
@@ -236,14 +273,3 @@ def _answer(status: Status, width: int) -> Row:
     style = "bold reverse bright_red" if status.answer.is_refusal else "bold reverse"
     words = printable(status.answer.words)
     return [(f" {words} " if len(words) + 2 <= width else words, style)]
-
-
-@lru_cache(maxsize=4)
-def _legend(width: int, *, with_learn: bool) -> list[Row]:
-    legend = {control.keys[0]: control.label for control in CONTROLS.values() if control.keys}
-    arrows = "\N{LEFTWARDS ARROW}\N{RIGHTWARDS ARROW}", "nudge"
-    pairs = [arrows if key == "left" else (key, legend[key]) for key in legend if key != "right"]
-    pairs += [(LEARN_KEY, "learn")] * with_learn + [(QUIT_KEY, "quit")]
-    return wrap_items(
-        [[(key, "bold"), (f" {action}", FAINT)] for key, action in pairs], width, "   "
-    )

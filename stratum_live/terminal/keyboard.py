@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 from stratum_live.errors import SettingError
@@ -32,7 +33,9 @@ _NAMES = {
 }
 # A prompt expires, so that one opened by a stray key does not go on swallowing keys.
 _PROMPT_SECONDS = 10.0
-_MAX_TEMPO_LENGTH = len("128.125")
+_MAX_NUMBER_LENGTH = len("128.125")
+# The controls whose key asks for a number: what Enter then does, and an example of the number.
+_NUMBER_PROMPTS = {"tempo": ("sets it", "128.5"), "song": ("chooses it", "3")}
 _CLOSING_SECONDS = 0.3
 
 
@@ -49,7 +52,6 @@ class Keyboard:
         self._on_quit, self._clock = on_quit, clock
         # The open prompt's handler and deadline. The handler returns False for a key not its own.
         self._prompt: tuple[Callable[[str], bool], float] | None = None
-        self._typed = ""
         self._closed = threading.Event()
         self._resources = contextlib.ExitStack()
 
@@ -89,8 +91,10 @@ class Keyboard:
 
     def _act(self, key: str) -> None:
         name = _CONTROLS_BY_KEY.get(key)
-        if name == "tempo":
-            self._ask_for_tempo("")
+        if name == "song" and not self._show.config.song:
+            self._commands.announce("the show has no set list", is_refusal=True)
+        elif name in _NUMBER_PROMPTS:
+            self._ask_for_number(name, "")
         elif name:
             self._execute(Command(name))
         elif key == LEARN_KEY and self._show.config.midi_in:
@@ -106,21 +110,22 @@ class Keyboard:
         self._prompt = take, self._clock() + _PROMPT_SECONDS
         self._commands.announce(words, seconds=_PROMPT_SECONDS)
 
-    def _ask_for_tempo(self, typed: str) -> None:
-        self._typed = typed[:_MAX_TEMPO_LENGTH]
-        self._ask(f"tempo: {self._typed}_  Enter sets it", self._type)
+    def _ask_for_number(self, name: str, typed: str) -> None:
+        typed, (effect, _) = typed[:_MAX_NUMBER_LENGTH], _NUMBER_PROMPTS[name]
+        self._ask(f"{name}: {typed}_  Enter {effect}", partial(self._type_number, name, typed))
 
-    def _type(self, key: str) -> bool:
+    def _type_number(self, name: str, typed: str, key: str) -> bool:
         if key == "backspace":
-            self._ask_for_tempo(self._typed[:-1])
+            self._ask_for_number(name, typed[:-1])
         elif re.fullmatch("[0-9.,]", key):
-            self._ask_for_tempo(self._typed + key.replace(",", "."))
+            self._ask_for_number(name, typed + key.replace(",", "."))
         elif key != "enter":
             return False
-        elif re.fullmatch(r"\d+\.?\d*", self._typed):
-            self._execute(Command("tempo", (float(self._typed),)))
+        elif re.fullmatch(r"\d+\.?\d*", typed):
+            self._execute(Command(name, (float(typed),)))
         else:
-            self._commands.announce("a tempo is a number, like 128.5", is_refusal=True)
+            _, example = _NUMBER_PROMPTS[name]
+            self._commands.announce(f"a {name} is a number, like {example}", is_refusal=True)
         return True
 
     def _choose_what_to_learn(self, key: str) -> bool:
@@ -138,5 +143,5 @@ def _advice(key: str) -> str:
     if key == LEARN_KEY:
         return "learning needs --midi-in"
     if key.isdecimal():
-        return "press = before you type a tempo"
+        return "press = before a tempo, or s before a song"
     return f"{key if key.isprintable() else 'that key'} does nothing"

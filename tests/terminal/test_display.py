@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rich.cells import cell_len
 
 from stratum_live.events import Levels, State
 from stratum_live.keys import Key
@@ -97,6 +98,44 @@ def test_a_bar_in_doubt_is_marked_on_the_lamps_and_named_with_its_remedy():
     assert "?" not in drawn() and "unsure" not in drawn()
 
 
+IN_A_SET = replace(STATUS, song_number=3, song="Opener", next_song="Slow one")
+
+
+def test_the_songs_and_their_keys_are_shown_only_if_there_is_a_set_list():
+    assert "song" not in drawn() and "a arm" in drawn()
+    for words in (
+        "song        3  Opener   next Slow one",
+        "s song",
+        "[ ] previous, next",
+        "Q quit",
+    ):
+        assert words in drawn(IN_A_SET)
+    assert "none yet: press ]   next Opener" in drawn(replace(STATUS, next_song="Opener"))
+    assert "3  Opener   next none" in drawn(replace(IN_A_SET, next_song=None))
+
+
+@pytest.mark.parametrize("width", [39, 79])
+def test_long_names_of_songs_are_both_seen_and_move_nothing(width):
+    long = replace(IN_A_SET, song="Opener" + "音" * 50, next_song="Slow one" * 20)
+    rows, before = (drawn(each, width=width).split("\n") for each in (long, IN_A_SET))
+    changed = [row for row, old in zip(rows, before, strict=True) if row != old]
+    assert re.fullmatch(r" song +3  Opener音+ ?\.{3} +next +Slow one.*\.{3}", "".join(changed))
+    assert max(map(cell_len, changed)) <= width
+
+
+def test_the_armed_banner_is_striped_and_says_what_is_awaited():
+    banner, below = drawn(replace(IN_A_SET, is_armed=True)).split("\n")[:2]
+    assert re.fullmatch(" /+  A R M E D  /+", banner)
+    assert "waiting for a count-in" in below
+
+
+def test_a_small_screen_drops_the_next_song_before_this_one_and_keeps_every_output():
+    text = drawn(replace(IN_A_SET, outputs=outputs(5)), width=39, height=10)
+    assert "3  Opener" in text and "DJM-900" in text and text.count("OSC") == 4
+    text = drawn(IN_A_SET, width=39, height=9)
+    assert "3  Opener" in text and "Slow one" not in text
+
+
 def outputs(count):
     down = OutputStatus("MIDI UM-ONE", False, "", "no MIDI port is called that; " * 9)
     return (down, *(OutputStatus(f"OSC 10.0.0.{n}:7000", True, "", None) for n in range(1, count)))
@@ -137,6 +176,7 @@ def test_moving_the_meters_gives_what_composing_anew_would(size):
 )
 def test_any_size_is_filled_and_no_name_can_steer_the_terminal(width, height, name, state):
     status = replace(STATUS, source=f"\x1b[2J\n{name}", state=state)
+    status = replace(status, song=status.source, next_song=status.source)
     text = drawn(status, None, width, height)
     assert text.count("\n") == height - 1
     assert "\x1b" not in text

@@ -10,6 +10,7 @@ from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.simulation import Clock
 
 LEFT, RIGHT, ESCAPE, BACKSPACE = "\x1b[D", "\x1bOC", "\x1b", "\x7f"
+SONGS = [{"name": f"Number {number}"} for number in range(1, 13)]
 
 
 def pressed(*keys, bpm=None, **settings):
@@ -44,12 +45,12 @@ def test_no_key_has_two_controls():
     assert len({*keys, "l", "q"}) == len(keys) + 2
 
 
-KEYS = st.sampled_from([LEFT, ESCAPE, BACKSPACE, "\x1b[1;5D", "\x1b[15~", "\r\n", *"=l1. \n"])
+KEYS = st.sampled_from([LEFT, ESCAPE, BACKSPACE, "\x1b[1;5D", "\x1b[15~", "\r\n", *"=sl1. \n"])
 
 
 @given(st.lists(KEYS | st.characters(exclude_characters="Q"), max_size=20))
 def test_every_key_gets_exactly_one_answer(keys):
-    _, answers = pressed(*keys, midi_in="Pad")
+    _, answers = pressed(*keys, midi_in="Pad", song=SONGS)
     assert len(answers) == len(keys)
     assert all(answer.isprintable() for answer in answers)
 
@@ -74,6 +75,28 @@ def test_a_tempo_is_typed_and_a_question_left_open_swallows_no_control(keys, bpm
     show, answers = pressed(*keys)
     assert show.status.bpm == bpm
     assert words in answers[-1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "number", "words"),
+    [
+        (["s12\r"], 12, "Number 12"),
+        ([f"s19{BACKSPACE}1\n["], 10, "Number 10"),
+        (["s1"], None, "song: 1_"),
+        (["]s13\n"], 1, "there is no song 13"),
+        (["s\n"], None, "a song is a number"),
+        (["s2", ESCAPE], None, "cancelled"),
+        (["=12s3\n"], 3, "Number 3"),
+    ],
+)
+def test_a_songs_number_is_typed_as_a_tempo_is(keys, number, words):
+    show, answers = pressed(*keys, song=SONGS)
+    assert show.status.song_number == number
+    assert words in answers[-1]
+
+
+def test_with_no_set_list_s_opens_no_prompt_that_would_swallow_beat_one():
+    assert pressed("s1", bpm=120)[1] == ["the show has no set list", "that was beat one"]
 
 
 def test_learning_does_not_work_the_control_and_can_be_cancelled():
