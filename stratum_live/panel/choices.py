@@ -11,13 +11,14 @@ from stratum_live.io.audio.system_audio import find_output_name
 from stratum_live.io.midi.port import list_ports
 from stratum_live.io.outputs.config import OutputConfig
 from stratum_live.io.outputs.registry import OUTPUT_KINDS
+from stratum_live.live.band.song import SongConfig
 from stratum_live.live.config import ShowConfig
 from stratum_live.options.declaration import options_of
 from stratum_live.panel.page_words import page_words
 
 
-def output_forms(config: ShowConfig) -> dict[str, Any]:
-    """The menu of outputs with the fields of each, and the fields that all outputs share."""
+def describe_forms(config: ShowConfig) -> dict[str, Any]:
+    """The menu of outputs with the fields of each, those that all share, and the other cards'."""
     menu, shared = [], _fields(OutputConfig)
     for kind, config_class in OUTPUT_KINDS.items():
         key = config_class.destination_key
@@ -26,7 +27,12 @@ def output_forms(config: ShowConfig) -> dict[str, Any]:
             own = {name: fields[name] for name in fields if name not in (key, *shared, *entry)}
             common = {"kind": kind, "help": config_class.help, "destination_key": key}
             menu.append(common | entry | {"options": own})
-    return {"outputs": menu, "shared": shared, "offset_ms": _fields(ShowConfig)["offset_ms"]}
+    return {
+        "outputs": menu,
+        "shared": shared,
+        "offset_ms": _fields(ShowConfig)["offset_ms"],
+        "song": _fields(SongConfig),
+    }
 
 
 def _fields(config_class: type) -> dict[str, Any]:

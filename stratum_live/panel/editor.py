@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from stratum_live.live.band.song import SongConfig
 from stratum_live.live.config import InputConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.live.output_manager import RunningOutput
@@ -15,9 +16,9 @@ from stratum_live.panel.show_document import ShowDocument
 
 
 class Removal(NamedTuple):
-    """What Undo needs. `position` is the output's among the entries of its kind."""
+    """What Undo needs. `position` is the item's among the entries of its kind."""
 
-    output: RunningOutput
+    item: RunningOutput | SongConfig
     position: int
     before: ShowDocument
     after: ShowDocument

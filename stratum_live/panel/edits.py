@@ -11,10 +11,11 @@ from typing import Any
 
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.config import OutputConfig
+from stratum_live.live.band.song import SongConfig, parse_song
 from stratum_live.live.config import INPUT_KEYS, InputConfig, ShowConfig
 from stratum_live.live.controls.midi_map import Binding, Button, parse_button
 from stratum_live.live.output_manager import RunningOutput
-from stratum_live.options.checks import check_table, check_text
+from stratum_live.options.checks import check_choice, check_int, check_table, check_text
 from stratum_live.options.declaration import options_of, to_table
 from stratum_live.panel.editor import Removal, ShowEditor
 
@@ -70,17 +71,51 @@ def remove_output(editor: ShowEditor, request: Request) -> None:
     editor.last_removal = Removal(running, position, before, editor.document)
 
 
+def add_song(editor: ShowEditor, request: Request) -> None:
+    song = _parse_song({}, request, len(editor.show.config.song) + 1)
+    editor.run(editor.document.add_entry("song", to_table(song)))
+
+
+def change_song(editor: ShowEditor, request: Request) -> None:
+    """`settings` holds only the options that were edited. None sets one to its default."""
+    old, position = _find_song(editor, request)
+    new = _parse_song(to_table(old), request, position + 1)
+    if new != old:
+        editor.run(editor.document.set_entry("song", position, new))
+
+
+def move_song(editor: ShowEditor, request: Request) -> None:
+    """By `step`, which is -1 for up or 1 for down. Past either end of the list, nothing moves."""
+    _, position = _find_song(editor, request)
+    other = position + check_choice("step", request.get("step"), (-1, 1))
+    if 0 <= other < len(editor.show.config.song):
+        editor.run(editor.document.swap_entries("song", position, other))
+
+
+def remove_song(editor: ShowEditor, request: Request) -> None:
+    before, (song, position) = editor.document, _find_song(editor, request)
+    editor.run(before.remove_entry("song", position))
+    editor.last_removal = Removal(song, position, before, editor.document)
+
+
 def undo_removal(editor: ShowEditor, _: Request) -> None:
-    """The output gets its place and its mute back, and its comments if nothing else was edited."""
+    """The song or output gets its place back, and its comments if nothing else was edited.
+
+    An output gets its mute back too.
+    """
     removal, document = editor.last_removal, editor.document
-    if removal is None or (config := removal.output.config) is None:
+    if removal is None:
         raise SettingError("there is nothing to undo")
+    item = removal.item
     if (document.text, document.path) == (removal.after.text, removal.after.path):
         document = document.with_text(removal.before.text)
+    elif isinstance(item, SongConfig):
+        document = document.add_entry("song", to_table(item), removal.position)
     else:
-        _refuse_duplicate(config, editor.show.config.outputs)
-        document = document.add_entry(config.kind, to_table(config), removal.position)
-    editor.run(document, restored=removal.output)
+        assert item.config
+        _refuse_duplicate(item.config, editor.show.config.outputs)
+        document = document.add_entry(item.config.kind, to_table(item.config), removal.position)
+    editor.run(document, restored=item if isinstance(item, RunningOutput) else None)
     editor.last_removal = None
 
 
@@ -152,6 +187,23 @@ def _find_output(editor: ShowEditor, request: Request) -> tuple[RunningOutput, O
     return running, running.config, same_kind.index(running)
 
 
+def _find_song(editor: ShowEditor, request: Request) -> tuple[SongConfig, int]:
+    """With its position. It is found by name, as it may have moved since the page last saw it."""
+    songs, name = editor.show.config.song, request.get("name")
+    seen_at = check_int("the song's number", request.get("number"), 1, 2**53) - 1
+    positions = [position for position, song in enumerate(songs) if song.name == name]
+    if not positions:
+        raise SettingError(f"{name!r} is no longer in the set list")
+    position = min(positions, key=lambda each: abs(each - seen_at))
+    return songs[position], position
+
+
+def _parse_song(table: dict[str, Any], request: Request, number: int) -> SongConfig:
+    """`table` with the request's settings applied."""
+    table = table | check_table("the song", request.get("settings"), options_of(SongConfig))
+    return parse_song({key: value for key, value in table.items() if value is not None}, number)
+
+
 def _parse_output(
     config: ShowConfig, kind: object, target: object, *, is_stored: bool = False
 ) -> OutputConfig:
@@ -182,6 +234,10 @@ EDITS: dict[str, Callable[[ShowEditor, Request], None]] = {
     "add_output": add_output,
     "change_output": change_output,
     "remove_output": remove_output,
+    "add_song": add_song,
+    "change_song": change_song,
+    "move_song": move_song,
+    "remove_song": remove_song,
     "undo_removal": undo_removal,
     "set_offset": set_offset,
     "keep_nudge": keep_nudge,

@@ -10,7 +10,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from stratum_live.errors import SettingError
+from stratum_live.live.band.song import SongConfig
 from stratum_live.live.controls.midi_map import format_map, parse_binding
+from stratum_live.live.output_manager import RunningOutput
 from stratum_live.options.checks import check_bool, check_choice
 from stratum_live.options.declaration import to_table
 from stratum_live.panel import choices
@@ -88,10 +90,10 @@ class SetUp:
         config, outputs, midi = self._show.config, self._show.outputs, self._show.midi
         learning, removal = midi.learning, self._editor.last_removal
         if self._forms[0] != config.templates:
-            self._forms = config.templates, choices.output_forms(config)
+            self._forms = config.templates, choices.describe_forms(config)
         return {
             "forms": self._forms[1],
-            "removed": removal and describe_output(outputs, removal.output),
+            "removed": removal and self._describe_removed(removal.item),
             "chosen": config.input and to_table(config.input),
             "offset_ms": config.offset_ms,
             "unsaved": self._recovery.offer,
@@ -105,6 +107,7 @@ class SetUp:
                 for each in outputs.configured
                 if each.config
             ],
+            "songs": [to_table(each) for each in config.song],
             "midi": {
                 "ports": list(zip(config.midi_in, map(describe_port, midi.status), strict=False)),
                 "bindings": list(format_map(config.midi_map).items()),
@@ -113,6 +116,12 @@ class SetUp:
             "file": self._saver.describe() | {"command": self._command},
             "phones": self._codes_for_phones(),
         }
+
+    def _describe_removed(self, item: RunningOutput | SongConfig) -> dict[str, Any]:
+        if isinstance(item, SongConfig):
+            return {"kind": "song", "name": item.name}
+        name = self._show.outputs.status_of(item).name
+        return {"kind": "output", "number": item.number, "name": name}
 
     async def _list_devices(self, _: Request) -> dict[str, Any]:
         searches = (partial(choices.find_devices, kind) for kind in choices.DEVICE_FINDERS)

@@ -23,7 +23,7 @@ EMPTY_TEXT = f"version = {VERSION}\n"
 class ShowDocument:
     """Each edit returns a new document, and `config` then says whether it is valid.
 
-    An *entry* is one value of a key that may hold one or several: an output, or a MIDI input.
+    An *entry* is one value of a key that may hold one or several, such as an output or a song.
     """
 
     toml: TomlDocument = attrs.field(default=TomlDocument(EMPTY_TEXT), eq=lambda toml: toml.text)
@@ -81,6 +81,9 @@ class ShowDocument:
 
     def remove_entry(self, key: str, index: int) -> Self:
         return self.remove(self._entry_path(key, index))
+
+    def swap_entries(self, key: str, first: int, second: int) -> Self:
+        return attrs.evolve(self, toml=self.toml.swap(key, first, second))
 
     def set_input(self, config: InputConfig | None) -> Self:
         document = attrs.evolve(self, has_input=config is not None)

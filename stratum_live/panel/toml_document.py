@@ -10,6 +10,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import tomlkit
@@ -25,6 +26,10 @@ _TOKEN = re.compile(
     r'''"""(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*|[][{}=\n]''',
     re.DOTALL,
 )
+# What follows an item of an array, if it is the last on its line.
+_LINE_END = re.compile(
+    r"(?P<comma>(?:[ \t]*,)?)(?P<comment>[ \t]*(?:#[^\r\n]*)?)(?P<rest>\r?\n.*)", re.DOTALL
+)
 
 
 class _Statement(NamedTuple):
@@ -38,6 +43,10 @@ class _Statement(NamedTuple):
     @property
     def is_pair(self) -> bool:
         return len(self.path) > len(self.table)
+
+    @property
+    def is_comment(self) -> bool:
+        return self.text.lstrip().startswith("#")
 
 
 class TomlDocument:
@@ -88,12 +97,22 @@ class TomlDocument:
             )
         table = _format_table(f"[[{key}]]", value)
         if index:
-            after = self._find((key, min(index, len(old)) - 1))[-1] + 1
+            _, after = self._extent((key, min(index, len(old)) - 1))
             return self._splice(after, after, f"\n{table}")
-        above = self._find((key, 0))[0]
-        while above and self._statements[above - 1].text.lstrip().startswith("#"):
-            above -= 1
+        above, _ = self._extent((key, 0))
         return self._splice(above, above, f"{table}\n")
+
+    def swap(self, key: str, first: int, second: int) -> "TomlDocument":
+        """Exchange two tables of a top-level array. Each takes its comments with it."""
+        first, second = sorted((first, second))
+        number = self._pair_at((key,))
+        if number is not None:
+            text = _swap_inline_tables(self._statements[number].text, first, second)
+            return self._splice(number, number + 1, text)
+        texts = [each.text for each in self._statements]
+        upper, lower = (slice(*self._extent((key, index))) for index in (first, second))
+        texts[lower], texts[upper] = texts[upper], texts[lower]
+        return TomlDocument("".join(texts))
 
     def remove(self, path: KeyPath) -> "TomlDocument":
         """Comments stay, but for those at the ends of the lines of a table that is removed."""
@@ -106,7 +125,10 @@ class TomlDocument:
             texts[number] = "" if has_header else "".join(_comments(texts[number]))
         after = found[-1] + 1
         has_blank_after = not "".join(texts[after : after + 1]).strip()
-        if has_header and has_blank_after:
+        if has_header and "".join(texts[slice(*self._extent(path))]).strip():
+            # A blank line keeps its comments from becoming the heading of the next table.
+            texts[found[-1]] = "" if has_blank_after else "\n"
+        elif has_header and has_blank_after:
             # A table takes one of the two blank lines around it.
             blank = after if after < len(texts) else found[0] - 1
             texts[blank] = texts[blank] if texts[blank].strip() else ""
@@ -119,6 +141,19 @@ class TomlDocument:
     def _find(self, path: KeyPath) -> list[int]:
         """The numbers of the statements that write the value at `path`, and nothing else."""
         return [n for n, each in enumerate(self._statements) if _starts_with(each.path, path)]
+
+    def _extent(self, path: KeyPath) -> tuple[int, int]:
+        """The range of statements of a table that has a header, with the comments that touch it.
+
+        Comments that also touch the next header belong to that one.
+        """
+        found, statements = self._find(path), self._statements
+        start, end = found[0], found[-1] + 1
+        while start and statements[start - 1].is_comment:
+            start -= 1
+        while end < len(statements) and statements[end].is_comment:
+            end += 1
+        return start, found[-1] + 1 if end < len(statements) and statements[end].path else end
 
     def _pair_at(self, path: KeyPath) -> int | None:
         """The number of the pair whose value is, or contains, the one at `path`."""
@@ -207,6 +242,26 @@ def _split_statements(text: str) -> Iterator[str]:
         if token[0] == "\n" and not depth:
             yield text[start : token.end()]
             start = token.end()
+
+
+def _swap_inline_tables(pair: str, first: int, second: int) -> str:
+    """In the text of `key = [{...}, {...}]`. Comments move too, if both tables end their lines."""
+    bounds, depth = [], 0
+    for token in _TOKEN.finditer(pair):
+        if token[0] == "{" and not depth:
+            bounds.append(token.start())
+        depth += (token[0] == "{") - (token[0] == "}")
+        if token[0] == "}" and not depth:
+            bounds.append(token.end())
+    # The tables are the odd pieces, and what lies around them the even ones.
+    pieces = [pair[start:end] for start, end in pairwise([0, *bounds, len(pair)])]
+    upper, lower = 2 * first + 1, 2 * second + 1
+    pieces[upper], pieces[lower] = pieces[lower], pieces[upper]
+    one, other = (_LINE_END.match(pieces[each + 1]) for each in (upper, lower))
+    if one and other:
+        pieces[upper + 1] = one["comma"] + other["comment"] + one["rest"]
+        pieces[lower + 1] = other["comma"] + one["comment"] + other["rest"]
+    return "".join(pieces)
 
 
 def _split_pair(text: str) -> tuple[str, str]:

@@ -98,8 +98,8 @@ class View:
                 "offset": outputs.offset,
                 "meter": status.meter,
             },
+            "song_names": [each.name for each in self._show.config.song],
             "set_list": {
-                "names": [each.name for each in self._show.config.song],
                 "song_number": status.song_number,
                 "song": status.song,
                 "next_song": status.next_song,

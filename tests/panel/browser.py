@@ -130,6 +130,12 @@ class Browser:
     def keys(self, text):
         self.driver.switch_to.active_element.send_keys(text)
 
+    def type_ahead(self, text):
+        """Each key goes to whatever has the focus by then."""
+        from selenium.webdriver import ActionChains
+
+        ActionChains(self.driver).send_keys(text).perform()
+
     def choose(self, selector, words):
         """The option that has `words` in it, once there is one."""
         script = """

@@ -4,12 +4,14 @@ import itertools
 import re
 import tomllib
 
+import attrs
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stratum_live.errors import SettingError
 from stratum_live.live import show_file
+from stratum_live.live.band.song import SongConfig
 from stratum_live.live.controls.midi_map import parse_binding, parse_button
 from stratum_live.panel.edits import bind_button
 from stratum_live.panel.saving import Saver
@@ -56,10 +58,20 @@ LAYOUTS = (
     ],
     [
         "",
+        "song = [] %",
+        '[song]\nname = "One" %One',
+        'song = [{ name = "One" }, { name = "Two", bars = 8 }] %',
+        'song = [ %\n  { name = "One", bpm = 90 }, %One\n  %\n  {name="}{"} , {name="Two"} %\n] %',
+        '%One\n[[song]] %One\nname = "One" %One\n%One\nmeter = "6/8"\n'
+        "|%Two\n[[song]]\n  bpm = 112.0 %Two\n  name = 'Two'\n|[[song]]\nname = \"One\"",
+    ],
+    [
+        "",
         "later = 2026-06-13 %",
         "[[later]] %\na.b = 1 %\n|[[later]]\n[later.c]\nd = 2",
     ],
 )
+STARTS_TABLE = re.compile(r"(%\w*\n)?\[")
 NAMES = st.text("a\"'\\#[]=é ", min_size=1, max_size=6).filter(str.strip)
 NEW_OUTPUTS = st.one_of(
     st.tuples(st.just("osc"), st.sampled_from(["9003", "9004,name=New", "reaper@9005"])),
@@ -76,11 +88,26 @@ CHANGES = st.fixed_dictionaries(
         "preset": st.sampled_from([None, "reaper"]),
     },
 )
+SONG_OPTIONS = {
+    "bpm": st.sampled_from([None, 96, 112.5]),
+    "meter": st.sampled_from([None, "3/4"]),
+    "bars": st.sampled_from([None, 64]),
+    "count_in": st.sampled_from([1, 2]),
+}
+SONG_STEPS = st.one_of(
+    st.tuples(st.just("add_song"), st.fixed_dictionaries({"name": NAMES}, optional=SONG_OPTIONS)),
+    st.tuples(
+        st.just("change_song"), st.fixed_dictionaries({}, optional=SONG_OPTIONS | {"name": NAMES})
+    ),
+    st.tuples(st.just("move_song"), st.sampled_from([-1, 1])),
+    st.tuples(st.just("remove_song"), st.none()),
+)
 INPUTS = [{}, {"device": "USB", "channels": [1]}, {"file": "b.wav", "click": True}]
 STEPS = st.one_of(
     st.tuples(st.just("add"), NEW_OUTPUTS),
     st.tuples(st.just("change"), st.tuples(st.integers(0, 3), CHANGES)),
     st.tuples(st.just("remove"), st.integers(0, 3)),
+    st.tuples(st.just("song"), st.tuples(st.integers(0, 3), SONG_STEPS)),
     st.tuples(st.sampled_from(["undo_removal", "save"]), st.none()),
     st.tuples(st.just("set_offset"), st.sampled_from([0, 30])),
     st.tuples(st.just("set_input"), st.sampled_from(INPUTS)),
@@ -92,7 +119,7 @@ STEPS = st.one_of(
 @st.composite
 def show_files(draw):
     parts = [part for group in LAYOUTS for part in draw(st.sampled_from(group)).split("|") if part]
-    parts = sorted(draw(st.permutations(parts)), key=lambda part: part.startswith("["))
+    parts = sorted(draw(st.permutations(parts)), key=lambda part: bool(STARTS_TABLE.match(part)))
     text = "".join(draw(st.sampled_from(["", "\n", "\n%\n"])) + f"{part}\n" for part in parts)
     numbers = itertools.count()
     text = re.sub(r"%(\w*)", lambda owner: f"# <{next(numbers)} {owner[1]}> \"['", text)
@@ -127,6 +154,9 @@ class Operator:
             return value[0]
         if step in ("change", "remove"):
             return self._edit_output(step, value) if self.running else None
+        if step == "song":
+            self._edit_song(value[0], *value[1])
+            return "song"
         if step == "save":
             assert "saved" in self.saver.save({"path": str(self.path)})
         elif step == "set_offset":
@@ -149,6 +179,23 @@ class Operator:
             edit(editor, step, settings=value)
             return "any"
         return None
+
+    def _edit_song(self, index, step, value):
+        songs = list(self.editor.show.config.song)
+        if step == "add_song":
+            edit(self.editor, step, settings=value)
+            songs.append(SongConfig(**value))
+        elif songs:
+            song = songs.pop(index := index % len(songs))
+            edit(self.editor, step, name=song.name, number=index + 1, settings=value, step=value)
+            if step == "change_song":
+                songs.insert(index, attrs.evolve(song, **value))
+            elif step == "move_song":
+                songs.insert(max(index + value, 0), song)
+            else:
+                # A song that was renamed may have had either name.
+                self.removed |= {song.name} if song.name in ("One", "Two") else {"One", "Two"}
+        assert list(self.editor.show.config.song) == songs
 
     def _edit_output(self, step, value):
         index, changes = value if step == "change" else (value, None)

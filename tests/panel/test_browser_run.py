@@ -38,6 +38,7 @@ def test_every_control_has_a_button_and_the_terminals_key(installed_panel, brows
         ("mute", "", "muted"),
         ("next_range", "", "range 60 to 120"),
         ("range", f"70{TAB}150", "range 70 to 150"),
+        ("meter", "3", "3 beats in a bar"),
         ("tap", "", "more"),
     ]:
         browser.press_control(name)

@@ -1,6 +1,6 @@
 from stratum_live.io.audio.devices import WASAPI, AudioDevice, choose_device
 from stratum_live.live.config import ShowConfig
-from stratum_live.panel.choices import describe_inputs, output_forms
+from stratum_live.panel.choices import describe_forms, describe_inputs
 
 
 def devices(*pairs):
@@ -25,7 +25,7 @@ def test_twins_and_a_name_inside_another_can_each_be_chosen():
 def test_the_show_files_own_templates_are_offered_beside_the_presets():
     templates = {"mine": {"port": 5, "send": [{"on": "beat", "address": "/go"}]}}
     menu = {
-        each["title"]: each for each in output_forms(ShowConfig(templates=templates))["outputs"]
+        each["title"]: each for each in describe_forms(ShowConfig(templates=templates))["outputs"]
     }
     assert [menu[name]["example"] for name in ("mine", "Resolume")] == [
         "127.0.0.1:5",

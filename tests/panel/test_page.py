@@ -31,9 +31,11 @@ OVERFLOWING = """
 
 
 # The page uses the system's font, and DejaVu's is the widest.
-@pytest.mark.parametrize("font", ["", "DejaVu Sans"])
-def test_every_screen_holds_all_of_it_and_no_update_moves_a_button(browser, font):
-    show = idle_show(120)
+@pytest.mark.parametrize(
+    ("font", "songs"), [("", []), ("DejaVu Sans", []), ("DejaVu Sans", ["A long name " * 9] * 2)]
+)
+def test_every_screen_holds_all_of_it_and_no_update_moves_a_button(browser, font, songs):
+    show = idle_show(120, song=[{"name": name} for name in songs])
 
     def buttons_at(size):
         browser.resize(size)
@@ -42,7 +44,7 @@ def test_every_screen_holds_all_of_it_and_no_update_moves_a_button(browser, font
         assert browser.run(OVERFLOWING) == [], size
         (tempo,), (picture,) = (browser.run(BOXES, each) for each in ("#bpm", "#sound"))
         assert min(tempo["height"], picture["height"]) >= 30, size
-        return browser.run(BOXES, "#controls button")
+        return browser.run(BOXES, "#controls button, .has-set-list #control-song")
 
     with panel_of(show) as panel:
         browser.open_panel(f"{panel.urls[0]}#run")
@@ -52,10 +54,13 @@ def test_every_screen_holds_all_of_it_and_no_update_moves_a_button(browser, font
             add_output(panel.editor, {"kind": "osc", "target": f"resolume@{port}"})
         show.set_tempo_range(100, 200), show.halve(), show.mark_downbeat(), show.mark_phrase()
         show.nudge(0.005), show.hold(), show.mute()
+        if songs:
+            browser.keys("]")
+            browser.wait_for("#state", "armed")
         browser.wait_for("#ports", "12 MUTED")
         for size, boxes in before.items():
             assert buttons_at(size) == boxes, size
-            assert len(boxes) >= 13
+            assert len(boxes) == 14 + bool(songs)
             for box in boxes:
                 assert min(box["width"], box["height"]) >= 40, size
                 assert box["right"] <= size[0] and box["bottom"] <= size[1], size

@@ -58,7 +58,7 @@ def test_undo_is_in_sight_and_brings_an_output_back_muted_and_in_its_place(brows
         browser.wait_for("#outputs .health", "muted")
         time.sleep(0.5)  # Or it would be the second half of a double tap.
         browser.press("Remove", "#outputs")
-        undo = browser.box("#undo")
+        undo = browser.box("#outputs-card .removed button")
         assert 0 <= undo["top"] < undo["bottom"] <= SMALL_PHONE[1]
         browser.press("Undo")
         browser.wait_for("#outputs li:first-child", "prefix /wall")

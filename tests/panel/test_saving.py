@@ -91,7 +91,7 @@ def test_only_what_changed_is_rewritten(path):
     assert saver.describe()["has_changes"]
     save(saver, path)
     assert path.read_text() == (
-        SHOW.replace('[[osc]]\npreset = "mine"\naddress = "127.0.0.1:9000"\n\n', "")
+        SHOW.replace('[[osc]]\npreset = "mine"\naddress = "127.0.0.1:9000"\n', "")
         .replace(', "127.0.0.1:9997"', "")
         .replace("slow\n", 'slow\n\n[[osc]]\naddress = "9002"\n')
         .replace("desks\n", 'desks\nmidi_in = ["Pad"]\n')
@@ -199,6 +199,12 @@ def test_a_copy_in_another_folder_is_the_same_show(path):
     assert (copy.name, config_in(copy)) == ("Saturday 2.0.toml", editor.show.config)
     assert "# until the DJ comes" in copy.read_text()
     assert (path.read_text(), saver.describe()["path"]) == (SHOW, str(copy))
+
+
+def test_an_audio_file_beside_a_new_show_is_saved_as_a_relative_path(path):
+    edit(editor := editor_of(), "set_input", settings={"file": str(path.with_name("set.wav"))})
+    save(Saver(editor), path)
+    assert path.read_text() == 'version = 1\nfile = "set.wav"\n'
 
 
 def test_a_file_that_is_no_show_file_is_left_alone(path):

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from stratum_live import Show
+from stratum_live import Show, State
 from stratum_live.panel.pairing import Pairing
 from tests.panel.client import NETWORK, get, page_at, panel_of
 from tests.panel.program import serving
 from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import write
+from tests.rig.music import groove, write
 from tests.rig.network.namespace import OtherHost, private_network
 from tests.rig.osc import OscReceiver, free_port
 from tests.rig.program import run
@@ -66,6 +66,25 @@ def test_a_phone_tests_and_mutes_one_output_but_changes_none(silence):
         assert "would disturb" in phone.ask("test_output", number=number + 1)["error"]
         for action in ("remove_output", "keep_nudge", "restore_unsaved"):
             assert "own computer" in phone.ask(action, number=number)["error"]
+
+
+def test_test_works_just_after_the_music_stops(tmp_path):
+    song = write(
+        tmp_path / "song.wav", np.concatenate([groove(7, 100), np.zeros(48000 * 90, "f4")])
+    )
+    with (
+        OscReceiver() as wall,
+        Show(file=song, osc=wall.address) as show,
+        panel_of(show) as panel,
+        page_at(panel.urls[0]) as page,
+    ):
+        wait_until(lambda: show.status.time > 7 and show.status.state is State.COASTING, "coasting")
+        assert "error" not in page.ask("test_output", number=1)
+        wait_until(lambda: wall.values("/stratum/bpm")[-1] == 120, "the test's tempo")
+        since = len(wall.times("/stratum/beat"))
+        wait_until(lambda: len(wall.times("/stratum/beat")) >= since + 5, "its beats")
+        gaps = np.diff(wall.times("/stratum/beat")[since : since + 5])
+    assert np.median(gaps) == pytest.approx(0.5, abs=0.04)
 
 
 def test_one_press_keeps_the_nudge_as_the_offset(silence):

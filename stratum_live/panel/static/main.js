@@ -44,7 +44,7 @@ const socket = new Socket({
     updateReadout(changed, show);
     if (canSetUp) setUp.update(changed, show);
     controls.update(changed);
-    if (changed.strengths || changed.music || changed.set_list) refreshTempogram();
+    if (changed.strengths || changed.music || changed.song_names) refreshTempogram();
     if (changed.ports || changed.input || "answer" in changed) portList.update(show);
   },
 

@@ -47,10 +47,14 @@ export class Controls {
   }
 
   update(changed) {
-    const hasSetList = this.#show.set_list?.names.length > 0;
-    if (hasSetList !== byId("run").classList.contains("has-set-list")) {
-      byId("run").classList.toggle("has-set-list", hasSetList);
-      this.#arrange();
+    if (changed.song_names) {
+      // An open list of songs is out of date, and its numbers would choose the wrong ones.
+      if (byId("choose").dataset.control === "song") byId("choose").close();
+      const hasSetList = changed.song_names.length > 0;
+      if (hasSetList !== byId("run").classList.contains("has-set-list")) {
+        byId("run").classList.toggle("has-set-list", hasSetList);
+        this.#arrange();
+      }
     }
     if (changed.music) this.#showSwitches();
   }

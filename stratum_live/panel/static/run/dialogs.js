@@ -28,9 +28,9 @@ const DIALOGS = {
     choices: [...METERS.map((beats) => [beats, String(beats)]), [0, "Automatic"]],
     current: music.meter ?? 0,
   }),
-  song: ({ set_list }) => ({
-    title: set_list.names.length ? "Choose a song" : "This show has no set list",
-    choices: set_list.names.map((name, index) => [index + 1, name]),
+  song: ({ song_names, set_list }) => ({
+    title: song_names.length ? "Choose a song" : "This show has no set list",
+    choices: song_names.map((name, index) => [index + 1, name]),
     current: set_list.song_number,
   }),
 };

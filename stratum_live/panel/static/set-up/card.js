@@ -28,6 +28,35 @@ export class Card {
   }
 }
 
+/** Offers Undo in a card, if what was removed last is of its `kind`. */
+export class UndoNotice {
+  #card;
+  #element;
+  #kind;
+
+  constructor(card, id, kind) {
+    [this.#card, this.#element, this.#kind] = [card, byId(id).querySelector(".removed"), kind];
+    const [undo, close] = this.#element.querySelectorAll("button");
+    undo.onclick = () => card.request("undo_removal");
+    close.onclick = () => {
+      this.#element.hidden = true;
+    };
+  }
+
+  show(removed) {
+    const isOwn = removed?.kind === this.#kind;
+    this.#element.hidden = !isOwn;
+    write(this.#element.querySelector("p"), isOwn ? `${removed.name} was removed.` : "");
+  }
+
+  /** The button that was pressed goes with its row, so a keyboard's user gets the focus on Undo. */
+  async remove(type, details, click) {
+    if (!(await this.#card.request(type, details))) return;
+    this.#element.hidden = false;
+    if (!click.detail) this.#element.querySelector("button").focus();
+  }
+}
+
 /** A question inside a card. Its last button cancels it, as Escape does. */
 export class Question {
   #element;

@@ -2,7 +2,7 @@
 
 import { byId, capitalize, make, write } from "../dom.js";
 import { outputButtons, portRow } from "../ports.js";
-import { button, Card, onSubmit, option } from "./card.js";
+import { button, Card, onSubmit, option, UndoNotice } from "./card.js";
 import { optionField, valuesOf } from "./option-fields.js";
 import { OutputForm } from "./output-form.js";
 
@@ -15,23 +15,16 @@ export class OutputsCard extends Card {
   #rows = new Map();
   /** The option fields of the form that adds an output. */
   #fields = [];
+  #undo = new UndoNotice(this, "outputs-card", "output");
 
   constructor(socket) {
     super(socket, "outputs-card");
     byId("kind").onchange = () => this.#showKind();
     onSubmit("add-output", () => this.#add());
-    byId("undo").onclick = () => this.request("undo_removal");
-    byId("keep-removed").onclick = () => {
-      byId("removed").hidden = true;
-    };
   }
 
-  /** Resolves to whether every Edit form that was open has been applied. */
-  async applyOpenForms() {
-    for (const { form } of this.#rows.values()) {
-      if (!(await form.apply())) return false;
-    }
-    return true;
+  get forms() {
+    return [...this.#rows.values()].map((row) => row.form);
   }
 
   #buildForms({ outputs, shared }) {
@@ -55,10 +48,7 @@ export class OutputsCard extends Card {
 
   update(changed, { outputs }) {
     if (changed.forms) this.#buildForms(changed.forms);
-    if ("removed" in changed) {
-      byId("removed").hidden = !changed.removed;
-      write(byId("removed-words"), changed.removed ? `${changed.removed.name} was removed.` : "");
-    }
+    if ("removed" in changed) this.#undo.show(changed.removed);
     if (changed.outputs || changed.forms) this.#showRows(outputs);
   }
 
@@ -119,13 +109,6 @@ export class OutputsCard extends Card {
     if (await this.request("add_output", { kind, target })) this.#showKind();
   }
 
-  /** The button goes with its row, so a keyboard's user gets the focus on Undo. */
-  async #remove(number, isByKeyboard) {
-    if (!(await this.request("remove_output", { number }))) return;
-    byId("removed").hidden = false;
-    if (isByKeyboard) byId("undo").focus();
-  }
-
   #row({ number, kind }) {
     let latest = null;
     const showTiming = () => {
@@ -148,7 +131,9 @@ export class OutputsCard extends Card {
     const menu = this.#choices.filter((each) => each.kind === kind);
     const form = new OutputForm(menu, this.#shared, send);
     const edit = button("Edit", () => form.toggle(edit));
-    const remove = button("Remove", (event) => this.#remove(number, !event.detail));
+    const remove = button("Remove", (event) =>
+      this.#undo.remove("remove_output", { number }, event),
+    );
     const row = portRow(
       make("label", {}, "Offset", offset, "ms"),
       multiple,

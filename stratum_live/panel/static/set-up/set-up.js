@@ -6,8 +6,17 @@ import { InputCard } from "./input-card.js";
 import { MidiCard } from "./midi-card.js";
 import { OutputsCard } from "./outputs-card.js";
 import { PhonesCard } from "./phones-card.js";
+import { SetListCard } from "./set-list-card.js";
 import { TimingCard } from "./timing-card.js";
 import { UnsavedCard } from "./unsaved-card.js";
+
+/** Resolves to whether every one of these Edit forms that was open has been applied. */
+async function applyAll(forms) {
+  for (const form of forms) {
+    if (!(await form.apply())) return false;
+  }
+  return true;
+}
 
 export class SetUp {
   #socket;
@@ -17,8 +26,10 @@ export class SetUp {
   constructor(socket) {
     this.#socket = socket;
     const [input, outputs] = [new InputCard(socket), new OutputsCard(socket)];
+    const setList = new SetListCard(socket);
+    const file = new FileCard(socket, () => applyAll([...outputs.forms, ...setList.forms]));
     const others = [MidiCard, TimingCard, PhonesCard, UnsavedCard].map((Kind) => new Kind(socket));
-    this.#cards = [input, outputs, new FileCard(socket, () => outputs.applyOpenForms()), ...others];
+    this.#cards = [input, outputs, setList, file, ...others];
     byId("rescan").onclick = async () => {
       if (byId("rescan").ariaDisabled === "true") return;
       await this.#listDevices();
