@@ -42,7 +42,8 @@ def song(pattern: Pattern, seed: int) -> tuple[Floats, Doubles]:
     """Samples and beat times. The seed draws the tempo, the key, the hi-hats and the balance."""
     rng = np.random.default_rng(seed)
     period, key = 60 / rng.uniform(pattern.slowest, pattern.fastest), rng.integers(-4, 3)
-    kick, snare, hat, bass, chord = rng.uniform(0.6, 1.4, 5)
+    kick, hat, bass = rng.uniform(0.6, 1.4, 3)
+    snare, chord = rng.uniform(1, 3), rng.uniform(0.1, 0.6)  # as loud and as soft as in dancehall
     hats = np.arange(0, 16, rng.choice((1, 2, 4)))
     drums = (
         (kick * signals.kick(), pattern.kicks),
