@@ -4,17 +4,23 @@ import json
 import os
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import stratum_live
 from stratum_live.errors import FormatError
+from training import untrained
 from training.recipe.hashing import hash_code, hash_file
 from training.recipe.manifest import install, manifest_of
 from training.recipe.options import Options, remembered_options
 from training.recipe.runner import Runner
-from training.recipe.stage import RecipeError, Stage, delete_removed_stages
+from training.recipe.sizes import FULL
+from training.recipe.stage import RecipeError, Stage, delete_removed_stages, with_upstream
+from training.recipe.stages import recipe
 
+SHIPPED = Path(stratum_live.__file__).parent / "weights"
 # Writes its argument in lower case and the weights that it was given, unless its output is there.
 TOY = """
 import os, pathlib, sys
@@ -145,3 +151,15 @@ def test_options_are_remembered_and_bad_ones_are_not(tmp_path):
     with pytest.raises(FormatError, match="no annotated audio"):
         remembered_options(tmp_path, {"annotated": tmp_path, "seed": 4})
     assert remembered_options(tmp_path, {"seed": None}) == Options(seed=3, no_mode=("blues",))
+
+
+def test_the_final_score_needs_every_stage():
+    stages = recipe(FULL, Options())
+    assert with_upstream(stages, "score") == stages
+
+
+def test_untrained_weights_have_the_shapes_of_the_shipped_ones():
+    for name, arrays in untrained.untrained_weights().items():
+        with np.load(SHIPPED / f"{name}.npz") as shipped:
+            for array, zeros in arrays.items():
+                assert shipped[array].shape == zeros.shape
