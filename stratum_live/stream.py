@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stratum_live.chords import ALL_CHORDS, Chord
-from stratum_live.dsp.compiled import dtype_of
+from stratum_live.dsp.compiled import allocate_array
 from stratum_live.dsp.frontend.pcm import as_frames
 from stratum_live.dsp.frontend.resampler import change_rate, pending_seconds
 from stratum_live.dsp.kernel_cache import is_cached, mark_cached
@@ -90,7 +90,7 @@ class StreamAnalyzer:
         # The keywords repeat `StreamOptions` for editors and type checkers.
         given = locals()
         options = StreamOptions(**{name: given[name] for name in options_of(StreamOptions)})
-        self._engines: Any = np.zeros(1, dtype_of(engine.Engine))
+        self._engines: Any = allocate_array(engine.Engine)
         self._engine: engine.Engine = self._engines[0]
         self._reports: Any = self._engine.reports
         self._resampler = self._engine.frontend.resampler

@@ -22,11 +22,11 @@ from stratum_live.dsp.live.change.classifier import CLASSES, HIDDEN, INPUTS, sto
 from stratum_live.dsp.live.change.inputs import INPUT_NAMES
 from stratum_live.dsp.weights import load_weights
 from stratum_live.options.limits import METHODS
-from training.change_examples import Weights, examples_of, untrained_weights
-from training.scenes import Library, draw_scene, draw_tempo_range
+from training.change_examples import Weights, examples_of, untrained_weights, without_undecidable
+from training.scenes import CONFUSABLE_KINDS, KINDS, Library, draw_scene, draw_tempo_range
 
 # A round ends after each of these numbers of scenes, and after the last scene.
-_ROUND_ENDS = (300, 1000, 2200)
+_ROUND_ENDS = (300, 1000, 2200, 3000)  # the scenes after these are all of confusable kinds
 # Each method hears one scene in this many.
 _SCENE_STRIDES = {"network": 1, "signal": 2}
 _SCENES_IN_A_FILE = 100
@@ -81,7 +81,8 @@ def collect(
     if not path.exists():
         rows: dict[str, list[list[float]]] = {method: [] for method in METHODS}
         for number in numbers:
-            scene = draw_scene(library, rng := Random(f"{seed} {number}"))
+            kinds = KINDS if number < _ROUND_ENDS[-1] else CONFUSABLE_KINDS
+            scene = draw_scene(library, kinds, rng := Random(f"{seed} {number}"))
             bpm_range = draw_tempo_range(scene, rng)
             for method in METHODS:
                 if number % _SCENE_STRIDES[method] == 0:
@@ -103,7 +104,7 @@ def fit_in_rounds(library: Library, scenes: int, steps: int, seed: int) -> dict[
             parts.append(collect(library, numbers, seed, weights))
             print(f"{numbers.stop} of {scenes} scenes", flush=True)
         for method in METHODS if parts else ():
-            examples = np.concatenate([part[method] for part in parts])
+            examples = without_undecidable(np.concatenate([part[method] for part in parts]))
             weights[method] = fit(examples, steps if end == scenes else steps // 4, seed)
             counts = np.bincount(examples[:, -1].astype(int), minlength=CLASSES)
             print(f"{method}: fitted to {counts} examples of each class", flush=True)
@@ -121,7 +122,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("work", type=Path)
     parser.add_argument("--output", type=Path, required=True, help="the file to write")
-    parser.add_argument("--scenes", type=int, default=4000, help="0 writes untrained weights")
+    parser.add_argument("--scenes", type=int, default=3600, help="0 writes untrained weights")
     parser.add_argument("--steps", type=int, default=5000, help="of each network's last fit")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

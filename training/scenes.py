@@ -219,7 +219,7 @@ def cross_rhythm(song: Scene, sources: Sources, rng: Random) -> Scene:
     return replace(song, audio=read(song, positions))
 
 
-def drum_fill(song: Scene, sources: Sources, rng: Random) -> Scene:
+def drum_fill(song: Scene, sources: Sources, rng: Random, is_roll: bool = False) -> Scene:
     """For about a bar the band stops or drops back, and the drummer plays even hits in time."""
     start = _event_time(song, song.downbeats if has_bars(song) else song.beats, rng)
     first, beats = int(np.abs(song.beats - start).argmin()), rng.choice((2, 3, 4, 4, 4, 4, 6, 8))
@@ -227,6 +227,8 @@ def drum_fill(song: Scene, sources: Sources, rng: Random) -> Scene:
         return song
     start, end = song.beats[first], song.beats[first + beats]
     step, lag = (1, 0.5) if rng.random() < 0.1 else (rng.choice(_CROSS_STEPS + _STRAIGHT_STEPS), 0)
+    if is_roll:
+        step, lag = rng.choice((1 / 4, 1 / 4, 1 / 2)), 0
     places = first + np.arange(lag, beats - 0.01, step)
     hits = np.interp(places, np.arange(len(song.beats)), song.beats) - start
     hits[1:] += [rng.gauss(0, 0.004) for _ in hits[1:]]
@@ -234,12 +236,37 @@ def drum_fill(song: Scene, sources: Sources, rng: Random) -> Scene:
     sticking, kick_every = rng.choices(hands, k=rng.randint(1, 4)), rng.choice((1, 2, 3, 4, 99))
     strokes = [(hit, sticking[i % len(sticking)]) for i, hit in enumerate(hits)]
     strokes += [(hit, drums.KICK) for hit in hits[::kick_every]]
+    if is_roll:
+        strokes = [(hit, sticking[0]) for hit in hits]
     notes = [Note(time, 0.1, drum, rng.uniform(90, 115)) for time, drum in strokes]
     audio, part = song.audio.copy(), np.s_[round(start * RATE) : round((end - 0.01) * RATE)]
     fill = sources.kit().play(notes)[: len(audio[part])]
     level = audio[part].std() * 10 ** (rng.uniform(-6, 3) / 20) / (fill.std() + 1e-9)
     audio[part] = rng.choice((0, 0, 0.1, 0.3)) * audio[part] + level * fill
     return replace(song, audio=audio, interlude=(0, 0) if step in _STRAIGHT_STEPS else (start, end))
+
+
+def drum_roll(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """A fill of sixteenths or eighths on one drum."""
+    return drum_fill(song, sources, rng, is_roll=True)
+
+
+def cut_to_cross_rhythm(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """A cut on the beat to exactly the tempo that a fill could suggest. Only this one lasts."""
+    other = song if rng.random() < 0.6 else sources.music()
+    speeds = other.period / song.period * np.array([2 / 3, 3 / 4, 4 / 3, 3 / 2])
+    speed = rng.choice([each for each in speeds if 0.65 < each < 1.51] or [1.0])
+    end = _moment(song.beats, _BEFORE, min(song.seconds, 20), rng)
+    second = _entry(other, other.downbeats if has_bars(other) else other.beats, speed, rng)
+    return joined(played(song, times(end)), np.empty(0, np.float32), second)
+
+
+def resume_off_the_beat(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """After a short pause the song goes on between the old beats, where hi-hats could be."""
+    end = _moment(song.beats, _BEFORE, min(song.seconds - _AFTER, 20), rng)
+    beats = rng.randint(0, 3) + rng.choice((0.5, 0.5, 0.5, 0.25, 0.75))
+    pause = np.zeros(round(beats * song.period * RATE), np.float32)
+    return joined(played(song, times(end)), pause, played(song, end + times(_AFTER)))
 
 
 def untouched(song: Scene, sources: Sources, rng: Random) -> Scene:
@@ -265,12 +292,20 @@ KINDS = {
     cross_rhythm: 2.5,
     drum_fill: 4,
 }
+# The same for the kinds that are most easily taken for each other.
+CONFUSABLE_KINDS = {
+    cut_to_cross_rhythm: 5,
+    resume_off_the_beat: 3,
+    drum_roll: 3,
+    drum_fill: 2,
+    cut: 1,
+}
 
 
-def draw_scene(library: Library, rng: Random) -> Scene:
+def draw_scene(library: Library, kinds: dict[Callable[..., Scene], float], rng: Random) -> Scene:
     """Some are heard through a microphone: the networks know the clean clips too well."""
     sources = library.sources(rng)
-    (kind,) = rng.choices(list(KINDS), list(KINDS.values()))
+    (kind,) = rng.choices(list(kinds), list(kinds.values()))
     scene = kind(sources.music(), sources, rng)
     audio = scene.audio
     if rng.random() < 0.3:

@@ -197,7 +197,7 @@ def handle(predictor: Predictor, event: int) -> None:
     if effects & USE_OLD_GRID:
         set_grid(clock.flywheel.coasting_grid, old.beat, old.period)
     if effects & KEEP_FALLBACK:
-        start_fallback(detector.fallback, clock.tracker, old)
+        start_fallback(detector.fallback, clock.tracker, old, predictor.song_start)
     if effects & USE_FALLBACK:
         replace_tracker(clock, detector.fallback.tracker)
     if effects & USE_CHALLENGER:

@@ -71,31 +71,41 @@ def test_a_bar_and_a_half_of_dotted_notes_is_not_followed(bpm):
     assert_on(listen(song), beats, beats[40])
 
 
-def with_fill(bpm, step, bars=1):
-    """A song in which the drummer alone plays a hit every `step` beats, from beat 40 on."""
+def with_fill(bpm, step):
+    """A song in whose bar from beat 40 the drummer alone plays a hit every `step` beats."""
     song, beats = bars_of(bpm, 16)
-    hits = beats[40] + np.arange(0, 4 * bars - 0.01, step) * 60 / bpm
-    song[samples_at(beats[40]) : samples_at(beats[40 + 4 * bars])] = 0
+    hits = beats[40] + np.arange(0, 3.99, step) * 60 / bpm
+    song[samples_at(beats[40]) : samples_at(beats[44])] = 0
     fill = signals.mix(len(song) / RATE, (signals.snare(), hits), (signals.kick(), hits[::3]))
     return song + fill, beats
 
 
 @slow
+@pytest.mark.parametrize("bpm", [104, 140])
+@pytest.mark.parametrize("step", [1 / 3, 2 / 3, 3 / 4])
+def test_a_bar_of_triplets_or_dotted_eighths_is_a_fill(bpm, step):
+    song, beats = with_fill(bpm, step)
+    events = listen(song)
+    assert_on(events, beats, beats[32], within=0.07)
+    assert all(abs(beat.bpm / bpm - 1) < 0.03 for beat in beats_in(events, beats[32]))
+
+
+@slow
 @pytest.mark.parametrize(("bpm", "step"), [(104, 2 / 3), (128, 3 / 4), (140, 2 / 3)])
 def test_a_wrong_takeover_is_undone_within_a_bar(bpm, step):
-    song, beats = with_fill(bpm, step, bars=2)
+    song, beats = with_fill(bpm, step)
     playback = Playback(song, until=beats[40])
     classifier = playback.analyzer._predictor.models.classifier
     classifier.output_weights[CUT, -1] += 100  # until the takeover, every change is a cut
     while abs(playback.analyzer.bpm / bpm - 1) < 0.1:
-        assert playback.analyzer.time < beats[48]
+        assert playback.analyzer.time < beats[45]
         playback.play(playback.analyzer.time + 0.1)
     classifier.output_weights[SAME_SONG, -1] += 200  # from now on, only the fallback can act
-    playback.play(beats[52])
+    playback.play(beats[48])
     assert playback.analyzer.bpm == pytest.approx(bpm, abs=0.3)
     playback.play(beats[-1])
-    assert_on(playback.events, beats, beats[54], beats[-1])
-    assert ones_in(playback.events, beats[56], beats[-1]) == pytest.approx(beats[56::4], abs=0.03)
+    assert_on(playback.events, beats, beats[52], beats[-1])
+    assert ones_in(playback.events, beats[52], beats[-1]) == pytest.approx(beats[52::4], abs=0.03)
 
 
 @slow

@@ -55,8 +55,10 @@ class Challenger(Record):
 @subkernel
 def set_reference(challenger: Challenger, clock: BeatClock, sound: SoundProfile) -> None:
     """Take the clock's grid and `sound` as the music before the change."""
-    before = challenger.before
-    copy_record(before.grid, clock.flywheel.coasting_grid)
+    before, grid, readout = challenger.before, clock.flywheel.coasting_grid, clock.flywheel.readout
+    # A settled tempo rests on more beats, so the start of the change has bent it less.
+    period = readout.settled.period if readout.settled_beats else grid.period
+    set_grid(before.grid, grid.beat, period)
     copy_record(before.sound, sound)
     before.support = clock.support.average
     challenger.silent_frames = challenger.better_fit_frames = 0
@@ -79,13 +81,18 @@ def stop_challenger(challenger: Challenger) -> None:
 
 
 @subkernel
+def other_tempo_fits_better(challenger: Challenger, clock: BeatClock) -> bool:
+    """Whether the challenger is at another tempo, with far more support than the clock has."""
+    is_other_tempo = not is_same_tempo(challenger.own_grid.period, clock.flywheel.period)
+    return is_other_tempo and challenger.support.smoothed > clock.support.smoothed + _SUPPORT_MARGIN
+
+
+@subkernel
 def compare_with_clock(challenger: Challenger, clock: BeatClock, observation: Observation) -> None:
     """Add the newest frame to the measures that cover all the time since the reference."""
     challenger.silent_frames += observation.is_near_silent
     challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)
-    if not is_same_tempo(challenger.own_grid.period, clock.flywheel.period):
-        lead = challenger.support.smoothed - clock.support.smoothed
-        challenger.better_fit_frames += lead > _SUPPORT_MARGIN
+    challenger.better_fit_frames += other_tempo_fits_better(challenger, clock)
 
 
 @subkernel

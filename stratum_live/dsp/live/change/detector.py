@@ -16,6 +16,7 @@ from stratum_live.dsp.live.beat_clock.override import OperatorOverride
 from stratum_live.dsp.live.change.challenger import (
     Challenger,
     compare_with_clock,
+    other_tempo_fits_better,
     set_reference,
     start_challenger,
     stop_challenger,
@@ -162,8 +163,7 @@ def _decide(detector: ChangeDetector, clock: BeatClock) -> int:
     challenger, probabilities = detector.challenger, detector.probabilities
     estimate, flywheel = challenger.tracker.estimate, clock.flywheel
     has_fitted = challenger.better_fit_frames > _BETTER_FIT_SECONDS * FPS
-    is_new = not has_same_beats(challenger.before.grid, estimate.beat, estimate.period)
-    if has_fitted and is_new and challenger.support.smoothed > clock.support.smoothed + 0.4:
+    if has_fitted and other_tempo_fits_better(challenger, clock):
         return TAKE_OVER
     if probabilities[INTERRUPTION] > _SURE_OF_INTERRUPTION:
         return COAST
