@@ -98,6 +98,7 @@ class View:
                 "offset": outputs.offset,
                 "meter": status.meter,
             },
+            "chord": status.chord and str(status.chord),
             "song_names": [each.name for each in self._show.config.song],
             "set_list": {
                 "song_number": status.song_number,

@@ -230,6 +230,7 @@ def _meters(status: Status, width: int) -> _Ranked:
     length = _meter_length(width)
     level, bands = _level_rows(status.levels, width)
     key = f"{status.key} ({status.key.wheel})" if status.key else "no key"
+    key += f" · chord {status.chord or '-'!s:<3}"
     tempo = f"{status.bpm:.2f} BPM" if status.bpm else "no tempo"
     music = "{} · {} · range {:g} to {:g}".format(tempo, key, *status.tempo_range)
     confidence = meter(status.confidence, length, COLOURS[status.state])

@@ -111,6 +111,14 @@ def test_a_bar_in_doubt_is_named_until_the_operator_marks_beat_one(browser):
         wait_until(lambda: browser.text("#overrides li") == "beat one set", "the doubt to end")
 
 
+def test_the_chord_is_shown(browser):
+    show = idle_show(120)
+    assert show.status.chord
+    with panel_of(show) as panel:
+        browser.open_panel(f"{panel.urls[0]}#run", PHONE)
+        browser.wait_for("#chord", str(show.status.chord))
+
+
 def test_a_double_tap_on_close_lands_on_nothing(browser):
     show = idle_show(120, osc=["9001", "9002"])
     answers = answers_of(show)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
+from stratum_live.chords import Chord
 from stratum_live.events import Levels, State
 from stratum_live.keys import Key
 from stratum_live.live import Answer, OutputStatus, Position, Status
@@ -60,6 +61,10 @@ def test_an_ordinary_terminal_shows_everything_with_the_tempo_large():
         assert words in text
     for words in ("DJM-900  2 overruns", "up        OSC resolume", "DOWN      MIDI UM-ONE: the"):
         assert words in text
+
+
+def test_the_chord_follows_the_key():
+    assert "(8A) · chord F#m · range 55 to 215" in drawn(replace(STATUS, chord=Chord(6, "minor")))
 
 
 def test_no_signal_names_the_device_and_lights_no_lamp():

@@ -15,6 +15,7 @@ const isBeating = (music) => ["locked", "coasting"].includes(music.state);
 export function updateReadout(changed, show) {
   if (changed.music || changed.input) showMusic(show.music, show.input);
   if (changed.set_list) showSongs(changed.set_list);
+  if ("chord" in changed) write(byId("chord"), changed.chord ?? "–");
   if (changed.meters) showMeters(changed.meters);
   if (changed.input) showWarning(changed.input);
   if ("answer" in changed) showAnswer(changed.answer);
