@@ -20,6 +20,8 @@ _BEATLESS_SECONDS = 1.0
 _NO_CHORD_FACTOR = 2.5
 _FACTORS = np.r_[np.ones(NO_CHORD), _NO_CHORD_FACTOR]
 _CHANGE_FACTORS = np.asarray(np.outer(_FACTORS, _FACTORS) * (1 - np.eye(CHORDS)), np.float32)
+# A recording in which no chord is this probable, such as one of pitched percussion, has none.
+_LEAST_CONFIDENCE = 0.4
 _NAMES = (*ALL_CHORDS, None)
 
 
@@ -29,9 +31,7 @@ def find_chords(
     """Empty if there is no chord at all. Otherwise the first change is at time 0."""
     starts, costs = _segments(duration, np.array(beats), np.array(beat_in_bar))
     edges = np.append(starts, duration)
-    gains = _integrate(log_probabilities, edges)
-    gains[:, NO_CHORD] += 1e-6  # wins a tie, as in a recording that is shorter than a frame
-    path = best_path(gains, _CHANGE_FACTORS, costs)
+    path = best_path(_integrate(log_probabilities, edges), _CHANGE_FACTORS, costs)
     seconds = _integrate(np.exp(log_probabilities), edges)
     changes = tuple(
         ChordChange(
@@ -41,7 +41,8 @@ def find_chords(
         )
         for chord, run in runs_of(path)
     )
-    return changes if any(change.chord for change in changes) else ()
+    has_chords = any(change.chord and change.confidence > _LEAST_CONFIDENCE for change in changes)
+    return changes if has_chords else ()
 
 
 def _segments(duration: float, beats: Doubles, places: Doubles) -> tuple[Doubles, Doubles]:

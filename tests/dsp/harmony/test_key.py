@@ -23,7 +23,7 @@ def test_every_profile_names_a_cadence(profile, name):
     assert 0.4 < found.clarity <= 1
 
 
-@pytest.mark.parametrize(("shift", "name"), [(-2, "G minor"), (3, "C minor"), (-4, "F minor")])
+@pytest.mark.parametrize(("shift", "name"), [(0, "A minor"), (3, "C minor"), (-4, "F minor")])
 def test_a_pedal_bass_decides_between_relative_keys(shift, name):
     chords = np.array([(33, 57, 60, 64), (33, 53, 57, 60), (33, 60, 64, 67), (33, 55, 59, 62)])
     music = play(chords + shift, bars=16)
