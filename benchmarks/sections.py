@@ -94,13 +94,13 @@ def quiet_song(rng: np.random.Generator) -> Track:
     return Track(f"quiet song at {60 / beat:.0f}", samples * swell, 4 * beat, [])
 
 
-def detect_live(track: Track) -> list[SectionChange]:
+def detect_live(samples: Doubles, rate: int) -> list[SectionChange]:
     """The live section changes, each timed at the moment when the analyzer returned it."""
-    analyzer = StreamAnalyzer(RATE)
+    analyzer = StreamAnalyzer(rate)
     return [
         SectionChange(analyzer.time, event.section)
-        for start in range(0, len(track.samples), BLOCK)
-        for event in analyzer.process(track.samples[start : start + BLOCK])
+        for start in range(0, len(samples), BLOCK)
+        for event in analyzer.process(samples[start : start + BLOCK])
         if isinstance(event, SectionChange)
     ]
 
@@ -144,7 +144,7 @@ def main() -> None:
     delays, counts = {row: [] for row in rows}, Counter()
     for number in range(arguments.tracks):
         track = (quiet_song if number % 6 == 5 else club_track)(np.random.default_rng(number))
-        detected = {"Live": detect_live(track), "Whole file": detect_in_file(track)}
+        detected = {"Live": detect_live(track.samples, RATE), "Whole file": detect_in_file(track)}
         for row in rows:
             mode, section = row
             latest = {"break": 2.25 * track.bar, "drop": 0.15}[section] if mode == "Live" else 0.07

@@ -131,9 +131,7 @@ def foreign_writes(source, namespace):
     return [
         f"line {line} writes {value.holder.__name__}"
         for line, value in Writes(ast.parse(source), namespace).found
-        if value.holder
-        and value.holder.__module__ != namespace["__name__"]
-        and "dynamics" not in value.holder.__module__
+        if value.holder and value.holder.__module__ != namespace["__name__"]
     ]
 
 

@@ -15,22 +15,20 @@ from stratum_live.dsp.harmony.running import (
 )
 from stratum_live.dsp.live.beat_clock.phrase import open_phrase
 from stratum_live.dsp.live.change.gap import is_between_songs
-from stratum_live.dsp.live.dynamics.bassline import update_bassline
+from stratum_live.dsp.live.dynamics.beat_levels import BeatPosition
 from stratum_live.dsp.live.dynamics.energy import Energy, update_energy
 from stratum_live.dsp.live.dynamics.equaliser import Equaliser, update_equaliser
 from stratum_live.dsp.live.dynamics.meters import METERS, Meters, update_meters
 from stratum_live.dsp.live.dynamics.sections import (
     DROP,
     Sections,
-    reset_sections,
+    prepare_sections,
     update_sections,
-    watch_for_drop,
 )
 from stratum_live.dsp.live.features.observation import Observer, observe, prepare_observer
 from stratum_live.dsp.live.predictor import (
     Predictor,
     active_clock,
-    knows_the_beat,
     next_observation,
     predict,
     prepare_predictor,
@@ -85,6 +83,7 @@ def prepare_engine(engine: Engine, sample_rate: int, options: StreamOptions) -> 
     prepare_frontend(engine.frontend, sample_rate, max(KINDS[options.tempogram][0]))
     prepare_observer(engine.observer, options.method, options.tempogram, options.novelty)
     prepare_predictor(engine.predictor, options)
+    prepare_sections(engine.sections)
     prepare_running_harmony(engine.harmony)
     engine.reported_state = engine.predictor.state
     engine.reported_key = engine.harmony.key_filter.key
@@ -134,25 +133,23 @@ def _report_frame(engine: Engine, beat_is_due: bool) -> None:
 
 
 @subkernel
-def _update_sections(engine: Engine, now: float) -> None:
-    predictor, sections = engine.predictor, engine.sections
-    clock = predictor.clock  # without overrides, so that half tempo makes no break longer
-    sections.is_new = False
-    if is_between_songs(predictor.detector.song.gap):
-        reset_sections(sections)
-        return
-    beat, period = clock.flywheel.last_beat, clock.flywheel.period
+def beat_position(engine: Engine) -> BeatPosition:
+    """Of the newest frame, and without overrides, so that half tempo makes no break longer."""
+    clock, now = engine.predictor.clock, frame_time(engine.frontend.frames - 1.0)
+    flywheel, support = clock.flywheel, clock.support
+    is_gap = is_between_songs(engine.predictor.detector.song.gap)
     if not clock.state & RUNNING:
-        beat, period = 0.0, _USUAL_PERIOD
-    if update_bassline(sections.line, engine.equaliser, now - beat, period):
-        was_silent = clock.tracker.gate.silent_frames > period * FPS / 2
-        update_sections(
-            sections, period, engine.energy.punch, was_silent or not clock.state & RUNNING
-        )
-    if clock.state & RUNNING:
-        watch_for_drop(sections, knows_the_beat(predictor))
-    if sections.is_new and sections.section == DROP:
-        open_phrase(predictor.phrase, now)
+        return BeatPosition(now / _USUAL_PERIOD, _USUAL_PERIOD, 4.0, 0.0, 0.0, False, is_gap)
+    beats = flywheel.place + (now - flywheel.last_beat) / flywheel.period
+    return BeatPosition(
+        beats,
+        flywheel.period,
+        float(flywheel.meter),
+        support.smoothed,
+        support.average,
+        True,
+        is_gap,
+    )
 
 
 @subkernel
@@ -165,7 +162,12 @@ def _process_frame(engine: Engine) -> None:
     update_meters(engine.meters, bands, frontend.power)
     update_equaliser(engine.equaliser, bands)
     update_energy(engine.energy, engine.equaliser, observation.is_silent != 0)
-    _update_sections(engine, frame_time(frontend.frames - 1.0))
+    sections = engine.sections
+    update_sections(
+        sections, engine.equaliser.powers[:], engine.energy.punch, beat_position(engine)
+    )
+    if sections.is_new and sections.section == DROP:
+        open_phrase(engine.predictor.phrase, frame_time(frontend.frames - 1.0))
     if engine.predictor.has_new_song:
         fade_song(engine.harmony)
     if (frontend.frames - 1) % PITCH_EVERY == 0:

@@ -44,7 +44,6 @@ from stratum_live.dsp.live.beat_clock.phrase import (
     prepare_phrase,
     unmark_phrase,
 )
-from stratum_live.dsp.live.beat_clock.support import is_on_beat
 from stratum_live.dsp.live.change.detector import (
     KEPT_FRAMES,
     ChangeDetector,
@@ -173,15 +172,6 @@ def next_observation(predictor: Predictor) -> Observation:
 def active_clock(predictor: Predictor) -> BeatClock:
     """The clock whose beats are announced."""
     return predictor.clock if predictor.override.state == AUTOMATIC else predictor.override.clock
-
-
-@subkernel
-def knows_the_beat(predictor: Predictor) -> bool:
-    """Whether the beats are on the music's, or are coasting from a settled tempo."""
-    clock = predictor.clock
-    if clock.state & FOLLOWING:
-        return is_on_beat(clock.support)
-    return clock.flywheel.readout.settled_beats > 0
 
 
 @subkernel

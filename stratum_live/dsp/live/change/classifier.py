@@ -7,14 +7,11 @@ averaged. `training.fit_song_change` fits it.
 from functools import cache
 from typing import Annotated
 
-import numpy as np
-
 from stratum_live.dsp.arrays import affine, rectify, softmax
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.live.change.inputs import INPUT_NAMES, Inputs
 from stratum_live.dsp.records import field_value
-from stratum_live.dsp.weights import load_weights
-from stratum_live.errors import StratumError
+from stratum_live.dsp.weights import load_weights, named_columns, read_columns
 
 # SAME_SONG: the running tracker is to be followed.
 # INTERRUPTION: the old grid is right, but the sound has no beat or a misleading one.
@@ -34,21 +31,13 @@ class Classifier(Record):
 
 def stored_arrays(method: str, hidden: Floats, output: Floats) -> dict[str, Floats]:
     """One method's part of the file of weights. Each input's weights are stored under its name."""
-    columns = zip((*INPUT_NAMES, "bias"), hidden.T, strict=True)
-    named = {f"{method}.hidden.{name}": column for name, column in columns}
-    return named | {f"{method}.output": output}
+    return named_columns(f"{method}.hidden", INPUT_NAMES, hidden) | {f"{method}.output": output}
 
 
 def read_weights(method: str, stored: dict[str, Floats]) -> tuple[Floats, Floats]:
     """The reverse of `stored_arrays`. Refuses weights that were fitted to other inputs."""
-    prefix, names = f"{method}.hidden.", (*INPUT_NAMES, "bias")
-    stored_names = {key.removeprefix(prefix) for key in stored if key.startswith(prefix)}
-    if unmatched := stored_names ^ set(names):
-        raise StratumError(
-            f"song_change.npz and the code differ in these inputs: {', '.join(sorted(unmatched))}."
-            " Reinstall Stratum Live, or fit the classifier again (see docs/training.md)."
-        )
-    return np.column_stack([stored[prefix + name] for name in names]), stored[f"{method}.output"]
+    hidden = read_columns("song_change", stored, f"{method}.hidden", INPUT_NAMES)
+    return hidden, stored[f"{method}.output"]
 
 
 @cache

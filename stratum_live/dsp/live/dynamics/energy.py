@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from stratum_live.dsp.compiled import Doubles, Record, subkernel
-from stratum_live.dsp.live.dynamics.equaliser import EDGE_HZ, Equaliser
+from stratum_live.dsp.live.dynamics.equaliser import EDGE_HZ, Equaliser, decibels
 from stratum_live.dsp.timebase import FPS
 
 # Punch is the spectral flux in the kick's and the cymbals' bands, divided by the RMS level.
@@ -38,18 +38,18 @@ class Energy(Record):
 def update_energy(energy: Energy, equaliser: Equaliser, is_silent: bool) -> None:
     rise, rate = 1e-20, 1 / (_SMOOTHING_SECONDS * FPS)
     for i in range(_DRUMS):
-        magnitude = np.sqrt(equaliser.powers[_DRUM_BANDS[i]])
+        magnitude = np.sqrt(np.float32(equaliser.powers[_DRUM_BANDS[i]]))
         rise += max(magnitude - _RIPPLE * energy.magnitudes[i], 0.0)
         energy.magnitudes[i] = magnitude
     energy.rise += rate * (rise - energy.rise)
     energy.power += rate * (equaliser.total - energy.power)
-    db = 10 * np.log10(energy.power)
+    db = decibels(energy.power)
     if not is_silent:
         energy.sounding_frames += 1
         seconds = _RISE_SECONDS if db > energy.reference_db else _SINK_SECONDS
         is_first = energy.sounding_frames < _RISE_SECONDS * FPS
         energy.reference_db += (db - energy.reference_db) / (1.0 if is_first else seconds * FPS)
     energy.punch = min(energy.rise / np.sqrt(energy.power) / _FULL_PUNCH, 1.0)
-    loudness = 2 ** (min(db - energy.reference_db, 0.0) / _HALVING_DB)
+    loudness = np.exp(np.log(2) / _HALVING_DB * min(db - energy.reference_db, 0.0))
     now = loudness * (_MIN_ENERGY + (1 - _MIN_ENERGY) * energy.punch) * (energy.sounding_frames > 0)
     energy.level += rate * (now - energy.level)

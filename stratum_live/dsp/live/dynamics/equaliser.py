@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
+from stratum_live.dsp.arrays import quick_log
 from stratum_live.dsp.compiled import Doubles, Floats, Record, subkernel
 from stratum_live.dsp.frontend.pitch import LOWEST_NOTE
 from stratum_live.dsp.frontend.spectrum import BAND_HZ
@@ -14,7 +15,8 @@ from stratum_live.events import Spectrum
 EDGE_HZ = np.array(
     [43, 86, 129, 216, 301, 430, 560, 818, 1120, 1421, 1895, 2412, 3015, 3704, 4479, 6500]
 )
-_EDGES = np.searchsorted(BAND_HZ, [*EDGE_HZ, np.inf])
+# Unsigned, so that numba does not check each index for being negative.
+_EDGES = np.searchsorted(BAND_HZ, [*EDGE_HZ, np.inf]).astype(np.uint64)
 EQUALISER_BANDS = len(EDGE_HZ)
 # Music falls off toward the treble, which is lifted by 1.5 dB an octave to keep it in view.
 _TILT = np.sqrt(EDGE_HZ / EDGE_HZ[0])
@@ -34,6 +36,11 @@ class Equaliser(Record):
     band_peak: float
     powers: Annotated[Doubles, EQUALISER_BANDS]
     envelopes: Annotated[Doubles, EQUALISER_BANDS]
+
+
+@subkernel
+def decibels(power: float) -> float:
+    return 10 / np.log(10) * float(quick_log(np.float32(power + 1e-20)))
 
 
 @subkernel

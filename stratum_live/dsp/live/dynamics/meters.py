@@ -8,7 +8,8 @@ from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.spectrum import BAND_HZ
 from stratum_live.dsp.timebase import FPS
 
-_EDGES = np.searchsorted(BAND_HZ, [0, 160, 2500, np.inf])
+# Unsigned, so that numba does not check each index for being negative.
+_EDGES = np.searchsorted(BAND_HZ, [0, 160, 2500, np.inf]).astype(np.uint64)
 METERS = len(_EDGES) - 1
 _RELEASE = np.exp(-1 / (0.12 * FPS))
 _PEAK_RELEASE = np.exp(-1 / (6.0 * FPS))

@@ -5,6 +5,7 @@ import pytest
 
 from stratum_live import StreamAnalyzer
 from stratum_live.dsp.live.dynamics.equaliser import EDGE_HZ
+from stratum_live.live.analyzer import ShowAnalyzer
 from tests import signals
 from tests.signals import RATE, club_track, grid
 
@@ -50,9 +51,9 @@ def test_it_is_slow_and_falls_to_nothing_in_silence():
 @pytest.mark.parametrize("band", range(16))
 @pytest.mark.parametrize("gain", [0.01, 0.9])
 def test_a_tone_lights_its_own_band(band, gain):
-    hz, analyzer = np.sqrt(np.prod(np.r_[EDGE_HZ, 7400][band : band + 2])), StreamAnalyzer(RATE)
+    hz, analyzer = np.sqrt(np.prod(np.r_[EDGE_HZ, 7400][band : band + 2])), ShowAnalyzer(RATE)
     analyzer.process(gain * np.sin(2 * np.pi * hz / RATE * np.arange(RATE)))
-    spectrum = analyzer._spectrum()
+    spectrum = analyzer.spectrum()
     assert np.argmax(spectrum.bands) == band
     assert min(spectrum.bands[band], spectrum.level, spectrum.smooth_level) > 0.9
     assert sum(level > 0.3 for level in spectrum.bands) <= 3
@@ -60,15 +61,15 @@ def test_a_tone_lights_its_own_band(band, gain):
 
 
 def test_silence_is_dark():
-    analyzer = StreamAnalyzer(RATE)
+    analyzer = ShowAnalyzer(RATE)
     for samples in ([], np.r_[CLUB[: 2 * RATE], np.zeros(RATE)]):
         analyzer.process(np.array(samples))
-        spectrum = analyzer._spectrum()
+        spectrum = analyzer.spectrum()
         assert {*spectrum.bands, spectrum.level, spectrum.partial_hz, spectrum.partial_level} == {0}
 
 
 def test_the_tempogram_peaks_at_the_tempo():
-    analyzer = StreamAnalyzer(RATE)
+    analyzer = ShowAnalyzer(RATE)
     analyzer.process(CLUB)
-    bpms, strengths = map(np.array, analyzer._tempogram())
+    bpms, strengths = map(np.array, analyzer.tempogram())
     assert bpms[np.where(bpms > 90, strengths, 0).argmax()] == pytest.approx(128, rel=0.01)
