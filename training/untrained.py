@@ -13,6 +13,8 @@ from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.harmony.model import FEATURE_ROWS
 from stratum_live.dsp.live.beat_clock.confidence import PREDICTORS
 from stratum_live.dsp.live.change import classifier
+from stratum_live.dsp.live.dynamics import section_networks
+from stratum_live.dsp.live.dynamics.section_inputs import BEAT_INPUT_NAMES, INPUT_NAMES
 from stratum_live.dsp.whole.calibration import Predictors
 from stratum_live.options.analysis import KEY_PROFILES
 from stratum_live.options.limits import METHODS
@@ -26,6 +28,12 @@ def _perceptron(inputs: int, hidden: int, outputs: int) -> tuple[Floats, Floats]
 def untrained_weights() -> dict[str, dict[str, Floats]]:
     """The arrays of each file."""
     change = _perceptron(classifier.INPUTS, classifier.HIDDEN, classifier.CLASSES)
+    sections = section_networks.Weights(
+        *_perceptron(
+            len(BEAT_INPUT_NAMES), section_networks.HIDDEN, section_networks.BREAK_OUTPUTS
+        ),
+        *_perceptron(len(INPUT_NAMES), section_networks.HIDDEN, 1),
+    )
     return {
         "confidence": {
             f"{method}.{model}": np.zeros(len(Predictors._fields) + 1, np.float32)
@@ -36,6 +44,7 @@ def untrained_weights() -> dict[str, dict[str, Floats]]:
             name: np.zeros((2, FEATURE_ROWS, 12), np.float32) for name in KEY_PROFILES
         },
         "live_confidence": {method: np.zeros(PREDICTORS + 1, np.float32) for method in METHODS},
+        "sections": section_networks.stored_arrays(sections),
         "song_change": {
             name: array
             for method in METHODS

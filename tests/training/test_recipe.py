@@ -153,9 +153,11 @@ def test_options_are_remembered_and_bad_ones_are_not(tmp_path):
     assert remembered_options(tmp_path, {"seed": None}) == Options(seed=3, no_mode=("blues",))
 
 
-def test_the_final_score_needs_every_stage():
+def test_every_shipped_file_has_a_stage_that_the_final_score_needs():
     stages = recipe(FULL, Options())
     assert with_upstream(stages, "score") == stages
+    made = {Path(pattern).name for stage in stages for pattern in stage.outputs}
+    assert {path.name for path in SHIPPED.glob("*.npz")} <= made
 
 
 def test_untrained_weights_have_the_shapes_of_the_shipped_ones():

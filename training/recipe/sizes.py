@@ -17,6 +17,7 @@ class Size:
     # Flags of the other models' scripts, whose defaults are those of a full run.
     harmony_flags: tuple[str, ...] = ()
     song_change_flags: tuple[str, ...] = ()
+    sections_flags: tuple[str, ...] = ()
 
 
 FULL = Size(
@@ -39,4 +40,5 @@ SMALL = Size(
     bar_steps=(10, 10, 10),
     harmony_flags=("--steps", "20", "5"),
     song_change_flags=("--scenes", "10", "--steps", "20"),
+    sections_flags=("--arrangements", "6", "--variations", "3", "--steps", "20"),
 )

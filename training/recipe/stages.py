@@ -162,6 +162,13 @@ def _audio_model_stages(size: Size, options: Options) -> list[Stage]:
             needs=(*_AUDIO, "label-2", *_NETWORKS),
             cache="song_change",
         ),
+        _model(
+            "sections",
+            "sections.npz",
+            ("training.sections", ".", *size.sections_flags, *seed),
+            needs=(*_AUDIO, *_NETWORKS, "song-change", "confidence"),
+            cache="sections",
+        ),
     ]
 
 
@@ -177,7 +184,7 @@ def _annotated_stages(size: Size, options: Options) -> list[Stage]:
     sources = [] if options.annotated else [render]
     annotations = tuple(stage.name for stage in sources)
     key_flags = _flags(network="models/harmony/harmony.npz", no_mode=options.no_mode)
-    fitted = ("song-change", "confidence", "live-confidence", "key-profiles")
+    fitted = ("song-change", "sections", "confidence", "live-confidence", "key-profiles")
     return [
         *sources,
         _model(
