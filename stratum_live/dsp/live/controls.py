@@ -47,6 +47,7 @@ from stratum_live.dsp.live.predictor import (
 from stratum_live.dsp.live.tracker.tempo_filter import limit_tempo, release_tempo
 from stratum_live.dsp.live.transitions import (
     ARM,
+    ARMED,
     AUTOMATIC,
     CERTAIN_BEAT,
     CORRECTION,
@@ -211,6 +212,9 @@ def mark_phrase(predictor: Predictor, time: float) -> bool:
 
 
 def hold(predictor: Predictor, on: bool) -> None:
+    """An armed clock is not held, as the override's copy of it would never get the count-in."""
+    if active_clock(predictor).state == ARMED:
+        return
     handle(predictor, HOLD if on else RELEASE)
     _expire_if_uncorrected(predictor)
 

@@ -15,9 +15,9 @@ from stratum_live.dsp.live.beat_clock.clock import (
     begin_frame,
     coast_clock,
     follow_tracker,
-    holds_tempo,
     prepare_clock,
     replace_tracker,
+    skips_tempo_filter,
     step_clock,
     timeout_event,
     update_song_grid,
@@ -200,7 +200,7 @@ def handle(predictor: Predictor, event: int) -> None:
 def _run_clock(predictor: Predictor, observation: Observation, now: float) -> int:
     """Run the original clock, which listens as if there were no override. Returns the action."""
     clock, detector, models = predictor.clock, predictor.detector, predictor.models
-    track(clock.tracker, models.networks, observation, holds_tempo(clock))
+    track(clock.tracker, models.networks, observation, skips_tempo_filter(clock))
     handle(predictor, timeout_event(clock, predictor.coast_bars))
     handle(predictor, clock.tracker.estimate.presence)
     begin_frame(clock, now)
@@ -221,7 +221,9 @@ def _run_copy(predictor: Predictor, observation: Observation, action: int, now: 
     """Run the override's copy of the clock. It shares the original's network, and no challenger."""
     original, override = predictor.clock, predictor.override
     copy, logits = override.clock, original.tracker.network.logits[:]
-    update_filters(copy.tracker, predictor.models.networks, observation, logits, holds_tempo(copy))
+    update_filters(
+        copy.tracker, predictor.models.networks, observation, logits, skips_tempo_filter(copy)
+    )
     action = FOLLOW if action & (TAKE_OVER | RECOUNT | UNDO) else action
     step_copy(override, action, predictor.coast_bars, now, predictor.horizon)
     run_override(override, original, predictor.song_start, now)

@@ -1,4 +1,4 @@
-"""The table of transitions, which makes every decision of the live tracker.
+"""The table of transitions, which decides where the live tracker's beats come from.
 
 It drives two state machines: the beat clock, and the operator's override. Each takes the first row
 that has its state and the event, and ignores an event that has no row. docs/how-it-works.md draws
@@ -58,7 +58,7 @@ UNDO = next(_event)  # the tracker that lost the last takeover was right
 END_OF_SONG = next(_event)
 NEW_SONG = next(_event)
 
-# Timeouts.
+# Conditions that are checked in each frame.
 COASTED_OUT = next(_event)  # `coast_bars` have passed, or the lock was too short to coast on
 SETTLED = next(_event)  # the copy's tempo is steady enough to hold
 EXPIRED = next(_event)  # the corrections' song or beats have ended, or none is left
@@ -119,8 +119,8 @@ TRANSITIONS = np.array([
 
     (IDLE | ARMED | RELEARNING, GRID_SET, COASTING, NOTHING),
     (IDLE, RELEARN, SAME, FORGET_ALL),
-    (COASTING, RELEARN, LISTENING, FORGET_ALL),
-    (HEARING_MUSIC | RESUMING | RELEARNING, RELEARN, RELEARNING, FORGET_ALL),
+    (COASTING | RELEARNING, RELEARN, LISTENING, FORGET_ALL),
+    (HEARING_MUSIC | RESUMING, RELEARN, RELEARNING, FORGET_ALL),
     (RELEARNING, CERTAIN_BEAT, LOCKED, START_GRID),
     (RELEARNING, SILENCE, NO_SIGNAL, NOTHING),
 

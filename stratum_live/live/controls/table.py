@@ -162,7 +162,10 @@ _nudge_later = partial(_nudge, milliseconds=_NUDGE_STEP_MS)
 
 def _hold(context: Context, on: float | None = None) -> Answer:
     analyzer = context.analyzer
-    analyzer.hold(not analyzer.held if on is None else bool(on))
+    wanted = not analyzer.held if on is None else bool(on)
+    analyzer.hold(wanted)
+    if wanted and not analyzer.held:
+        return _refusal("nothing to hold until the song starts")
     if not analyzer.held:
         return Answer("following the music")
     return Answer(f"holding {analyzer.bpm:.1f} BPM" if analyzer.bpm else "holding, with no tempo")

@@ -235,6 +235,11 @@ def test_after_the_ending_the_show_is_as_it_was():
     assert (statuses[2].tempo_range, round(statuses[2].bpm)) == ((55, 215), 90)
 
 
+def test_hold_while_armed_is_refused_and_the_count_still_starts_the_song():
+    take = band.take(120, 8, count_bars=1)
+    assert_played(play(take.samples, "0 song 1\n0.2 hold"), take)
+
+
 def test_relearn_leaves_an_armed_song():
     trace = play(band.take(120, 6).samples, "0 song 1\n0.2 relearn", bpm=70, meter="3/4")
     assert trace.osc("/stratum/bpm")[1][-1] == pytest.approx(120, abs=1)

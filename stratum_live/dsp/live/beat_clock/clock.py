@@ -97,6 +97,7 @@ def step_clock(clock: BeatClock, event: int, horizon: float) -> int:
     if effects & FORGET_SONG_GRID:
         set_grid(clock.song_grid, 0.0, 0.0)
     if effects & FORGET_LOCK:
+        # Just long enough a lock to coast on, so that the beats go on while the tracker relearns.
         clock.locked_beats, clock.coasted_beats = _BEATS_TO_COAST, 0
         clock.kept_beats = 0
         unsettle_readout(clock.flywheel.readout)
@@ -150,8 +151,11 @@ def move_clock(
 
 
 @subkernel
-def holds_tempo(clock: BeatClock) -> bool:
-    """Whether the tempo filter is to skip this frame. Without a network, the gate needs it."""
+def skips_tempo_filter(clock: BeatClock) -> bool:
+    """Whether the tempo filter is to skip this frame, so that what is no music cannot move it.
+
+    With no network it runs on while coasting, as the gate then judges music by that tempo's pulse.
+    """
     without_music = (COASTING | RESUMING) * clock.tracker.uses_network
     return (clock.state & (RECOVERING | INTERRUPTED | without_music)) != 0
 

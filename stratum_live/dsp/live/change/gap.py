@@ -28,6 +28,7 @@ class Gap(Record):
     progress: float  # toward the end of the song, from 0 to 1
     sound_frames: int  # since the last silence
     note_frames: int  # in a row
+    has_had_sound: bool  # since the last song ended
     pitch_classes: Annotated[Doubles, 12]
 
 
@@ -59,6 +60,9 @@ def seconds_since_gap(gap: Gap, observation: Observation, gate: Gate, is_locked:
     elif not music_frames:
         seconds = _SILENT_SECONDS if is_silent else _NOISY_SECONDS
         gap.progress = min(gap.progress + 1 / (seconds * FPS), 1.0)
-    if was_gap and (gap.sound_frames == 1 or not is_between_songs(gap)):
+    # Only a gap's first sound counts, as talk starts again after every pause.
+    is_first_sound = gap.sound_frames == 1 and not gap.has_had_sound
+    gap.has_had_sound = was_gap and (gap.has_had_sound or is_first_sound)
+    if was_gap and (is_first_sound or not is_between_songs(gap)):
         return min(gap.sound_frames / FPS, music_frames / FPS + ONSET_SECONDS)
     return np.nan

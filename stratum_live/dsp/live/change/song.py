@@ -1,4 +1,4 @@
-"""Song boundaries. This is the one place that says when a song ends, and when the next began."""
+"""Song boundaries: when a song ends, and when the next began, unless a band has armed it."""
 
 import numpy as np
 

@@ -229,10 +229,10 @@ def _update_pulse(tracker: Tracker, observation: Observation, logits: Floats) ->
 
 
 @subkernel
-def _update_tempo(tracker: Tracker, logits: Floats, holds_tempo: bool) -> None:
+def _update_tempo(tracker: Tracker, logits: Floats, skips_tempo_filter: bool) -> None:
     tempo, probabilities, line = tracker.tempo, tracker.tempo_probabilities[:], tracker.history.line
     read_strength(tracker.tempogram)
-    if not holds_tempo:
+    if not skips_tempo_filter:
         softmax(logits[TEMPO:OUTPUTS], 1.0, probabilities)
         span = line.span * (line.count > 0)
         update_tempo_filter(tempo, tracker.tempogram.strength[:], probabilities, span)
@@ -273,7 +273,7 @@ def update_filters(
     networks: Networks,
     observation: Observation,
     logits: Floats,
-    holds_tempo: bool,
+    skips_tempo_filter: bool,
 ) -> None:
     """Take one frame, with the beat network's `logits` for it, and update the estimate."""
     history, beats, gate = tracker.history, tracker.beats, tracker.gate
@@ -285,7 +285,7 @@ def update_filters(
     update_gate(gate, presence, observation.is_silent != 0, beats.period)
     is_open = gate.open_frames > 0
     if (history.frames - history.first_frame) % (FPS // STEPS_PER_SECOND) == 0:
-        _update_tempo(tracker, logits, holds_tempo)
+        _update_tempo(tracker, logits, skips_tempo_filter)
     if is_open and tracker.halved > _MAY_BE_HALVED:
         _keep_off_the_backbeat(tracker, logits)
     update_beat_filter(beats, likelihood, logits[PHASE:PLACE], tracker.phase_weight * is_open)
@@ -309,9 +309,9 @@ def update_filters(
 
 @subkernel
 def track(
-    tracker: Tracker, networks: Networks, observation: Observation, holds_tempo: bool
+    tracker: Tracker, networks: Networks, observation: Observation, skips_tempo_filter: bool
 ) -> None:
     """Take one frame: run the beat network, then the filters."""
     if tracker.uses_network:
         run_beat_network(networks.beats, tracker.network, observation.inputs[:])
-    update_filters(tracker, networks, observation, tracker.network.logits[:], holds_tempo)
+    update_filters(tracker, networks, observation, tracker.network.logits[:], skips_tempo_filter)

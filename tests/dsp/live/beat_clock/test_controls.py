@@ -166,6 +166,23 @@ def test_relearn_during_talk_ends_the_beats():
     assert playback.analyzer.state == State.LISTENING
 
 
+def test_a_second_relearn_ends_the_beats_if_the_first_took_talk_for_music():
+    playback = Playback(samples=np.r_[SONG[: 15 * RATE], SONG.std() * signals.talk(10)], until=15.3)
+    playback.analyzer.relearn()
+    assert beats_in(playback.play(18))
+    playback.analyzer.relearn()
+    assert beats_in(playback.play(25)) == []
+
+
+def test_talk_after_a_song_does_not_start_a_song_at_every_pause():
+    playback = Playback(samples=np.r_[SONG[: 15 * RATE], SONG.std() * signals.talk(40)], until=15)
+    starts = set()
+    for until in np.arange(15.25, 55, 0.25):
+        playback.play(until)
+        starts.add(float(playback.analyzer._predictor.song_start))
+    assert len(starts) <= 3
+
+
 def test_a_new_range_acts_by_the_next_beat():
     playback = Playback()
     playback.analyzer.set_tempo_range(180, 240)
