@@ -11,7 +11,7 @@ from stratum_live.events import Beat
 from stratum_live.io.outputs.output import TimedEvent
 
 # A phase error of fewer beats than this is left alone, so that a steady tempo stands still.
-_DEADBAND = 0.0024
+_DEADBAND = 0.0016
 # A smaller relative change of tempo is not made: it is under a hundredth of a BPM.
 _MIN_TEMPO_STEP = 5e-5
 # A new grid is bent to, and not jumped to, if it is within these of the timeline: in beats of
@@ -45,7 +45,7 @@ class LoopSettings(NamedTuple):
 
 
 LOOPS = {
-    "tight": LoopSettings(steady_gain=0.28, drift_gain=1.17, max_bend=0.06, max_step=math.inf),
+    "tight": LoopSettings(steady_gain=0.35, drift_gain=1.19, max_bend=0.06, max_step=math.inf),
     "smooth": LoopSettings(steady_gain=0.1, drift_gain=0.1, max_bend=0.02, max_step=0.006),
 }
 
