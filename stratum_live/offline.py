@@ -94,9 +94,6 @@ def interpret(recording: Recording, options: AnalysisOptions) -> Analysis:
     gain_db = loudness.gain_db(options.normalization)
     # Too short or faint for a loudness, it still has a peak.
     silence_gain_db = loudness.gain_db("peak") if gain_db is None else gain_db
-    tuning = estimate_tuning(features.pitch)
-    harmony = gather_harmony(tuned_notes(features.pitch, tuning), load_weights("harmony"))
-    tonality = find_key(harmony, tuning, profile=options.key_profile)
     rhythm = find_rhythm(
         features,
         min_bpm=options.min_bpm,
@@ -104,6 +101,10 @@ def interpret(recording: Recording, options: AnalysisOptions) -> Analysis:
         method=options.method,
         tempo_method=options.tempo_method,
     )
+    # After the rhythm, whose decoding is the peak of a long file's memory.
+    tuning = estimate_tuning(features.pitch)
+    harmony = gather_harmony(tuned_notes(features.pitch, tuning), load_weights("harmony"))
+    tonality = find_key(harmony, tuning, profile=options.key_profile)
     warnings = [*(rhythm.warnings if rhythm else ["no beat was found"]), *tonality.warnings]
     if loudness.peak_db is None:
         warnings = ["the recording is silent"]
