@@ -15,9 +15,7 @@ from stratum_live.dsp.kernel_cache import is_cached, mark_cached
 from stratum_live.dsp.live import controls, engine, transitions
 from stratum_live.dsp.live.beat_clock import override
 from stratum_live.dsp.live.beat_clock.taps import Taps
-from stratum_live.dsp.live.dynamics.equaliser import read_spectrum
 from stratum_live.dsp.live.predictor import active_clock, set_nudge
-from stratum_live.dsp.pulse.tempogram import BIN_BPM
 from stratum_live.dsp.timebase import FPS
 from stratum_live.events import (
     Band,
@@ -30,7 +28,6 @@ from stratum_live.events import (
     Override,
     Section,
     SectionChange,
-    Spectrum,
     State,
     StateChange,
 )
@@ -258,12 +255,6 @@ class StreamAnalyzer:
         input_db = 10 * math.log10(max(self._power[0], 1e-12))
         low, mid, high = self._band_levels.tolist()
         return Levels(time, input_db, low, mid, high, self._energy[0])
-
-    def _spectrum(self) -> Spectrum:
-        return read_spectrum(self._engine.equaliser, self._frontend.pitch[0], self.time)
-
-    def _tempogram(self) -> tuple[list[float], list[float]]:
-        return BIN_BPM.tolist(), self._predictor.clock.tracker.tempogram.strength.tolist()
 
     def _moment(self, time: float | None) -> float:
         return self.time if time is None else check_number("time", time, -60, 1e9, "seconds")
