@@ -219,6 +219,8 @@ def test_the_summary_counts_an_output_through_edits_and_after_its_removal(tmp_pa
 INTERRUPTED = """
 import os, pkgutil, signal, sys, time
 from stratum_live.cli import main
+# A job that a shell starts in the background inherits Ctrl-C as ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 owner, name = sys.argv[1].rsplit(".", 1)
 def interrupt(*_, **__):
     os.kill(os.getpid(), signal.SIGINT)

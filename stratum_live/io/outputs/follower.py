@@ -45,7 +45,7 @@ class LoopSettings(NamedTuple):
 
 
 LOOPS = {
-    "tight": LoopSettings(steady_gain=0.35, drift_gain=1.19, max_bend=0.06, max_step=math.inf),
+    "tight": LoopSettings(steady_gain=0.35, drift_gain=1.15, max_bend=0.06, max_step=math.inf),
     "smooth": LoopSettings(steady_gain=0.1, drift_gain=0.1, max_bend=0.02, max_step=0.006),
 }
 

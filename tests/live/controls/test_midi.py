@@ -11,6 +11,7 @@ from stratum_live.io.outputs.midi_clock import START, STOP, TICK
 from stratum_live.live.controls.midi_map import Binding, Button, ButtonDecoder, parse_map
 from stratum_live.live.controls.table import Command
 from stratum_live.panel import edits
+from stratum_live.panel.editor import ShowEditor
 from stratum_live.terminal.lines import learned_lines
 from tests.rig.idle_show import answers_of, idle_show
 from tests.rig.kernels import compiled_kernels  # noqa: F401
@@ -73,7 +74,7 @@ def test_a_learned_button_acts_from_its_next_press_until_it_is_forgotten():
     assert (show.status.overrides, midi.learning) == ((), None)
     play(show, "90247f")
     assert show.status.overrides == ("mute",)
-    edits.forget_button(show._controller, {"button": "note 36 channel 1"})
+    edits.forget_button(ShowEditor(show._controller), {"button": "note 36 channel 1"})
     play(show, "90247f")
     assert (show.status.overrides, learned_lines(show._controller)) == (("hold", "mute"), [])
 
