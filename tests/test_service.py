@@ -78,7 +78,7 @@ def test_its_command_waits_for_the_soundcard_and_keeps_its_phone_through_a_crash
             wait_until(lambda: wall.values("/stratum/beat"), "beats")
             with page_at(url) as phone:
                 assert len(phone.hello["controls"]) == len(CONTROLS)
-                phone.send(type="control", name="mute")
+                phone.ask("control", name="mute")
                 phone.wait_until(lambda seen: "mute" in seen["music"]["overrides"], "the mute")
             show.terminate()
             assert show.wait(20) == 0

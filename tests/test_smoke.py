@@ -14,6 +14,8 @@ STEREO = np.outer(signals.song(TRUTH, 6), [1, 0.8])
 def test_live():
     analyzer = StreamAnalyzer(RATE)
     assert_on(analyzer.process(STEREO), TRUTH, 4)
+    assert analyzer.chord
+    analyzer.process(np.tile(STEREO, (2, 1)))  # A key in doubt is named after 12 s.
     assert isinstance(analyzer.key, Key)
 
 
