@@ -15,7 +15,7 @@ def test_live():
     analyzer = StreamAnalyzer(RATE)
     assert_on(analyzer.process(STEREO), TRUTH, 4)
     assert analyzer.chord
-    analyzer.process(np.tile(STEREO, (2, 1)))  # A key in doubt is named after 12 s.
+    analyzer.process(STEREO)
     assert isinstance(analyzer.key, Key)
 
 

@@ -14,8 +14,8 @@ NO_KEY = -1
 _MEMORY_SECONDS = 40.0
 # Seconds of no evidence that are always averaged in, to keep early confidence modest.
 _PRIOR_SECONDS = 3.0
-# The first key is named after 4 tonal seconds if it is this probable, and otherwise after 12.
-_EARLIEST_SECONDS, _LATEST_SECONDS, _FIRST_PROBABILITY = 4.0, 12.0, 0.6
+# The first key is named after this many tonal seconds. Waiting longer saves hardly a change.
+_FIRST_SECONDS = 4.0
 # Another key takes over when it is this probable, and has gained this much on the announced one,
 # in log odds times seconds. A verse and a chorus often suggest related keys, so those need more.
 _CHANGE_PROBABILITY, _CHANGE_COST, _RELATED_CHANGE_COST = 0.4, 40.0, 70.0
@@ -62,7 +62,7 @@ def update_key(state: KeyFilter, features: Floats, tonal: float) -> None:
         state.key, state.confidence = NO_KEY, 0
         fade_key_evidence(state, 0.0)
     _add_evidence(state, features, tonal * STEP_SECONDS)
-    if state.atonal_steps == 0 and state.seconds > _EARLIEST_SECONDS:
+    if state.atonal_steps == 0 and state.seconds > _FIRST_SECONDS:
         _choose_key(state)
 
 
@@ -87,13 +87,11 @@ def _choose_key(state: KeyFilter) -> None:
     probabilities = state.probabilities[:]
     softmax(state.evidence[:], 1 / (state.seconds + _PRIOR_SECONDS), probabilities)
     best = peak_index(probabilities)
-    if state.key == NO_KEY:
-        is_sure = probabilities[best] > _FIRST_PROBABILITY or state.seconds > _LATEST_SECONDS
-    else:
+    is_sure = state.key == NO_KEY
+    if not is_sure:
         cost = _CHANGE_COSTS[best, state.key] * min(state.seconds / _SETTLED_SECONDS, 1.0)
         is_sure = probabilities[best] > _CHANGE_PROBABILITY and state.sums[best] > cost
     if is_sure:
         state.key = best
         scale(state.sums[:], 0.0)
-    if state.key != NO_KEY:
-        state.confidence = allow_for_outliers(float(probabilities[state.key]))
+    state.confidence = allow_for_outliers(float(probabilities[state.key]))
