@@ -20,11 +20,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.rig.music import groove, write
-from tests.rig.osc import OscReceiver
-from tests.rig.servers import Jack
-from tests.rig.terminal import Terminal
-from tests.rig.waiting import ROOT, wait_until
+from harness.music import groove, write
+from harness.osc import OscReceiver
+from harness.servers import Jack
+from harness.terminal import Terminal
+from harness.waiting import ROOT, wait_until
 
 SIZE = (120, 40)
 # With -P, the package comes from PYTHONPATH and not from the working folder.

@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 
 import soundfile
 
+from harness import sample_collections as dj
+from harness import signals
 from stratum_live.io.files.dj.collection import KeptCollection
-from tests import signals
-from tests.io.files.dj import sample_collections as dj
 
 RATE = 44_100
 # Bars, and what plays in them: Kick, Bass, Hats, Chords.

@@ -14,12 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
+from harness import band, signals
+from harness.replay import replay
 from stratum_live.io.outputs.follower import LOOPS
 from stratum_live.library.annotations import find_truth
 from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
-from tests import signals
-from tests.rig import band
-from tests.rig.replay import replay
 
 SETTLING_BEATS = 16
 HEADING = (

@@ -21,11 +21,11 @@ import psutil
 
 from benchmarks import stamped_midi
 from benchmarks.panel import BACKEND, print_lateness
-from tests.panel.program import serving
-from tests.rig.music import groove
-from tests.rig.osc import encode, free_port
-from tests.rig.servers import Jack
-from tests.rig.waiting import ROOT, wait_until
+from harness.music import groove
+from harness.osc import encode, free_port
+from harness.panel.program import serving
+from harness.servers import Jack
+from harness.waiting import ROOT, wait_until
 
 
 def run_command_line():

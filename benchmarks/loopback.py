@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.stamped_midi import FOLDER_VARIABLE
+from harness.music import RATE, groove, off_grid
+from harness.osc import OscReceiver
+from harness.servers import Jack
+from harness.terminal import Terminal
+from harness.waiting import wait_until
 from stratum_live.io.outputs.midi_clock import CONTINUE, START, TICK, TICKS_PER_BEAT
-from tests.rig.music import RATE, groove, off_grid
-from tests.rig.osc import OscReceiver
-from tests.rig.servers import Jack
-from tests.rig.terminal import Terminal
-from tests.rig.waiting import wait_until
 
 # The first beats are not scored, as the tempo is still settling.
 SETTLING_BEATS = 8

@@ -24,12 +24,12 @@ from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
 
 from benchmarks.stamped_midi import FOLDER_VARIABLE
-from tests.panel.client import page_at
-from tests.panel.program import serving
-from tests.rig.music import groove
-from tests.rig.osc import free_port
-from tests.rig.servers import Jack
-from tests.rig.waiting import ROOT, wait_until
+from harness.music import groove
+from harness.osc import free_port
+from harness.panel.client import page_at
+from harness.panel.program import serving
+from harness.servers import Jack
+from harness.waiting import ROOT, wait_until
 
 PAGES = 5
 FRAME_SECONDS = 0.08

@@ -9,9 +9,9 @@ import argparse
 
 import numpy as np
 
+from harness.arrangements import f_measure, random_song
+from harness.signals import RATE
 from stratum_live import analyze
-from tests.arrangements import f_measure, random_song
-from tests.signals import RATE
 
 FIRST_SONG = 1000
 

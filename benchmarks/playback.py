@@ -6,8 +6,8 @@ python -m benchmarks.playback [--seconds 60] [--period 256]
 import tempfile
 
 from benchmarks.loopback import HEADING, read_arguments, report
-from tests.rig.playback import click_along, play_file
-from tests.rig.servers import Jack
+from harness.playback import click_along, play_file
+from harness.servers import Jack
 
 
 def main():

@@ -17,11 +17,11 @@ import soundfile
 import soxr
 from scipy.signal import oaconvolve
 
+from harness import signals
+from harness.signals import RATE
 from stratum_live import Beat, StreamAnalyzer, analyze
 from stratum_live.dsp.compiled import Doubles
 from stratum_live.library.annotations import find_truth
-from tests import signals
-from tests.signals import RATE
 
 TRACKS, SECONDS = 40, 28
 

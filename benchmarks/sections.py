@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from harness import signals
+from harness.signals import RATE
 from stratum_live import SectionChange, StreamAnalyzer, analyze
 from stratum_live.dsp.compiled import Doubles
-from tests import signals
-from tests.signals import RATE
 
 BLOCK = 256
 # The tempi, where in a bar the kick and the bass play, and for how many beats a bass note lasts.

@@ -13,12 +13,12 @@ from collections import Counter
 import numpy as np
 import psutil
 
+from harness import signals
+from harness.music import RATE, off_grid
+from harness.simulated_show import SimulatedShow
+from harness.simulation import Clock, RecordingPort, midi_output
 from stratum_live.cli.demo_song import render_song
 from stratum_live.io.outputs.midi_clock import TICK, TICKS_PER_BEAT
-from tests import signals
-from tests.rig.music import RATE, off_grid
-from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock, RecordingPort, midi_output
 
 TEMPI = (92, 100, 108, 116, 120, 122, 124, 126, 128, 132, 140, 150)
 SONG_SECONDS, BEATS_PER_LOOP, BREAKDOWN_LOOP = 300, 32, 6

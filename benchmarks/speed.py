@@ -16,9 +16,9 @@ import librosa
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from harness import signals
 from stratum_live import StreamAnalyzer, analyze
 from stratum_live.dsp.compiled import Doubles, Floats
-from tests import signals
 
 RATE, BLOCK, SECONDS = 44_100, 512, 30
 ROUNDS = 7

@@ -16,12 +16,12 @@ from pathlib import Path
 
 import psutil
 
-from tests.rig.music import groove, write
-from tests.rig.osc import OscReceiver
-from tests.rig.program import Listening, run, with_package
-from tests.rig.servers import Jack
-from tests.rig.terminal import Terminal
-from tests.rig.waiting import ROOT, wait_until
+from harness.music import groove, write
+from harness.osc import OscReceiver
+from harness.program import Listening, run, with_package
+from harness.servers import Jack
+from harness.terminal import Terminal
+from harness.waiting import ROOT, wait_until
 
 # Mounts its first argument read-only, which applies even to root, and runs the rest from there.
 READ_ONLY = 'mount --bind -o ro "$1" "$1" && cd "$1" && ! touch x 2>/dev/null && shift && exec "$@"'

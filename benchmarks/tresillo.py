@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness import signals
+from harness.arrangements import f_measure
 from stratum_live import Beat, StreamAnalyzer, analyze
 from stratum_live.dsp.compiled import Doubles, Floats
-from tests import signals
-from tests.arrangements import f_measure
 
 SECONDS, SETTLING_SECONDS = 30, 8
 

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
+from harness.servers import jack, pulse  # noqa: F401
 from stratum_live.io.user_folders import FOLDER_VARIABLE
-from tests.rig.servers import jack, pulse  # noqa: F401
 
 # Starts of the paths under tests/ that compute flat out. All others may depend on real time.
-USES_ONE_CORE = ("dsp/", "io/files/", "training/", "test_offline", "test_package", "test_stream")
+USES_ONE_CORE = ("benchmarks/", "dsp/", "io/files/", "training/")
+USES_ONE_CORE += ("test_offline", "test_package", "test_stream")
 USES_EVERY_CORE = ("cli/test_analyze", "cli/test_evaluate", "library/", "precompile/")
 COMPUTING_NICENESS = 10
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from harness.signals import RATE, errors
 from stratum_live import Beat, SectionChange, StateChange, StreamAnalyzer
-from tests.signals import RATE, errors
 
 
 def listen(samples, rate=RATE, **options):

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from harness import signals
 from stratum_live.cli import build_parser
-from tests import signals
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from tests.rig.music import groove, write
-from tests.rig.program import with_package
-from tests.rig.waiting import ROOT
+from harness.music import groove, write
+from harness.program import with_package
+from harness.waiting import ROOT
 
 pytestmark = pytest.mark.slow
 

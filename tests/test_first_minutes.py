@@ -12,11 +12,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.program import with_package
+from harness.waiting import ROOT
 from stratum_live.cli.invocation import own_command
 from stratum_live.extras import how_to_install
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.program import with_package
-from tests.rig.waiting import ROOT
 
 # run.py, with this interpreter standing for the environment that it would make.
 INSTALLED = f"""

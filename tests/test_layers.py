@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "stratum_live"
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "stratum_live"
 # A part may import itself and those in the rows below it, but not the others in its own row.
 LAYERS = [
     ("__main__",),
@@ -28,6 +29,8 @@ LAYERS = [
 ]
 DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 NEVER = {"stream": {"dsp.whole", "scipy"}, "offline": {"dsp.live"}, "live": {"offline"}}
+# The top-level folders. Each may import only those after it.
+FOLDERS = ["tests", "benchmarks", "training", "harness", "stratum_live"]
 MODULES = sorted(PACKAGE.rglob("*.py"))
 OUTSIDE_WORLD = {"threading", "time", "socket", "subprocess", "sounddevice", "soundfile", "mido"}
 
@@ -57,7 +60,7 @@ def part_of_file(path):
 
 @pytest.mark.parametrize("own_part", sorted({part_of_file(path) for path in MODULES}))
 def test_imports_point_down(own_part):
-    forbidden = {"torch", "training", "tests"} | NEVER.get(own_part, set())
+    forbidden = {"torch"} | NEVER.get(own_part, set())
     forbidden |= {part for part in DEPTHS if DEPTHS[part] <= DEPTHS[own_part]} - {own_part}
     if DEPTHS[own_part] >= DEPTHS["stream"]:
         forbidden |= OUTSIDE_WORLD
@@ -73,3 +76,20 @@ def test_every_folder_is_a_known_part():
                 part_of_file(path) not in ("values", "dsp", "io") or path.parent.parent == PACKAGE
             )
             assert part_of_file(path) != "values", path
+
+
+def top_level_imports(path):
+    return {name[0] for name in imports(path)}
+
+
+@pytest.mark.parametrize("folder", FOLDERS[1:])
+def test_top_level_folders_import_one_way(folder):
+    forbidden = set(FOLDERS[: FOLDERS.index(folder)])
+    for path in (ROOT / folder).rglob("*.py"):
+        assert not forbidden & top_level_imports(path), path
+
+
+def test_only_the_tests_of_benchmarks_import_benchmarks():
+    for path in (ROOT / "tests").rglob("*.py"):
+        if "benchmarks" in top_level_imports(path):
+            assert path.parent == ROOT / "tests" / "benchmarks", path

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 import stratum_live
-from tests import signals
+from harness import signals
 
 ROOT = Path(__file__).parents[1]
 

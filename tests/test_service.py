@@ -9,15 +9,15 @@ import sys
 
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove
+from harness.network.namespace import OtherHost, private_network
+from harness.osc import OscReceiver
+from harness.panel.client import page_at
+from harness.program import with_package
+from harness.servers import missing
+from harness.waiting import ROOT, wait_until
 from stratum_live.live.controls.table import CONTROLS
-from tests.panel.client import page_at
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove
-from tests.rig.network.namespace import OtherHost, private_network
-from tests.rig.osc import OscReceiver
-from tests.rig.program import with_package
-from tests.rig.servers import missing
-from tests.rig.waiting import ROOT, wait_until
 
 MISSING = missing(programs=("systemd-analyze",))
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=MISSING)

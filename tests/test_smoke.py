@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from harness import signals
+from harness.signals import RATE
 from stratum_live import Key, StreamAnalyzer, analyze
-from tests import signals
 from tests.listening import assert_on
-from tests.signals import RATE
 
 TRUTH = signals.grid(140, 6)
 STEREO = np.outer(signals.song(TRUTH, 6), [1, 0.8])

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import signals
+from harness.signals import RATE, errors, grid, mix
 from stratum_live import BandOnset, State, StratumError, StreamAnalyzer
 from stratum_live.options import limits
-from tests import signals
 from tests.listening import assert_on, beats_in, listen, states_in, times_in
-from tests.signals import RATE, errors, grid, mix
 
 TRUTH = grid(124, 20)
 SONG = signals.song(TRUTH, 20)

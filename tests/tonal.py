@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from harness import signals
 from stratum_live.chords import Chord
 from stratum_live.dsp.frontend.features import FeatureExtractor
 from stratum_live.dsp.harmony.evidence import gather_harmony, tuned_notes
@@ -9,7 +10,6 @@ from stratum_live.dsp.harmony.key import find_key
 from stratum_live.dsp.harmony.notes import estimate_tuning
 from stratum_live.dsp.weights import load_weights
 from stratum_live.keys import Key
-from tests import signals
 
 _BAR_SECONDS = 2
 _CADENCES = {

@@ -11,12 +11,13 @@ import platformdirs
 import pytest
 import soundfile
 
+from harness import sample_collections as dj
+from harness import signals
 from stratum_live.cli import analyze_run, main
 from stratum_live.library import Outcome, batch, load_analysis
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.terminal.table import TrackTable
-from tests import signals, tonal, tracks
-from tests.io.files.dj import sample_collections as dj
+from tests import tonal, tracks
 
 pytestmark = pytest.mark.slow
 

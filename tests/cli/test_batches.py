@@ -12,13 +12,13 @@ import mutagen
 import platformdirs
 import pytest
 
+from harness.waiting import ROOT
 from stratum_live.cli import analyze_run, main
 from stratum_live.io.files.decode import open_regular
 from stratum_live.library import Outcome, batch
 from stratum_live.library.output_paths import OutputPaths
 from stratum_live.terminal.table import TrackTable
 from tests import tagged, tracks
-from tests.rig.waiting import ROOT
 
 NAMES = ("a.flac", "b.flac", "c.flac")
 SHEET = Path("stratum-export/library.csv")

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import RATE, groove, off_grid, write
+from harness.osc import OscReceiver
+from harness.program import COMMAND, Listening, is_running, run, with_package
+from harness.waiting import wait_until
 from stratum_live.cli import main
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import RATE, groove, off_grid, write
-from tests.rig.osc import OscReceiver
-from tests.rig.program import COMMAND, Listening, is_running, run, with_package
-from tests.rig.waiting import wait_until
 
 pytestmark = pytest.mark.slow
 

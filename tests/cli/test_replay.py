@@ -5,8 +5,8 @@ import sys
 import pytest
 import soundfile
 
-from tests import signals
-from tests.rig.program import COMMAND, run, with_package
+from harness import signals
+from harness.program import COMMAND, run, with_package
 
 OUTPUTS = ["--osc", "desk.invalid:9000", "--midi", "Sequencer", "--link", "--os2l", "desk.invalid"]
 OUTPUTS += ["--sacn", "multicast", "--artnet", "desk.invalid", "--wled", "multicast"]

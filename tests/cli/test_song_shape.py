@@ -12,8 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stratum_live.io.outputs.midi_clock import STOP
-from tests.rig.club import (
+from harness.club import (
     BASS_BACK,
     BASS_OUT,
     BEAT,
@@ -25,13 +24,14 @@ from tests.rig.club import (
     TEMPLATE,
     render,
 )
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.lamps import Frames
-from tests.rig.music import RATE, write
-from tests.rig.osc import OscReceiver, UdpReceiver, encode, free_port
-from tests.rig.program import Listening
-from tests.rig.servers import Jack, serve
-from tests.rig.waiting import wait_until
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.lamps import Frames
+from harness.music import RATE, write
+from harness.osc import OscReceiver, UdpReceiver, encode, free_port
+from harness.program import Listening
+from harness.servers import Jack, serve
+from harness.waiting import wait_until
+from stratum_live.io.outputs.midi_clock import STOP
 
 pytestmark = pytest.mark.slow
 
@@ -146,7 +146,7 @@ def test_midi_stops_when_muted_and_on_exit_and_leaves_nothing_on(heard):
 
 
 def test_the_display_shows_the_break_the_drop_and_their_energy(track):
-    rig = pytest.importorskip("tests.rig.terminal", reason="needs pyte and a POSIX terminal")
+    rig = pytest.importorskip("harness.terminal", reason="needs pyte and a POSIX terminal")
 
     def shown(pattern):
         return int(wait_until(lambda: re.search(pattern, terminal.text), pattern)[1])

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, write
+from harness.osc import OscReceiver
+from harness.waiting import wait_until
 from stratum_live.cli.terminal_runner import TerminalRunner
 from stratum_live.live.config import ShowConfig
 from stratum_live.system import SYSTEM
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
-from tests.rig.osc import OscReceiver
-from tests.rig.waiting import wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -38,7 +38,7 @@ def test_a_closing_console_is_held_off_until_the_outputs_are_at_rest(monkeypatch
 
 
 def test_a_console_without_escape_codes_gets_plain_lines(tmp_path):
-    rig = pytest.importorskip("tests.rig.terminal", reason="needs pyte and a POSIX terminal")
+    rig = pytest.importorskip("harness.terminal", reason="needs pyte and a POSIX terminal")
     program = (
         "from stratum_live.cli import main; from stratum_live.system import SYSTEM; "
         "SYSTEM.supports_ansi = lambda: False; main()"

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from harness.arrangements import Band, f_measure
+from harness.signals import RATE
 from stratum_live import Beat, StreamAnalyzer, analyze
-from tests.arrangements import Band, f_measure
-from tests.signals import RATE
 
 
 @pytest.fixture(params=[0, 1, 2])

@@ -18,11 +18,11 @@ import numba
 import pytest
 from packaging.requirements import Requirement
 
+from harness.program import with_package
+from harness.waiting import ROOT
 from stratum_live import cli
 from stratum_live.dsp import compiled, kernel_cache
 from stratum_live.dsp.kernel_cache import cache_folders, is_cached, mark_cached
-from tests.rig.program import with_package
-from tests.rig.waiting import ROOT
 
 KERNEL = """
 from stratum_live.dsp.compiled import kernel

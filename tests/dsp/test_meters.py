@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.signals import RATE, mix
 from stratum_live import analyze
-from tests import signals
 from tests.listening import beats_in, listen
-from tests.signals import RATE, mix
 
 CHORDS = ((38, 62, 65, 69), (46, 62, 65, 70), (41, 60, 65, 69), (48, 60, 64, 67))
 

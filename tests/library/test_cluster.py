@@ -9,11 +9,11 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client
 
+from harness.waiting import ROOT, wait_until
 from stratum_live import offline
 from stratum_live.errors import DeviceError
 from stratum_live.library.cluster import cluster_executor
 from tests import tracks
-from tests.rig.waiting import ROOT, wait_until
 
 # Before Python 3.13, Dask on Windows starts by waiting for five equal readings of the clock.
 DASK_WOULD_HANG = (

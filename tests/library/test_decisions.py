@@ -20,13 +20,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sidecaramel import tags as serato
 
+from harness import sample_collections as dj
 from stratum_live.cli import build_parser
 from stratum_live.keys import Key
 from stratum_live.library import export_collection, load_analysis, write_tags
 from stratum_live.library.batch_writer import BatchWriter, OutputOptions
 from stratum_live.library.partial_exports import PartialExports
 from tests import tagged, tracks
-from tests.io.files.dj import sample_collections as dj
 from tests.io.files.tags.test_serato import (
     GRID,
     LEGACY,

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.signals import RATE
 from stratum_live.live.analyzer import ShowAnalyzer
-from tests import signals
 from tests.listening import assert_on, times_in
-from tests.signals import RATE
 
 TRUTH = signals.grid(112, 44)
 SONG = signals.song(TRUTH, 44)

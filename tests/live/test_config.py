@@ -8,6 +8,7 @@ import tomlkit
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.waiting import ROOT
 from stratum_live import Show
 from stratum_live.cli import build_parser
 from stratum_live.cli.show_flags import given_settings
@@ -18,7 +19,6 @@ from stratum_live.live.config import SETTING_KEYS, InputConfig, ShowConfig
 from stratum_live.options import limits
 from stratum_live.options.declaration import options_of, to_table
 from stratum_live.options.tracking import TrackingOptions
-from tests.rig.waiting import ROOT
 
 
 def build_output(kind, text):

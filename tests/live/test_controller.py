@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from harness.music import RATE, groove, write
+from harness.osc import OscReceiver, encode, free_port
+from harness.waiting import wait_until
 from stratum_live import Beat, State, StratumError
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.live.callback_output import CallbackOutput
@@ -22,9 +25,6 @@ from stratum_live.panel.actions import ACTIONS
 from stratum_live.panel.editor import ShowEditor
 from stratum_live.panel.edits import EDITS
 from stratum_live.panel.view import View
-from tests.rig.music import RATE, groove, write
-from tests.rig.osc import OscReceiver, encode, free_port
-from tests.rig.waiting import wait_until
 
 BEAT = "/stratum/beat"
 

@@ -12,6 +12,13 @@ import attrs
 import numpy as np
 import pytest
 
+from harness.idle_show import idle_show
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import RATE, groove, write
+from harness.osc import OscReceiver, free_port
+from harness.program import Listening, run, with_package
+from harness.simulation import Clock
+from harness.waiting import wait_until
 from stratum_live import Show
 from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.log import file as log_file
@@ -20,13 +27,6 @@ from stratum_live.live.log.file import LogFile
 from stratum_live.live.log.repeats import LogEntry, RepeatMerger
 from stratum_live.live.log.show_logger import ShowLogger
 from stratum_live.terminal.text import printable
-from tests.rig.idle_show import idle_show
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import RATE, groove, write
-from tests.rig.osc import OscReceiver, free_port
-from tests.rig.program import Listening, run, with_package
-from tests.rig.simulation import Clock
-from tests.rig.waiting import wait_until
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 
 import pytest
 
+from harness.replay import ScriptedShow
+from harness.simulation import Clock, timed_beats, timed_levels, timed_section
+from harness.waiting import wait_until
 from stratum_live.events import Beat, Levels, SectionChange, State, StateChange
 from stratum_live.io.outputs.os2l import Os2lConfig
 from stratum_live.io.outputs.output import STALE_SECONDS, TimedEvent
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.output_runner import OutputRunner
-from tests.rig.replay import ScriptedShow
-from tests.rig.simulation import Clock, timed_beats, timed_levels, timed_section
-from tests.rig.waiting import wait_until
 
 
 @contextmanager

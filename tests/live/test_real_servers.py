@@ -9,11 +9,11 @@ import signal
 import numpy as np
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import RATE, groove
+from harness.osc import OscReceiver
+from harness.program import Listening, run
 from stratum_live.io.outputs.midi_clock import CONTINUE, START, STOP, TICK
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import RATE, groove
-from tests.rig.osc import OscReceiver
-from tests.rig.program import Listening, run
 
 pytestmark = pytest.mark.slow
 

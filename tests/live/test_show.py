@@ -8,16 +8,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from harness.idle_show import answers_of, idle_show
+from harness.music import groove, write
+from harness.osc import OscReceiver, encode, free_port
+from harness.simulated_show import SimulatedShow
+from harness.simulation import Clock
+from harness.waiting import wait_until
 from stratum_live import Show, StratumError
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.io.address import parse_address
 from stratum_live.live.controls.osc import ControlPort
-from tests.rig.idle_show import answers_of, idle_show
-from tests.rig.music import groove, write
-from tests.rig.osc import OscReceiver, encode, free_port
-from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock
-from tests.rig.waiting import wait_until
 
 pytestmark = pytest.mark.slow
 

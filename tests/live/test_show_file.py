@@ -3,14 +3,14 @@ import re
 
 import pytest
 
+from harness.music import groove, write
+from harness.waiting import ROOT, wait_until
 from stratum_live import Show
 from stratum_live.errors import SettingError
 from stratum_live.io.audio.devices import AudioDevice, choose_device
 from stratum_live.io.midi.names import choose_port
 from stratum_live.live.show_file import read_settings
 from stratum_live.system import SYSTEM
-from tests.rig.music import groove, write
-from tests.rig.waiting import ROOT, wait_until
 
 SHOW = """version = 1
 device = "Bühne"  # the desk's feed

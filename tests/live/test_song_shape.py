@@ -9,9 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stratum_live.events import Beat, Levels, SectionChange
-from stratum_live.live.callback_output import CallbackOutput
-from tests.rig.club import (
+from harness.club import (
     BASS_BACK,
     BASS_OUT,
     BEAT,
@@ -25,9 +23,11 @@ from tests.rig.club import (
     TEMPLATE,
     render,
 )
-from tests.rig.lamps import Frames
-from tests.rig.music import RATE, off_grid
-from tests.rig.replay import replay
+from harness.lamps import Frames
+from harness.music import RATE, off_grid
+from harness.replay import replay
+from stratum_live.events import Beat, Levels, SectionChange
+from stratum_live.live.callback_output import CallbackOutput
 
 
 @pytest.fixture(scope="module")

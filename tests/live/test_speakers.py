@@ -5,6 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import RATE, groove, write
+from harness.playback import click_along, find_clicks, play_file
+from harness.program import Listening, run
+from harness.simulated_show import SimulatedShow
+from harness.simulation import Clock
 from stratum_live import Beat, Show
 from stratum_live.errors import SettingError
 from stratum_live.io.audio.devices import AudioDevice
@@ -13,12 +19,6 @@ from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.sources import Block
 from stratum_live.live.sources.played_file import Resampler
 from stratum_live.live.speakers import Speakers
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import RATE, groove, write
-from tests.rig.playback import click_along, find_clicks, play_file
-from tests.rig.program import Listening, run
-from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock
 
 
 class Player:

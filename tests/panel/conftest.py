@@ -5,11 +5,11 @@ import sys
 
 import pytest
 
-from tests.panel.browser import chromium
-from tests.panel.program import only_from, serving
-from tests.rig.osc import free_port
-from tests.rig.servers import Server
-from tests.rig.waiting import ROOT
+from harness.osc import free_port
+from harness.panel.browser import chromium
+from harness.panel.program import only_from, serving
+from harness.servers import Server
+from harness.waiting import ROOT
 
 
 @pytest.fixture(scope="module")

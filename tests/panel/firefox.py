@@ -12,10 +12,10 @@ import subprocess
 from contextlib import contextmanager, suppress
 from types import SimpleNamespace
 
-from tests.panel.browser import Browser
-from tests.rig.network.namespace import assert_private
-from tests.rig.servers import missing
-from tests.rig.waiting import wait_until
+from harness.network.namespace import assert_private
+from harness.panel.browser import Browser
+from harness.servers import missing
+from harness.waiting import wait_until
 
 FIREFOX_MISSING = missing(programs=("firefox-esr",))
 _PORT = 2828

@@ -13,6 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from harness.idle_show import idle_show
+from harness.panel.client import NETWORK, get, need_second_loopback, page_at, panel_of
+from harness.waiting import wait_until
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.panel import access
@@ -21,9 +24,6 @@ from stratum_live.panel.actions import ACTIONS
 from stratum_live.panel.network import reachable_hosts
 from stratum_live.panel.server import Panel
 from stratum_live.system import SYSTEM
-from tests.panel.client import NETWORK, get, need_second_loopback, page_at, panel_of
-from tests.rig.idle_show import idle_show
-from tests.rig.waiting import wait_until
 
 
 @pytest.fixture

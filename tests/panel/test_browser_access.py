@@ -8,13 +8,13 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.panel.browser import MISSING, PHONE
-from tests.panel.client import NETWORK, page_at
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
-from tests.rig.network.namespace import run_session
-from tests.rig.osc import OscReceiver, free_port
-from tests.rig.waiting import wait_until
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, write
+from harness.network.namespace import run_session
+from harness.osc import OscReceiver, free_port
+from harness.panel.browser import MISSING, PHONE
+from harness.panel.client import NETWORK, page_at
+from harness.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 

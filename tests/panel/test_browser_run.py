@@ -8,15 +8,15 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import off_grid, write
+from harness.osc import OscReceiver, free_port
+from harness.panel.browser import ENTER, MISSING, PHONE, RIGHT, TAB
+from harness.panel.client import page_at
+from harness.waiting import wait_until
 from stratum_live.live.controls.table import CONTROLS
-from tests.panel.browser import ENTER, MISSING, PHONE, RIGHT, TAB
-from tests.panel.client import page_at
 from tests.panel.walkthroughs import wait_for_beats
 from tests.panel.wifi import Wifi
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import off_grid, write
-from tests.rig.osc import OscReceiver, free_port
-from tests.rig.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 

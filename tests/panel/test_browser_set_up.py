@@ -5,12 +5,12 @@ import tomllib
 import numpy as np
 import pytest
 
-from tests.panel.browser import ENTER, MISSING, TAB
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, off_grid, write
+from harness.osc import OscReceiver
+from harness.panel.browser import ENTER, MISSING, TAB
+from harness.waiting import wait_until
 from tests.panel.walkthroughs import BEAT, newcomer, soundcheck, wait_for_beats
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, off_grid, write
-from tests.rig.osc import OscReceiver
-from tests.rig.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 

@@ -5,13 +5,13 @@ import tomllib
 
 import pytest
 
-from tests.panel.client import get, page_at
-from tests.panel.program import serving
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
-from tests.rig.osc import OscReceiver, free_port
-from tests.rig.program import run, with_package
-from tests.rig.waiting import ROOT, wait_until
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, write
+from harness.osc import OscReceiver, free_port
+from harness.panel.client import get, page_at
+from harness.panel.program import serving
+from harness.program import run, with_package
+from harness.waiting import ROOT, wait_until
 
 pytestmark = pytest.mark.slow
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -85,7 +85,7 @@ def test_a_set_up_that_was_not_saved_is_printed_at_the_end():
 
 
 def test_the_display_gives_the_panels_address(tmp_path):
-    rig = pytest.importorskip("tests.rig.terminal", reason="needs pyte and a POSIX terminal")
+    rig = pytest.importorskip("harness.terminal", reason="needs pyte and a POSIX terminal")
     song, port = write(tmp_path / "song.wav", groove(60)), free_port(socket.SOCK_STREAM)
     with rig.Terminal("listen", "--file", song, "--panel", port) as terminal:
         terminal.wait_for(f"panel       http://127.0.0.1:{port}/")

@@ -2,13 +2,13 @@
 
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.network.namespace import private_network
+from harness.panel.program import serving
+from harness.program import with_package
+from harness.waiting import wait_until
 from tests.panel.firefox import FIREFOX_MISSING, firefox
-from tests.panel.program import serving
 from tests.panel.walkthroughs import newcomer, soundcheck
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.network.namespace import private_network
-from tests.rig.program import with_package
-from tests.rig.waiting import wait_until
 
 COUNT_WEBSOCKETS = """
     window.tries = { fetch: 0, webSocket: 0 };

@@ -5,15 +5,15 @@ import time
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.idle_show import answers_of, idle_show
+from harness.music import RATE, groove, write
+from harness.osc import free_port
+from harness.panel.browser import ENTER, ESCAPE, LAPTOP, MISSING, PHONE, SMALL_PHONE
+from harness.panel.client import panel_of
+from harness.waiting import wait_until
 from stratum_live import Show
 from stratum_live.panel.edits import add_output
-from tests import signals
-from tests.panel.browser import ENTER, ESCAPE, LAPTOP, MISSING, PHONE, SMALL_PHONE
-from tests.panel.client import panel_of
-from tests.rig.idle_show import answers_of, idle_show
-from tests.rig.music import RATE, groove, write
-from tests.rig.osc import free_port
-from tests.rig.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 

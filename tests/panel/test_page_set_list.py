@@ -5,13 +5,13 @@ import tomllib
 
 import pytest
 
+from harness.idle_show import idle_show
+from harness.panel.browser import ENTER, ESCAPE, MISSING, PHONE, SMALL_PHONE, TAB
+from harness.panel.client import NETWORK, page_at, panel_of
+from harness.waiting import wait_until
 from stratum_live import Show
 from stratum_live.panel.choices import DEVICE_FINDERS
-from tests.panel.browser import ENTER, ESCAPE, MISSING, PHONE, SMALL_PHONE, TAB
-from tests.panel.client import NETWORK, page_at, panel_of
 from tests.panel.editing import edit
-from tests.rig.idle_show import idle_show
-from tests.rig.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 

@@ -6,15 +6,15 @@ import tomllib
 
 import pytest
 
+from harness.idle_show import idle_show
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, write
+from harness.panel.browser import ENTER, ESCAPE, MISSING, SMALL_PHONE, TAB
+from harness.panel.client import page_at, panel_of
+from harness.waiting import wait_until
 from stratum_live import Show
 from stratum_live.panel import choices
-from tests.panel.browser import ENTER, ESCAPE, MISSING, SMALL_PHONE, TAB
-from tests.panel.client import page_at, panel_of
 from tests.panel.editing import editor_of, leave_unsaved, new_show
-from tests.rig.idle_show import idle_show
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
-from tests.rig.waiting import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(MISSING), reason=MISSING)]
 

@@ -9,16 +9,16 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, write
+from harness.network.namespace import OtherHost, private_network
+from harness.osc import OscReceiver, free_port
+from harness.panel.client import NETWORK, get, page_at, panel_of
+from harness.panel.program import serving
+from harness.program import run
+from harness.waiting import wait_until
 from stratum_live import Show, State
 from stratum_live.panel.pairing import Pairing
-from tests.panel.client import NETWORK, get, page_at, panel_of
-from tests.panel.program import serving
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
-from tests.rig.network.namespace import OtherHost, private_network
-from tests.rig.osc import OscReceiver, free_port
-from tests.rig.program import run
-from tests.rig.waiting import wait_until
 
 pytestmark = pytest.mark.slow
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")

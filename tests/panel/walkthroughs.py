@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
-from tests.panel.browser import ENTER
-from tests.rig.music import groove
-from tests.rig.osc import OscReceiver, free_port
-from tests.rig.waiting import wait_until
+from harness.music import groove
+from harness.osc import OscReceiver, free_port
+from harness.panel.browser import ENTER
+from harness.waiting import wait_until
 
 BEAT = "/stratum/beat"
 

@@ -8,9 +8,9 @@ import textwrap
 
 import pytest
 
+from harness.music import groove, write
+from harness.program import with_package
 from stratum_live.precompile import precompile
-from tests.rig.music import groove, write
-from tests.rig.program import with_package
 
 pytestmark = pytest.mark.slow
 

@@ -5,10 +5,10 @@ import os
 
 import pytest
 
+from harness.waiting import wait_until
 from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.output_runner import OutputRunner
 from stratum_live.system.posix import Linux, MacOS
-from tests.rig.waiting import wait_until
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
+from harness.waiting import wait_until
 from stratum_live.system.posix import MacOS
-from tests.rig.waiting import wait_until
 
 termios = pytest.importorskip("termios", reason="needs a POSIX terminal")
 

@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove, write
+from harness.waiting import wait_until
 from stratum_live.chords import Chord
 from stratum_live.events import Levels, State
 from stratum_live.keys import Key
 from stratum_live.live import Answer, OutputStatus, Position, Status
 from stratum_live.terminal.digits import big
 from stratum_live.terminal.display import compose, level_rows
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove, write
-from tests.rig.waiting import wait_until
 
 STATUS = Status(
     time=60,
@@ -189,7 +189,7 @@ def test_any_size_is_filled_and_no_name_can_steer_the_terminal(width, height, na
 
 @pytest.mark.slow
 def test_on_a_real_terminal_keys_act_and_quitting_restores_it(tmp_path):
-    rig = pytest.importorskip("tests.rig.terminal", reason="needs pyte and a POSIX terminal")
+    rig = pytest.importorskip("harness.terminal", reason="needs pyte and a POSIX terminal")
     with rig.Terminal("listen", "--file", write(tmp_path / "set.wav", groove(96))) as terminal:
         terminal.wait_for("L O C K E D")
         terminal.wait_for(" BPM ·")

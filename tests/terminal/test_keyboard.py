@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.idle_show import answers_of, idle_show
+from harness.simulation import Clock
 from stratum_live.live.controls.table import CONTROLS
 from stratum_live.terminal.keyboard import _CONTROLS_BY_KEY, Keyboard
-from tests.rig.idle_show import answers_of, idle_show
-from tests.rig.simulation import Clock
 
 LEFT, RIGHT, ESCAPE, BACKSPACE = "\x1b[D", "\x1bOC", "\x1b", "\x7f"
 SONGS = [{"name": f"Number {number}"} for number in range(1, 13)]

@@ -1,10 +1,10 @@
 import json
 
+from harness.idle_show import idle_show
 from stratum_live import Beat, Levels, SectionChange
 from stratum_live.live.config import ShowConfig
 from stratum_live.live.controller import ShowController
 from stratum_live.terminal.lines import EventPrinter, Notices
-from tests.rig.idle_show import idle_show
 
 EVENTS = (Levels(1, -9, 0, 0, 0, 0.75), SectionChange(1.5, "drop"), Beat(2, 120, 1, 4, 0.9, 5))
 

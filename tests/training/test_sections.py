@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from harness.signals import club_track
 from stratum_live.dsp.live.dynamics.section_networks import IS_BREAK, read_weights
 from stratum_live.dsp.live.dynamics.sections import BREAK, DROP, GROOVE
 from stratum_live.dsp.timebase import DELAY
 from stratum_live.dsp.weights import load_weights
 from tests.listening import listen, sections_in
-from tests.signals import club_track
 from training.material.composing.score import RATE
 from training.sections import augment, targets, tracks
 from training.sections.examples import examples_of

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import signals
 from stratum_live.dsp.frontend.attack import snap_to_attack
 from stratum_live.dsp.frontend.features import FeatureExtractor
 from stratum_live.dsp.frontend.pitch import LOWEST_NOTE
 from stratum_live.dsp.frontend.spectrum import BAND_HZ
 from stratum_live.dsp.timebase import frame_time
-from tests import signals
 
 RATES = st.integers(8000, 192_000)
 

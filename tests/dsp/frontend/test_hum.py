@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests import signals
+from harness import signals
 from tests.tonal import cadence, key_of, pitch_of
 
 

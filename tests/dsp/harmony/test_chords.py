@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from harness import signals
 from stratum_live import analyze
 from stratum_live.dsp.harmony.chords import find_chords
-from tests import signals
 from tests.tonal import ATONAL, PROGRESSION, evidence_of, pitch_of, play, progression_names
 
 pytestmark = pytest.mark.slow

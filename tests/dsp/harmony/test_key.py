@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from harness import signals
 from stratum_live.dsp.harmony import key as key_module
 from stratum_live.keys import Key
 from stratum_live.options.analysis import KEY_PROFILES
-from tests import signals
 from tests.tonal import ATONAL, cadence, dorian_vamp, key_of, play
 
 pytestmark = pytest.mark.slow

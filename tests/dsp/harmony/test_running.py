@@ -3,6 +3,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
+from harness import signals
 from stratum_live import ChordChange, Key, StreamAnalyzer
 from stratum_live.chords import ALL_CHORDS
 from stratum_live.dsp.compiled import allocate
@@ -14,7 +15,6 @@ from stratum_live.dsp.harmony.running import (
     update_running_harmony,
 )
 from stratum_live.keys import ALL_KEYS
-from tests import signals
 from tests.tonal import ATONAL, PROGRESSION, cadence, dorian_vamp, pitch_of, play, progression_names
 
 

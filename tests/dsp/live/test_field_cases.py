@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from harness import signals
+from harness.signals import RATE, errors, grid, kick, mix, subdivide
 from stratum_live import State, StreamAnalyzer
-from tests import signals
 from tests.listening import assert_on, beats_in, listen, states_in, times_in
-from tests.signals import RATE, errors, grid, kick, mix, subdivide
 
 pytestmark = pytest.mark.slow
 

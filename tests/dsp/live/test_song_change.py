@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import signals
+from harness.signals import RATE, grid
 from stratum_live import Beat, StreamAnalyzer
 from stratum_live.cli.demo_song import render_song
 from stratum_live.dsp.compiled import allocate, kernel
 from stratum_live.dsp.live.change.classifier import CUT, SAME_SONG
 from stratum_live.dsp.live.tracker.self_similarity import SelfSimilarity, update_self_similarity
 from stratum_live.dsp.network.beat_features import BEAT_SUMMARY
-from tests import signals
 from tests.listening import Playback, assert_on, beats_in, listen, sections_in, times_in
-from tests.signals import RATE, grid
 
 slow = pytest.mark.slow
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
+from harness.arrangements import Band, f_measure
+from harness.signals import RATE
 from stratum_live import analyze
 from stratum_live.dsp.pulse.bar_states import BAR_STATES, METER_OF, PLACE_OF
 from stratum_live.dsp.whole import bar_decoder, bars, repeats
 from stratum_live.dsp.whole.bar_decoder import decode_count
-from tests.arrangements import Band, f_measure
-from tests.signals import RATE
 
 
 def misleading_song(seed, accent, cut):

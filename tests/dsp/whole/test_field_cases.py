@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.signals import RATE, errors, grid, mix, subdivide
 from stratum_live import analyze
 from stratum_live.options.analysis import TEMPO_METHODS
-from tests import signals
-from tests.signals import RATE, errors, grid, mix, subdivide
 
 pytestmark = pytest.mark.slow
 

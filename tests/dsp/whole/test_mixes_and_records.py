@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import signals
 from stratum_live import analyze
 from stratum_live.dsp.whole.grid import fit_grid
-from tests import signals
 from tests.dsp.whole.test_grid import decoded, fitted
 
 pytestmark = pytest.mark.slow

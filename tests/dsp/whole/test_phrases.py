@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.arrangements import Band, f_measure, random_song
+from harness.signals import RATE
 from stratum_live import analyze
-from tests import signals
-from tests.arrangements import Band, f_measure, random_song
-from tests.signals import RATE
 
 pytestmark = pytest.mark.slow
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from harness import signals
+from harness.signals import RATE, mix, subdivide
 from stratum_live import analyze
-from tests import signals
-from tests.signals import RATE, mix, subdivide
 
 
 def arranged(plan, bpm=128):

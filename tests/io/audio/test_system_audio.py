@@ -11,12 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove
+from harness.program import Listening, run
 from stratum_live.errors import DeviceError, MissingExtraError
 from stratum_live.io.audio import system_audio
 from stratum_live.io.audio.system_audio import SilenceFiller, process_tap
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove
-from tests.rig.program import Listening, run
 
 MONO = system_audio.opened("Speakers", 1000, 1)
 TEN_MS = np.ones(10, np.float32).tobytes()

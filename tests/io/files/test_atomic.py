@@ -3,10 +3,10 @@ import sys
 
 import pytest
 
+from harness.waiting import ROOT
 from stratum_live.errors import OutputError
 from stratum_live.io.files import atomic
 from stratum_live.io.files.atomic import replacing
-from tests.rig.waiting import ROOT
 
 KILLED_MIDWAY = """
 import os, pathlib, sys

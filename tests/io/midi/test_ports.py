@@ -11,16 +11,10 @@ from types import SimpleNamespace
 import mido
 import pytest
 
-from stratum_live.errors import DeviceError
-from stratum_live.io.helper import Channel
-from stratum_live.io.midi import alsa_monitor, driver, names
-from stratum_live.io.midi.input import MidiInput
-from stratum_live.io.outputs.midi_port import MidiPort, queued_messages, send_on_time
-from stratum_live.system.windows import Windows
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove
-from tests.rig.program import Listening, is_running, run
-from tests.rig.simulation import (
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove
+from harness.program import Listening, is_running, run
+from harness.simulation import (
     Clock,
     RecordingPort,
     midi_output,
@@ -28,7 +22,13 @@ from tests.rig.simulation import (
     timed_beats,
     timed_stop,
 )
-from tests.rig.waiting import wait_until
+from harness.waiting import wait_until
+from stratum_live.errors import DeviceError
+from stratum_live.io.helper import Channel
+from stratum_live.io.midi import alsa_monitor, driver, names
+from stratum_live.io.midi.input import MidiInput
+from stratum_live.io.outputs.midi_port import MidiPort, queued_messages, send_on_time
+from stratum_live.system.windows import Windows
 
 
 class Driver:

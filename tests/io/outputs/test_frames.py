@@ -9,11 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratum_live.events import Spectrum
-from stratum_live.io.outputs.output import MULTIPLES, TimedEvent
-from tests.rig.lamps import Frames
-from tests.rig.osc import UdpReceiver, free_port
-from tests.rig.simulation import (
+from harness.lamps import Frames
+from harness.osc import UdpReceiver, free_port
+from harness.simulation import (
     Clock,
     build_output,
     connected_output,
@@ -23,7 +21,9 @@ from tests.rig.simulation import (
     timed_section,
     timed_stop,
 )
-from tests.rig.waiting import wait_until
+from harness.waiting import wait_until
+from stratum_live.events import Spectrum
+from stratum_live.io.outputs.output import MULTIPLES, TimedEvent
 
 KINDS = ("wled", "sacn", "artnet")
 SPECTRUM = Spectrum(0, 1.0, 0.4, tuple(n / 15 for n in range(16)), 440.0, 0.1)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from harness.network.namespace import run_session
+from harness.replay import ScriptedShow
+from harness.simulation import Clock, timed_beats
 from stratum_live.io.outputs.link_session import LinkSession
-from tests.rig.network.namespace import run_session
-from tests.rig.replay import ScriptedShow
-from tests.rig.simulation import Clock, timed_beats
 
 
 def led(events, link=True):

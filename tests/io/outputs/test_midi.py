@@ -5,11 +5,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from stratum_live.events import SongStart
-from stratum_live.io.outputs.midi_clock import CONTINUE, START, STOP, TICK
-from stratum_live.io.outputs.output import TimedEvent
-from tests.rig.replay import ScriptedShow
-from tests.rig.simulation import (
+from harness.replay import ScriptedShow
+from harness.simulation import (
     Clock,
     RecordingPort,
     in_order,
@@ -20,6 +17,9 @@ from tests.rig.simulation import (
     timed_section,
     timed_stop,
 )
+from stratum_live.events import SongStart
+from stratum_live.io.outputs.midi_clock import CONTINUE, START, STOP, TICK
+from stratum_live.io.outputs.output import TimedEvent
 
 # The trace gives times to the microsecond.
 EXACT = 2e-6

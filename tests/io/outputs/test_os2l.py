@@ -4,11 +4,11 @@ from contextlib import closing
 
 import pytest
 
+from harness.simulation import Clock, play_events, timed_beats
+from harness.waiting import wait_until
 from stratum_live.errors import DeviceError
 from stratum_live.io.outputs.os2l import Os2lConfig
 from stratum_live.io.outputs.ports import Ports
-from tests.rig.simulation import Clock, play_events, timed_beats
-from tests.rig.waiting import wait_until
 
 
 @pytest.fixture

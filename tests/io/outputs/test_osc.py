@@ -4,16 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stratum_live.chords import Chord
-from stratum_live.errors import SettingError
-from stratum_live.events import BandOnset, ChordChange, KeyChange, Levels, State, StateChange
-from stratum_live.io.outputs.osc import OscConfig
-from stratum_live.io.outputs.osc_templates import parse_templates, presets
-from stratum_live.io.outputs.output import TimedEvent
-from stratum_live.io.outputs.ports import Ports
-from stratum_live.keys import Key
-from tests.rig.osc import OscReceiver
-from tests.rig.simulation import (
+from harness.osc import OscReceiver
+from harness.simulation import (
     Clock,
     connected_output,
     in_order,
@@ -23,6 +15,14 @@ from tests.rig.simulation import (
     timed_section,
     timed_stop,
 )
+from stratum_live.chords import Chord
+from stratum_live.errors import SettingError
+from stratum_live.events import BandOnset, ChordChange, KeyChange, Levels, State, StateChange
+from stratum_live.io.outputs.osc import OscConfig
+from stratum_live.io.outputs.osc_templates import parse_templates, presets
+from stratum_live.io.outputs.output import TimedEvent
+from stratum_live.io.outputs.ports import Ports
+from stratum_live.keys import Key
 
 RESYNC = "/composition/tempocontroller/resync"
 

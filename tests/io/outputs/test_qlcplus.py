@@ -1,7 +1,7 @@
 import pytest
 
-from tests.rig.network.namespace import run_session
-from tests.rig.network.qlcplus_session import BEATS, START_CHANNEL
+from harness.network.namespace import run_session
+from harness.network.qlcplus_session import BEATS, START_CHANNEL
 
 pytestmark = pytest.mark.slow
 

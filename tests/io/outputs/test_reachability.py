@@ -6,14 +6,14 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
+from harness.network.namespace import OtherHost, private_network
+from harness.osc import OscReceiver, UdpReceiver, free_port
+from harness.simulation import Clock, build_output, play_events, timed_beats
+from harness.waiting import wait_until
 from stratum_live.errors import SettingError
 from stratum_live.live.config import ShowConfig
 from stratum_live.live.output_manager import OutputManager
 from stratum_live.live.wording import port_health
-from tests.rig.network.namespace import OtherHost, private_network
-from tests.rig.osc import OscReceiver, UdpReceiver, free_port
-from tests.rig.simulation import Clock, build_output, play_events, timed_beats
-from tests.rig.waiting import wait_until
 
 ARTNET = 6454
 

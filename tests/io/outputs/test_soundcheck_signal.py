@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from stratum_live.events import State, StateChange
-from stratum_live.io.outputs import soundcheck_signal
-from stratum_live.io.outputs.midi_clock import TICK
-from stratum_live.io.outputs.output import TimedEvent
-from tests.rig.osc import OscReceiver, UdpReceiver
-from tests.rig.replay import ScriptedShow
-from tests.rig.simulation import (
+from harness.osc import OscReceiver, UdpReceiver
+from harness.replay import ScriptedShow
+from harness.simulation import (
     connected_output,
     timed_beats,
     timed_levels,
 )
+from stratum_live.events import State, StateChange
+from stratum_live.io.outputs import soundcheck_signal
+from stratum_live.io.outputs.midi_clock import TICK
+from stratum_live.io.outputs.output import TimedEvent
 
 
 def run_test(output, after_each=lambda: None, seconds=10):

@@ -3,6 +3,10 @@ from contextlib import closing
 
 import pytest
 
+from harness.osc import OscReceiver, decode, free_port
+from harness.replay import ScriptedShow
+from harness.simulation import Clock, build_output, connected_output, play_events, timed_beats
+from harness.waiting import wait_until
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import Address
 from stratum_live.io.outputs import udp
@@ -10,10 +14,6 @@ from stratum_live.io.outputs.ports import Ports
 from stratum_live.io.outputs.sockets import UdpSocket
 from stratum_live.io.outputs.udp import UdpSender
 from stratum_live.system.base import System
-from tests.rig.osc import OscReceiver, decode, free_port
-from tests.rig.replay import ScriptedShow
-from tests.rig.simulation import Clock, build_output, connected_output, play_events, timed_beats
-from tests.rig.waiting import wait_until
 
 
 class Winsock:

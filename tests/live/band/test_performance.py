@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 
+from harness import band, signals
+from harness.replay import replay
+from harness.signals import RATE
 from stratum_live.io.outputs.midi_clock import START, STOP, TICK
-from tests import signals
-from tests.rig import band
-from tests.rig.replay import replay
-from tests.signals import RATE
 
 OUTPUTS = {"midi": "Sequencer", "link": True, "osc": "9000"}
 

@@ -5,6 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.idle_show import answers_of, idle_show
+from harness.kernels import compiled_kernels  # noqa: F401
+from harness.music import groove
+from harness.program import Listening
+from harness.waiting import wait_until
 from stratum_live import Show
 from stratum_live.errors import SettingError
 from stratum_live.io.outputs.midi_clock import START, STOP, TICK
@@ -13,11 +18,6 @@ from stratum_live.live.controls.table import Command
 from stratum_live.panel import edits
 from stratum_live.panel.editor import ShowEditor
 from stratum_live.terminal.lines import learned_lines
-from tests.rig.idle_show import answers_of, idle_show
-from tests.rig.kernels import compiled_kernels  # noqa: F401
-from tests.rig.music import groove
-from tests.rig.program import Listening
-from tests.rig.waiting import wait_until
 
 
 def play(show, messages, gap=0.1):
@@ -147,7 +147,7 @@ def test_a_footswitch_plugged_in_late_stops_the_midi_clock_and_starts_it_again(j
 
 @pytest.mark.slow
 def test_a_button_is_learned_at_the_keys_and_what_is_printed_keeps_it(jack, tmp_path):
-    rig = pytest.importorskip("tests.rig.terminal", reason="needs pyte and a POSIX terminal")
+    rig = pytest.importorskip("harness.terminal", reason="needs pyte and a POSIX terminal")
     jack.plug_in_speakers()
     flags = ("listen", "--device", "mixer", "--midi-in", "schalter")
     with rig.Terminal(*flags, env=jack.env) as terminal:

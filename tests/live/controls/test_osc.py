@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.osc import encode, free_port
+from harness.waiting import wait_until
 from stratum_live.errors import DeviceError
 from stratum_live.io.address import parse_address
 from stratum_live.live.controls.osc import ControlPort, FloodGuard, parse_commands
 from stratum_live.live.controls.table import CONTROLS
-from tests.rig.osc import encode, free_port
-from tests.rig.waiting import wait_until
 
 TAP = encode("/stratum/tap")
 BUNDLE = b"#bundle\0" + bytes(8)

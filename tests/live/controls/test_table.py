@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.idle_show import answers_of, idle_show
+from harness.waiting import ROOT
 from stratum_live.errors import SettingError
 from stratum_live.live import Answer
 from stratum_live.live.controls.table import CONTROLS, Command
-from tests.rig.idle_show import answers_of, idle_show
-from tests.rig.waiting import ROOT
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,9 @@ import attrs
 import numpy as np
 import pytest
 
+from harness import club, music, signals
+from harness.replay import replay
 from stratum_live.errors import SettingError
-from tests import signals
-from tests.rig import club, music
-from tests.rig.replay import replay
 
 BEATS = signals.grid(120, 30)
 SONG = signals.song(BEATS, 30)

@@ -4,13 +4,13 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import signals
+from harness.replay import replay
 from stratum_live.errors import SettingError
 from stratum_live.live import recording
 from stratum_live.live.controls.table import Command
 from stratum_live.live.replay.presses import parse_presses, read_presses
 from stratum_live.live.show_file import read_settings
-from tests import signals
-from tests.rig.replay import replay
 
 SONG = 0.5 * signals.song(signals.grid(124, 24), 24)
 

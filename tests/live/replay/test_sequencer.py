@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
+from harness import band, signals
+from harness.replay import replay
 from stratum_live.io.outputs.midi_clock import CONTINUE, START, STOP, TICK
-from tests import signals
-from tests.rig import band
-from tests.rig.replay import replay
 
 BOTH = {"midi": "Sequencer", "link": True}
 

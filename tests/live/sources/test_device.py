@@ -7,16 +7,16 @@ from contextlib import closing
 
 import pytest
 
+from harness.waiting import ROOT, wait_until
 from stratum_live.errors import DeviceError
 from stratum_live.live.sources.device import DeviceSource
-from tests.rig.waiting import ROOT, wait_until
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
 def plug(tmp_path, monkeypatch):
-    shutil.copy(ROOT / "tests/rig/fussy_driver.py", tmp_path / "sounddevice.py")
+    shutil.copy(ROOT / "harness/fussy_driver.py", tmp_path / "sounddevice.py")
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     (tmp_path / "plug").write_text("1")
     return tmp_path / "plug"

@@ -5,8 +5,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from harness.waiting import wait_until
 from stratum_live.live.sources.pipe import PipeSource, decode_pcm
-from tests.rig.waiting import wait_until
 
 RATE = 4000
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness.simulation import Clock, timed_beats
 from stratum_live.live.timing.position import Playhead
-from tests.rig.simulation import Clock, timed_beats
 
 
 def test_it_moves_evenly_and_waits_when_the_beats_stop():

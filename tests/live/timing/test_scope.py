@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from harness.simulation import timed_beats, timed_stop
 from stratum_live.events import Beat
 from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.live.sources import Block
 from stratum_live.live.timing.scope import SECONDS, Scope
-from tests.rig.simulation import timed_beats, timed_stop
 
 
 def test_beats_are_predicted_through_bar_and_phrase_until_they_stop():

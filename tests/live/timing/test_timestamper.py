@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from harness.music import RATE, groove, off_grid
+from harness.simulated_show import SimulatedShow
+from harness.simulation import Clock, RecordingPort, midi_output
 from stratum_live.events import State
 from stratum_live.io.audio.capture import capture_time
 from stratum_live.io.outputs.midi_clock import STOP, TICK
 from stratum_live.live.sources import Block
-from tests.rig.music import RATE, groove, off_grid
-from tests.rig.simulated_show import SimulatedShow
-from tests.rig.simulation import Clock, RecordingPort, midi_output
 
 MUSIC = groove(48)
 

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.signals import RATE, grid, subdivide
 from stratum_live import State, StratumError, StreamAnalyzer
-from tests import listening, signals
+from tests import listening
 from tests.listening import assert_on, beats_in, times_in
-from tests.signals import RATE, grid, subdivide
 
 pytestmark = pytest.mark.slow
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from tests import signals
+from harness import signals
+from harness.signals import RATE, grid
 from tests.listening import Playback, assert_on, beats_in, times_in
-from tests.signals import RATE, grid
 
 pytestmark = pytest.mark.slow
 

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import signals
+from harness.signals import RATE, club_track, grid
 from stratum_live import StratumError, StreamAnalyzer
 from stratum_live.dsp.compiled import allocate
 from stratum_live.dsp.live.beat_clock.flywheel import Flywheel
 from stratum_live.dsp.live.beat_clock.phrase import Phrase, count_bars
-from tests import signals
 from tests.listening import Playback, beats_in, listen
-from tests.signals import RATE, club_track, grid
 
 TRUTH = grid(124, 50)
 SONG = signals.song(TRUTH, 50)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from harness import signals
+from harness.signals import RATE, club_track, grid
 from stratum_live import StreamAnalyzer
 from stratum_live.dsp.live.dynamics.equaliser import EDGE_HZ
 from stratum_live.live.analyzer import ShowAnalyzer
-from tests import signals
-from tests.signals import RATE, club_track, grid
 
 CLUB = club_track(128, [(12, "KBHC")])[0]
 BALLAD = signals.harmony(grid(66, 22), 22) + 0.05 * signals.backbeat(grid(66, 22), 22, hats=False)

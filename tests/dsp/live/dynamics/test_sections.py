@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from harness import signals
+from harness.signals import RATE, club_track, mix
 from stratum_live import StreamAnalyzer
-from tests import signals
 from tests.listening import listen, sections_in
-from tests.signals import RATE, club_track, mix
 
 pytestmark = pytest.mark.slow
 

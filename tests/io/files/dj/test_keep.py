@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from pyrekordbox.rbxml import RekordboxXml, Track
 from traktor_nml_utils import TraktorCollection
 
+from harness import sample_collections as dj
 from stratum_live.errors import FormatError, OutputError
 from stratum_live.io.files.dj.collection import KeptCollection
 from stratum_live.io.files.dj.grid import Grid, Marker, describe_difference
 from stratum_live.io.files.exports import export_collection
 from tests import tagged, tracks
-from tests.io.files.dj import sample_collections as dj
 
 CLUB = tracks.club()
 PROGRAMS = st.sampled_from(["rekordbox", "traktor"])

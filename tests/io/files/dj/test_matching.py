@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harness import sample_collections as dj
 from stratum_live.io.files.dj import traktor
 from stratum_live.io.files.dj.collection import KeptCollection
 from stratum_live.io.files.dj.matching import Listing, match
 from tests import tracks
-from tests.io.files.dj import sample_collections as dj
 
 FOLDERS = st.lists(st.text("ab", min_size=1, max_size=3), unique=True, max_size=5)
 

@@ -14,6 +14,7 @@ from mutagen.id3 import GEOB
 from sidecaramel import blobs
 from sidecaramel import tags as reader
 
+from harness import sample_collections as dj
 from stratum_live.errors import OutputError
 from stratum_live.io.files.dj.collection import KeptCollection
 from stratum_live.io.files.dj.policy import Policy
@@ -21,7 +22,6 @@ from stratum_live.io.files.tags.kept import decide_track
 from stratum_live.io.files.tags.serato import store_serato, write_serato
 from stratum_live.results import TempoSegment
 from tests import tagged, tracks
-from tests.io.files.dj import sample_collections as dj
 
 CLUB = tracks.club()
 CODECS = {"mp3": "mp3", "aiff": "aiff", "wav": "wav", "flac": "flac", "aac": "m4a", "alac": "m4a"}

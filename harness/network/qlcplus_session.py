@@ -14,12 +14,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from harness.network.namespace import assert_private
+from harness.osc import OscReceiver
+from harness.simulation import Clock, build_output, timed_beats
+from harness.waiting import wait_until
 from stratum_live.events import Levels, SectionChange
 from stratum_live.io.outputs.output import TimedEvent
-from tests.rig.network.namespace import assert_private
-from tests.rig.osc import OscReceiver
-from tests.rig.simulation import Clock, build_output, timed_beats
-from tests.rig.waiting import wait_until
 
 BEATS = 9
 START_CHANNEL = 101

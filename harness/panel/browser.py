@@ -6,8 +6,8 @@ import time
 from contextlib import contextmanager
 from functools import partial
 
-from tests.rig.servers import missing
-from tests.rig.waiting import wait_until
+from harness.servers import missing
+from harness.waiting import wait_until
 
 MISSING = missing(programs=("chromium", "chromedriver"), modules=("selenium",))
 LAPTOP, PHONE, SMALL_PHONE = (1366, 768), (390, 720), (667, 320)

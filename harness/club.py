@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tests.rig.music import RATE
-from tests.signals import club_track
+from harness.music import RATE
+from harness.signals import club_track
 
 BPM, PHRASE_BARS = 128, 4
 BEAT = 60 / BPM

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.rig.servers import missing
-from tests.rig.waiting import ROOT
+from harness.servers import missing
+from harness.waiting import ROOT
 
 # Multicast needs a route.
 _SETUP = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"'
@@ -99,7 +99,7 @@ def _ip(arguments):
 def run_session(name, programs=(), modules=()):
     """Run a module of this folder in a private network, and return the JSON that it prints."""
     _skip_unless_possible(programs, modules)
-    result = in_private_network(sys.executable, "-m", f"tests.rig.network.{name}")
+    result = in_private_network(sys.executable, "-m", f"harness.network.{name}")
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
 

@@ -1,7 +1,7 @@
 """A show that is never started, so that its controls can be tried with no threads and no clock."""
 
+from harness.music import groove
 from stratum_live import Show
-from tests.rig.music import groove
 
 
 def idle_show(bpm=None, **settings):

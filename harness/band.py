@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests import signals
-from tests.signals import RATE
+from harness import signals
+from harness.signals import RATE
 
 _CHORDS = ((45, 57, 60, 64), (41, 57, 60, 65), (48, 55, 60, 64), (43, 55, 59, 62))
 

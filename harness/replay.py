@@ -8,6 +8,7 @@ import mido
 import numpy as np
 import soundfile
 
+from harness.signals import RATE, errors
 from stratum_live.events import Beat, Forecast
 from stratum_live.io.outputs.midi_clock import STOP, TICK
 from stratum_live.io.outputs.output import TimedEvent
@@ -17,7 +18,6 @@ from stratum_live.live.output_manager import OutputManager
 from stratum_live.live.replay import Replay
 from stratum_live.live.replay.presses import parse_presses
 from stratum_live.live.replay.simulation import Simulation
-from tests.signals import RATE, errors
 
 
 class Trace:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from tests import signals
-from tests.signals import RATE
+from harness import signals
+from harness.signals import RATE
 
 # Each letter of a form is a part: Intro, Verse, Pre-chorus, Chorus, Bridge, breaKdown, bUild-up,
 # Groove, Drop and Outro.

@@ -5,13 +5,13 @@ import time
 
 import link
 
+from harness.network.namespace import assert_private
+from harness.simulation import timed_beats
+from harness.waiting import wait_until
 from stratum_live.events import Forecast
 from stratum_live.io.outputs.link import LinkConfig
 from stratum_live.io.outputs.output import TimedEvent
 from stratum_live.io.outputs.ports import Ports
-from tests.rig.network.namespace import assert_private
-from tests.rig.simulation import timed_beats
-from tests.rig.waiting import wait_until
 
 BPM, PERIOD = 200, 0.3
 

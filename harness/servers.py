@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.rig.music import RATE
-from tests.rig.waiting import ROOT, wait_until
+from harness.music import RATE
+from harness.waiting import ROOT, wait_until
 
 
 def missing(*, programs=(), modules=(), libraries=()):
@@ -133,7 +133,7 @@ class Jack(Server):
 
     def _start_client(self, module, path):
         player = subprocess.Popen(
-            [sys.executable, "-m", f"tests.rig.{module}", path],
+            [sys.executable, "-m", f"harness.{module}", path],
             cwd=ROOT,
             env=self.env,
             stdin=subprocess.PIPE,

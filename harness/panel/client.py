@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 import pytest
 from websockets.sync.client import connect
 
+from harness.osc import free_port
+from harness.waiting import wait_until
 from stratum_live.io.address import Address
 from stratum_live.panel.server import Panel
-from tests.rig.osc import free_port
-from tests.rig.waiting import wait_until
 
 # The panel takes any address but 127.0.0.1 for the network. This one never leaves the machine.
 NETWORK = "127.0.0.2"

@@ -7,9 +7,9 @@ import soundfile
 import soxr
 from scipy.signal import correlate
 
-from tests.rig.music import RATE, groove, off_grid
-from tests.rig.osc import OscReceiver
-from tests.rig.program import Listening
+from harness.music import RATE, groove, off_grid
+from harness.osc import OscReceiver
+from harness.program import Listening
 
 
 class Heard(NamedTuple):

@@ -11,8 +11,8 @@ import threading
 
 import pyte
 
-from tests.rig.program import COMMAND, with_package
-from tests.rig.waiting import wait_until
+from harness.program import COMMAND, with_package
+from harness.waiting import wait_until
 
 
 class Terminal:

@@ -10,8 +10,8 @@ import threading
 
 import psutil
 
+from harness.waiting import ROOT, wait_until
 from stratum_live.io.user_folders import FOLDER_VARIABLE
-from tests.rig.waiting import ROOT, wait_until
 
 COMMAND = (sys.executable, "-m", "stratum_live")
 # Outside pytest, as in the benchmarks, shows must not write to the user's folders either.

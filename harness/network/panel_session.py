@@ -12,11 +12,11 @@ from pathlib import Path
 import zxingcpp
 from PIL import Image
 
-from tests.panel.browser import PHONE, chromium
-from tests.panel.client import get
-from tests.panel.program import only_from, serving
-from tests.rig.network.namespace import assert_private
-from tests.rig.servers import Server
+from harness.network.namespace import assert_private
+from harness.panel.browser import PHONE, chromium
+from harness.panel.client import get
+from harness.panel.program import only_from, serving
+from harness.servers import Server
 
 VENUE = "10.9.0.1"
 

@@ -6,8 +6,8 @@ import subprocess
 import threading
 from contextlib import contextmanager
 
-from tests.rig.program import COMMAND, with_package
-from tests.rig.waiting import wait_until
+from harness.program import COMMAND, with_package
+from harness.waiting import wait_until
 
 
 def only_from(site):

@@ -1,0 +1,1 @@
+"""Running the panel, and clients for it: one that speaks its protocol, and real Chromium."""
