@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stratum_live.chords import spell_in_key
+from stratum_live.chords import Chord, spell_in_key
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.extras import require_extra
 from stratum_live.io.files.atomic import replacing
@@ -44,7 +44,8 @@ _STYLE: dict[Any, Any] = {
 }
 _COLUMNS = 1400  # about one a pixel
 _MOST_LINES, _MOST_LABELS = 160, 24  # more would run together
-_LETTER_WIDTH = 0.008  # as a share of the time axis
+# Heights in inches: a panel, the gap between two, a chord's row, and the margins above and below.
+_PANEL, _GAP, _CHORD_ROW, _TOP, _BOTTOM = 1.54, 0.38, 0.125, 1.125, 0.365
 
 
 def save_plot(
@@ -60,22 +61,31 @@ def save_plot(
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
+    chords = sorted({each.chord for each in analysis.chords if each.chord}, key=lambda c: c.hue)
+    panels = (_PANEL, _PANEL, _PANEL, _CHORD_ROW * max(len(chords), 2))
+    height = round(_TOP + sum(panels) + 3 * _GAP + _BOTTOM, 3)
+    layout = {
+        "left": 0.055,
+        "right": 0.98,
+        "top": 1 - _TOP / height,
+        "bottom": _BOTTOM / height,
+        "hspace": _GAP / np.mean(panels),
+    }
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in an SVG, which is only measured
-        figure = Figure(figsize=(12, 7.5), dpi=120)
-        layout = {"left": 0.055, "right": 0.98, "top": 0.85, "bottom": 0.05, "hspace": 0.3}
+        figure = Figure(figsize=(12, height), dpi=120)
         top, middle, keys, bottom = figure.subplots(
-            4, sharex=True, height_ratios=(7, 7, 7, 1), gridspec_kw=layout
+            4, sharex=True, height_ratios=panels, gridspec_kw=layout
         )
         heading = "".join(letter if letter.isprintable() else "?" for letter in title[:80])
         shown, families = drawable(heading)
         heading = heading if suffix == ".svg" else shown
-        figure.text(0.055, 0.95, heading, size=16, family=families)
-        figure.text(0.055, 0.912, _summary(analysis), size=12, color=_ACCENT)
+        figure.text(0.055, 1 - 0.375 / height, heading, size=16, family=families)
+        figure.text(0.055, 1 - 0.66 / height, _summary(analysis), size=12, color=_ACCENT)
         _draw_waveform(top, analysis, analysis.curves)
         _draw_tempo(middle, analysis, analysis.curves)
         _draw_key(keys, analysis, analysis.curves)
-        _draw_chords(bottom, analysis)
+        _draw_chords(bottom, analysis, chords)
         _draw_time_axis(bottom, analysis.duration)
         with replacing(Path(target), overwrite=overwrite) as draft:
             figure.savefig(draft, format=suffix[1:])
@@ -177,18 +187,16 @@ def _draw_key(axes: "Axes", analysis: Analysis, curves: Curves) -> None:
     axes.set_yticks(range(12), note_names([key for key in keys if key]), size=8)
 
 
-def _draw_chords(axes: "Axes", analysis: Analysis) -> None:
-    """Each in the colour of its hue, and named if there is room."""
-    axes.set(title="Chords" if analysis.chords else "No chords", ylim=(0, 1), yticks=[])
-    spans = [(held.chord, held.time, end) for held, end in chord_spans(analysis) if held.chord]
-    colours = [hsv_to_rgb(chord.hue, 0.55, 0.95) for chord, _, _ in spans]
-    axes.broken_barh([(start, end - start) for _, start, end in spans], (0, 1), color=colours)
-    for chord, start, end in spans:
-        name = spell_in_key(chord, analysis.key)
-        if (end - start) / analysis.duration > _LETTER_WIDTH * len(name):
-            axes.text(
-                (start + end) / 2, 0.45, name, color=_BACKGROUND, size=8, ha="center", va="center"
-            )
+def _draw_chords(axes: "Axes", analysis: Analysis, chords: list[Chord]) -> None:
+    """A row for each chord, so that even a short one has a name. The colour is its hue."""
+    spans = chord_spans(analysis)
+    for row, chord in enumerate(chords):
+        bars = [(held.time, end - held.time) for held, end in spans if held.chord == chord]
+        colour = hsv_to_rgb(chord.hue, 0.55, 0.95)
+        axes.axhline(row, color=colour, linewidth=0.5, alpha=0.25)
+        axes.broken_barh(bars, (row - 0.4, 0.8), color=colour, linewidth=0)
+    axes.set(title="Chords" if chords else "No chords", ylim=(-0.5, max(len(chords), 2) - 0.5))
+    axes.set_yticks(range(len(chords)), [spell_in_key(c, analysis.key) for c in chords], size=8)
 
 
 def _draw_heatmap(axes: "Axes", values: NDArray[Any], rows: NDArray[Any], duration: float) -> None:

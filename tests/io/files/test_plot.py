@@ -6,7 +6,7 @@ import pytest
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.image import imread
 
-from stratum_live import Key, analyze
+from stratum_live import Chord, ChordChange, Key, analyze
 from stratum_live.errors import SettingError
 from stratum_live.io.files.fonts import drawable
 from stratum_live.io.files.plot import save_plot
@@ -34,6 +34,15 @@ def test_sections_meters_and_the_tonic_are_named(tmp_path):
     save_plot(replace(analysis, curves=curves, key=Key.parse("G#m")), tmp_path / "a.svg")
     texts = set(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
     assert {"groove", "break", "drop", "in 3", "G#"} <= texts
+
+
+def test_even_the_shortest_chord_is_named(tmp_path):
+    curves = analyze(tracks.click_track()[0], tracks.RATE, curves=True).curves
+    changes = {0.0: "C", 4.0: "F#m", 4.01: "C"}
+    chords = tuple(ChordChange(time, Chord.parse(name), 0.9) for time, name in changes.items())
+    analysis = replace(tracks.result(), curves=curves, chords=chords, key=Key.parse("D"))
+    save_plot(analysis, tmp_path / "a.svg")
+    assert "F#m" in set(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
 
 
 @pytest.mark.parametrize("frames", [1, 30_000])
