@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import jams
@@ -7,6 +8,8 @@ import pytest
 
 from stratum_live import Chord, ChordChange, Key
 from stratum_live.errors import FormatError
+from stratum_live.io.files.dj.grid import Grid
+from stratum_live.io.files.dj.substitution import with_grid
 from stratum_live.io.files.exports import export_track
 from stratum_live.io.files.result_json import from_document, to_document
 from tests import tracks
@@ -53,6 +56,15 @@ def test_the_chart_has_bars_and_phrases_and_spells_chords_in_the_key(tmp_path):
         "",
         "   6   0:11  | N.C. / / / |",
     ]
+
+
+@pytest.mark.parametrize("shift", [-0.02, 0.02])
+def test_the_chords_keep_their_beats_on_a_grid_that_is_a_little_off(shift, tmp_path):
+    def bars(analysis, folder):
+        return re.findall(r"\|.*", exported(tmp_path / folder, analysis, "chart").read_text())
+
+    moved = with_grid(SONG, Grid.from_analysis(SONG).shifted(shift), SONG.bpm)
+    assert bars(moved, "theirs")[1:] == bars(SONG, "ours")[1:]
 
 
 def test_without_beats_the_chart_lists_times(tmp_path):

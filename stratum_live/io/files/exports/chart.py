@@ -1,7 +1,7 @@
 """A chord chart for players, as plain text: bars in rows, with a chord or a slash on each beat."""
 
 from bisect import bisect_right
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -49,9 +49,12 @@ def _chord_names(analysis: Analysis) -> list[str]:
 
 def _bars(analysis: Analysis, names: list[str]) -> list[_Bar]:
     bars: list[_Bar] = []
-    number, before = 0, None
-    for time, place in zip(analysis.beats, analysis.beat_in_bar, strict=True):
-        changes = bisect_right(analysis.chords, time, key=_time)
+    number, before, beats = 0, None, analysis.beats
+    # Each beat gets the chord at its middle, as a DJ's grid may be a little earlier than ours.
+    middles = [(start + end) / 2 for start, end in pairwise(beats)]
+    middles.append(beats[-1] + (middles[-1] - beats[-2] if middles else 0))
+    for time, middle, place in zip(beats, middles, analysis.beat_in_bar, strict=True):
+        changes = bisect_right(analysis.chords, middle, key=_time)
         name = names[changes - 1] if changes else _NO_CHORD
         if place == 1 or not bars:
             number += place == 1
