@@ -81,7 +81,7 @@ class BatchWriter:
         self.paths = OutputPaths(tracks)
         self.failures: Counter[str] = Counter()
         self._retagged = 0
-        self._lists = BatchReport()
+        self._findings = BatchReport()
         self._decisions: list[Decision] = []
         self._collections = {
             options.output / format.name: format
@@ -109,15 +109,15 @@ class BatchWriter:
             warning = f"no entry of {self._keep.path.name} is used: {_AMBIGUOUS}"
             warnings = (*decision.analysis.warnings, warning)
             decision = replace(decision, analysis=replace(decision.analysis, warnings=warnings))
-        self._list(decision)
+        self._note_findings(decision)
         return decision
 
     def add(self, decision: Decision) -> bool:
         """Write one track's exports and tags, and say whether its file changed."""
         options, track, analysis = self._options, decision.path, decision.analysis
         if self._collections:
-            # Collections need no beats, and those of a large library would fill the memory.
-            brief = replace(analysis, beats=(), beat_in_bar=(), onsets=None, curves=None)
+            # Collections need no beats or chords, which would fill the memory for a large library.
+            brief = replace(analysis, beats=(), beat_in_bar=(), chords=(), onsets=None, curves=None)
             self._decisions.append(replace(decision, analysis=brief))
         for name, format in TRACK_FORMATS.items():
             if name in options.export:
@@ -145,12 +145,12 @@ class BatchWriter:
             self._report(line)
 
     def _closing_lines(self) -> Iterator[str]:
-        options, lists = self._options, self._lists
+        options, findings = self._options, self._findings
         if options.keep:
-            yield from lists.collection_lines(options.keep)
+            yield from findings.collection_lines(options.keep)
         if options.export:
             yield f"Exports are in {options.output}"
-        yield from lists.bad_name_lines()
+        yield from findings.bad_name_lines()
         if options.writes_tags:
             yield f"Files whose tags changed: {self._retagged}"
             also = "" if options.write_serato else ", and with --write-serato a grid"
@@ -160,35 +160,35 @@ class BatchWriter:
                 "--replace-grids exports our grids, except over a lock",
                 "a lower value exports them",
             )
-        yield from lists.differing_tag_lines(remarks[0])
-        yield from lists.skipped_lines(options.min_confidence, remarks[1])
+        yield from findings.differing_tag_lines(remarks[0])
+        yield from findings.skipped_lines(options.min_confidence, remarks[1])
 
-    def _list(self, decision: Decision) -> None:
-        options, lists, name = self._options, self._lists, self.paths.name(decision.path)
+    def _note_findings(self, decision: Decision) -> None:
+        options, findings, name = self._options, self._findings, self.paths.name(decision.path)
         if decision.entry:
-            lists.found += 1
+            findings.found += 1
         elif self._keep:
-            lists.not_found[name] = _AMBIGUOUS if self._keep.is_ambiguous(decision.path) else ""
-        if difference := decision.tempo.entry_difference:
-            lists.differences[name] = difference
+            findings.not_found[name] = _AMBIGUOUS if self._keep.is_ambiguous(decision.path) else ""
+        if difference := decision.grid_choice.entry_difference:
+            findings.differences[name] = difference
         written = set()
         if options.exports_to_dj_program:
             written |= {"bpm", "key", "grid"}
             if xml_text(path := str(decision.path.absolute())) != path:
-                lists.bad_names.append(name)
+                findings.bad_names.append(name)
         if options.writes_bpm_and_key:
             written |= {"bpm", "key"}
         if options.write_serato:
             written.add("grid")
-        lists.skipped[name] = written.intersection(decision.skipped)
-        lists.differing_tags[name] = set(decision.differing_tags)
+        findings.skipped[name] = written.intersection(decision.skipped)
+        findings.differing_tags[name] = set(decision.differing_tags)
 
     def _tag(self, decision: Decision) -> bool:
         options, changed = self._options, False
         with self._reporting_errors():
             if options.writes_bpm_and_key:
                 changed, differing = store_bpm_and_key(decision, options.key_notation)
-                self._lists.differing_tags[self.paths.name(decision.path)].update(differing)
+                self._findings.differing_tags[self.paths.name(decision.path)].update(differing)
             if options.write_serato:
                 with self._reporting_errors("got no grid or cues"):
                     changed |= store_serato(decision)

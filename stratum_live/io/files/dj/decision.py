@@ -47,15 +47,15 @@ class TrackCues:
 class Decision:
     """What to write for one track, in our times.
 
-    DJ programs and tags cannot show a confidence, so `tempo`, `key` and `cues` leave out whatever
-    of ours is too unsure. The other exports take `analysis`, which keeps it.
+    DJ programs and tags cannot show a confidence, so `grid_choice`, `key` and `cues` leave out
+    whatever of ours is too unsure. The other exports take `analysis`, which keeps it.
     """
 
     path: Path
     metadata: Metadata
     policy: Policy
     entry: KeptTrack | None  # from the kept collection
-    tempo: GridChoice
+    grid_choice: GridChoice
     key: Key | None
     key_source: Source
     cues: TrackCues
@@ -68,7 +68,7 @@ class Decision:
         return decoder_offset(program, self.metadata, self.policy.mp3_offset)
 
     def grid_for(self, program: Program) -> Grid | None:
-        return self.tempo.grid and self.tempo.grid.shifted(self.offset(program))
+        return self.grid_choice.grid and self.grid_choice.grid.shifted(self.offset(program))
 
     def cues_for(self, program: Program) -> TrackCues:
         return self.cues.shifted(self.offset(program))
@@ -84,16 +84,16 @@ def decide(
 ) -> Decision:
     """`entry` is the track's in the kept collection, and `tags` is what its file holds."""
     unsure = policy.unsure_fields(analysis)
-    tempo = choose_grid(analysis, metadata, entry, tags, policy)
+    choice = choose_grid(analysis, metadata, entry, tags, policy)
     key_source, key = _choose_key(analysis, entry, tags, policy)
-    warnings = [tempo.entry_difference, tempo.tag_difference]
-    differing_tags = list(tempo.differing_tags)
+    warnings = [choice.entry_difference, choice.tag_difference]
+    differing_tags = list(choice.differing_tags)
 
     decided = analysis
-    if tempo.source != "ours" and (
-        tempo.grid is None or tempo.grid != Grid.from_analysis(analysis)
+    if choice.source != "ours" and (
+        choice.grid is None or choice.grid != Grid.from_analysis(analysis)
     ):
-        decided = with_grid(decided, tempo.grid, tempo.bpm)
+        decided = with_grid(decided, choice.grid, choice.bpm)
     if key_source != "ours" and key != analysis.key:
         decided = with_key(decided, key)
         if key and analysis.key:
@@ -104,16 +104,16 @@ def decide(
     if tags.error:
         warnings.append(f"its Serato tags were passed over: {tags.error}")
 
-    values = {"bpm": tempo.bpm, "key": key, "grid": tempo.grid}
+    values = {"bpm": choice.bpm, "key": key, "grid": choice.grid}
     return Decision(
         path=path,
         metadata=metadata,
         policy=policy,
         entry=entry,
-        tempo=tempo,
+        grid_choice=choice,
         key=key,
         key_source=key_source,
-        cues=_choose_cues(analysis, metadata, entry, tags, tempo, policy),
+        cues=_choose_cues(analysis, metadata, entry, tags, choice, policy),
         analysis=replace(decided, warnings=(*analysis.warnings, *filter(None, warnings))),
         skipped=[field for field in unsure if values[field] is None],
         differing_tags=differing_tags,
@@ -143,28 +143,28 @@ def _choose_cues(
     metadata: Metadata,
     entry: KeptTrack | None,
     tags: KeptTrack,
-    tempo: GridChoice,
+    choice: GridChoice,
     policy: Policy,
 ) -> TrackCues:
     def in_our_times(kept: KeptTrack, source: Source) -> list[Cue]:
         offset = decoder_offset(kept.program, metadata, policy.mp3_offset)
-        cues = kept.cues + (kept.grid_cues if tempo.source == source else ())
+        cues = kept.cues + (kept.grid_cues if choice.source == source else ())
         return [cue.shifted(-offset) for cue in cues]
 
     from_entry = in_our_times(entry, "collection") if entry else []
     from_tags = in_our_times(tags, "tags")
     # Our cues come from our bars, and are no surer than those.
     is_unsure = "grid" in policy.unsure_fields(analysis)
-    uses_our_grid = tempo.source == "ours" and tempo.grid is not None
+    uses_our_grid = choice.source == "ours" and choice.grid is not None
     if not analysis.segments or (is_unsure and not uses_our_grid):
         return TrackCues(from_entry, from_tags, [], [])
 
     hot, memory = choose_hot_cues(analysis), choose_memory_cues(analysis)
-    if tempo.grid and not uses_our_grid:
-        hot, memory = snap_to_grid(hot, tempo.grid), snap_to_grid(memory, tempo.grid)
+    if choice.grid and not uses_our_grid:
+        hot, memory = snap_to_grid(hot, choice.grid), snap_to_grid(memory, choice.grid)
     on_buttons = [cue for cue in from_tags if cue.end is None and cue.slot in range(SLOTS)]
     is_cleared = hot and policy.overwrites_serato
-    dropped = on_buttons if is_cleared else _stored_by_us(on_buttons, hot, tempo.bpm)
+    dropped = on_buttons if is_cleared else _stored_by_us(on_buttons, hot, choice.bpm)
     return TrackCues(from_entry, [cue for cue in from_tags if cue not in dropped], hot, memory)
 
 

@@ -107,7 +107,7 @@ def _track(decision: Decision) -> Element:
     for name, text in _attributes(decision).items():
         if not track.get(name, "").strip():
             track.set(name, text)
-    if bpm := decision.tempo.bpm:
+    if bpm := decision.grid_choice.bpm:
         track.set("AverageBpm", f"{bpm:.2f}")
     if draft.needs_location:
         absolute = Path(os.path.abspath(decision.path))  # noqa: PTH100 (keeps links)
@@ -133,7 +133,7 @@ def _attributes(decision: Decision) -> dict[str, str]:
 
 def _our_cues(decision: Decision, kept: list[Cue]) -> list[Cue]:
     """Memory cues and hot cues, in the places and slots that the DJ's leave."""
-    ours, bpm = decision.cues_for("rekordbox"), decision.tempo.bpm
+    ours, bpm = decision.cues_for("rekordbox"), decision.grid_choice.bpm
     theirs = [cue for cue in kept if cue.slot is None]
     memory = [cue for cue in ours.memory if not is_marked(cue.start, theirs, bpm)]
     memory = memory[: max(_MEMORY_CUES - len(theirs), 0)]

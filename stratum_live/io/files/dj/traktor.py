@@ -157,7 +157,7 @@ def _read_cue(element: Element) -> Cue:
 
 
 def _entry(decision: Decision) -> Element:
-    draft, bpm = start_entry(TRACK, decision, "traktor"), decision.tempo.bpm
+    draft, bpm = start_entry(TRACK, decision, "traktor"), decision.grid_choice.bpm
     entry = draft.element
     if draft.needs_location:
         _set_location(entry, decision.path)

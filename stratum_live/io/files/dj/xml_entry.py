@@ -35,7 +35,7 @@ def start_entry(tag: str, decision: Decision, program: Program) -> Draft:
     kept = [*cues.from_entry, *from_tags]
     if entry is None or entry.element is None or entry.program != program:
         return Draft(Element(tag), False, True, True, kept, kept)
-    needs_grid = decision.tempo.source != "collection"
+    needs_grid = decision.grid_choice.source != "collection"
     return Draft(deepcopy(entry.element), True, entry.is_moved, needs_grid, kept, from_tags)
 
 

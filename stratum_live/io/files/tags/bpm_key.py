@@ -37,8 +37,8 @@ def store_bpm_and_key(decision: Decision, key_notation: str) -> tuple[bool, list
     """Returns whether the file changed, and the fields in which it keeps another value."""
     check_choice("key_notation", key_notation, KEY_NOTATIONS)
     values = {}
-    if decision.tempo.bpm and not decision.tempo.contradicts_tag_grid:
-        values["bpm"] = f"{decision.tempo.bpm:.2f}"
+    if decision.grid_choice.bpm and not decision.grid_choice.contradicts_tag_grid:
+        values["bpm"] = f"{decision.grid_choice.bpm:.2f}"
     if (key := decision.key) and decision.key_source != "tags":
         notations = {"musical": key.short, "wheel": key.wheel, "open-key": key.open_key}
         values["key"] = notations[key_notation]
@@ -49,7 +49,7 @@ def store_bpm_and_key(decision: Decision, key_notation: str) -> tuple[bool, list
         for field, ours in values.items():
             # Some programs store 0 for a tempo that they do not know.
             theirs = [entry.text for entry in tag.field(field) if entry.text.strip("0., \0")]
-            old_bpm = decision.tempo.replaced_bpm if field == "bpm" else None
+            old_bpm = decision.grid_choice.replaced_bpm if field == "bpm" else None
             is_outdated = old_bpm and all(_is_same(field, str(old_bpm), text) for text in theirs)
             if decision.policy.overwrite_tags or not theirs or is_outdated:
                 to_write[field] = ours

@@ -54,7 +54,7 @@ def write_serato(
 
 def store_serato(decision: Decision) -> bool:
     """Write the decided grid and cues, and say whether the file changed."""
-    if not (decision.tempo.grid or decision.cues.from_entry or decision.cues.hot):
+    if not (decision.grid_choice.grid or decision.cues.from_entry or decision.cues.hot):
         return False
     return edit_tag(decision.path, lambda tag: _changes(tag, decision), "grid and cues")
 
@@ -70,11 +70,11 @@ def _changes(tag: Tag, decision: Decision) -> Changes:
 
     grid, cues = decision.grid_for("serato"), decision.cues_for("serato")
     hot_cues, old_grid = cues.hot, objects.read(GRID)
-    has_room = decision.tempo.replaces_tag_grid or not serato.has_grid(old_grid)
+    has_room = decision.grid_choice.replaces_tag_grid or not serato.has_grid(old_grid)
     if grid and has_room and not markers.is_locked:
         objects.write(GRID, serato.encode_grid(grid))
         objects.write(AUTOTAGS, serato.encode_autotags(grid.bpm, objects.read(AUTOTAGS)))
-    elif decision.tempo.tag_difference:  # our cues belong on the beats that Serato shows
+    elif decision.grid_choice.tag_difference:  # our cues belong on the beats that Serato shows
         duration = decision.analysis.duration + decision.offset("serato")
         if shown := Grid.from_markers(serato.decode_grid(old_grid), duration):
             hot_cues = [cue.clamped() for cue in snap_to_grid(hot_cues, shown)]
@@ -85,7 +85,7 @@ def _changes(tag: Tag, decision: Decision) -> Changes:
     existing = [cue for store in stores.values() for cue in store.cues()]
     new = _placed_entry_cues(cues.from_entry, existing)
     on_buttons = [cue for cue in (*existing, *new) if cue.end is None]
-    new += fill_free_slots(hot_cues, on_buttons, decision.tempo.bpm)
+    new += fill_free_slots(hot_cues, on_buttons, decision.grid_choice.bpm)
     if new := [cue for cue in new if (cue.end or cue.start) <= serato.LATEST_CUE]:
         for name, store in stores.items():
             for cue in new:
