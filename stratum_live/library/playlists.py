@@ -4,8 +4,8 @@ import codecs
 import os
 import re
 from pathlib import Path
-from urllib.parse import unquote
 
+from stratum_live.io.files.file_url import is_file_url, path_of_url
 from stratum_live.system import SYSTEM
 
 PLAYLIST_SUFFIXES = (".m3u", ".m3u8")
@@ -31,8 +31,8 @@ def _decode(data: bytes) -> str:
 
 
 def _resolve(line: str, folder: Path) -> Path:
-    if url := re.match("(?i)file:(?://(?:localhost)?(?=/))?(?:/(?=[a-z]:))?(.*)", line):
-        line = unquote(url[1].replace("%00", ""), errors="surrogateescape")
+    if is_file_url(line):
+        line = path_of_url(line).replace("\0", "")
     path = folder / line
     # A playlist from Windows separates folders with backslashes.
     return path if os.path.lexists(path) else folder / line.replace("\\", "/")

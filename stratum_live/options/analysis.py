@@ -5,8 +5,8 @@ from typing import TypedDict
 import attrs
 
 from stratum_live.options.checks import check_tempo_range
-from stratum_live.options.declaration import BOOLEAN, number, one_of, option
-from stratum_live.options.limits import FASTEST_BPM, MAX_BPM, METHODS, MIN_BPM, SLOWEST_BPM
+from stratum_live.options.declaration import BOOLEAN, TEMPO, one_of, option
+from stratum_live.options.limits import MAX_BPM, METHODS, MIN_BPM
 
 TEMPO_METHODS = (
     "multi",
@@ -26,7 +26,6 @@ KEY_NOTATIONS = ("musical", "wheel", "open-key")
 MIN_CONFIDENCE = 0.5  # for a tag: a value that is more likely wrong than right is not stored
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
-_BPM = number(SLOWEST_BPM, FASTEST_BPM, "BPM")
 # Unlike BOOLEAN, it takes any value by its truth: programs may pass `onsets=1`.
 _TRUTH_VALUE = BOOLEAN._replace(check=lambda _, value: bool(value))
 
@@ -35,9 +34,9 @@ _TRUTH_VALUE = BOOLEAN._replace(check=lambda _, value: bool(value))
 class AnalysisOptions:
     """How a whole file is analysed. A journal stores these fields beside each result."""
 
-    min_bpm: float = option(MIN_BPM, _BPM, "the slowest tempo to report", "BPM")
-    max_bpm: float = option(MAX_BPM, _BPM, "the fastest tempo to report", "BPM")
-    method: str = one_of(METHODS, "what detects the beats")
+    min_bpm: float = option(MIN_BPM, TEMPO, "the slowest tempo to report", "BPM")
+    max_bpm: float = option(MAX_BPM, TEMPO, "the fastest tempo to report", "BPM")
+    method: str = one_of(METHODS, "how to find the beat")
     tempo_method: str = one_of(TEMPO_METHODS, "what finds a file's tempo")
     key_profile: str = one_of(KEY_PROFILES, "the pitch profiles that keys are matched to")
     channel_mode: str = one_of(CHANNEL_MODES, "how a file's channels are mixed")

@@ -20,6 +20,7 @@ from stratum_live.options.checks import (
     check_number,
     check_text,
 )
+from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 
 class ValueType(NamedTuple):
@@ -49,6 +50,9 @@ def number(low: float, high: float, unit: str) -> ValueType:
         from_flag=float,
         to_plain=lambda value: int(value) if float(value).is_integer() else value,
     )
+
+
+TEMPO = number(SLOWEST_BPM, FASTEST_BPM, "BPM")
 
 
 def integer(low: int, high: int) -> ValueType:

@@ -6,17 +6,15 @@ import attrs
 
 from stratum_live.options import limits
 from stratum_live.options.checks import check_tempo_range
-from stratum_live.options.declaration import errors_about, integer, number, one_of, option
-
-_BPM = number(limits.SLOWEST_BPM, limits.FASTEST_BPM, "BPM")
+from stratum_live.options.declaration import TEMPO, errors_about, integer, number, one_of, option
 
 
 @attrs.frozen(kw_only=True)
 class TrackingOptions:
     """Those that a show offers."""
 
-    min_bpm: float = option(limits.MIN_BPM, _BPM, "the slowest tempo to report", "BPM")
-    max_bpm: float = option(limits.MAX_BPM, _BPM, "the fastest tempo to report", "BPM")
+    min_bpm: float = option(limits.MIN_BPM, TEMPO, "the slowest tempo to report", "BPM")
+    max_bpm: float = option(limits.MAX_BPM, TEMPO, "the fastest tempo to report", "BPM")
     coast_bars: float = option(
         limits.COAST_BARS, number(0, math.inf, "bars"), "how long to go on in a breakdown", "BARS"
     )

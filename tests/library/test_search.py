@@ -42,3 +42,9 @@ def test_a_named_playlist_gives_its_tracks_in_its_own_order(encoding, tmp_path):
     (tmp_path / "lists").mkdir()
     (playlist := tmp_path / "lists/Set.M3U").write_bytes("\r\n".join(2 * lines).encode(encoding))
     assert find_audio([playlist]) == paths
+
+
+@pytest.mark.parametrize("url", ["file:///C:/a%20b.mp3", "FILE://localhost/C%3A/a%20b%00.mp3"])
+def test_a_playlists_url_may_name_a_windows_drive(url, tmp_path):
+    (playlist := tmp_path / "set.m3u").write_text(url)
+    assert find_audio([playlist]) == [tmp_path / "C:/a b.mp3"]

@@ -8,16 +8,15 @@ import attrs
 from stratum_live.errors import SettingError
 from stratum_live.options.checks import as_list, check_table
 from stratum_live.options.declaration import (
+    TEMPO,
     TEXT,
     ValueType,
     choice,
     integer,
-    number,
     option,
     options_of,
     to_table,
 )
-from stratum_live.options.limits import FASTEST_BPM, SLOWEST_BPM
 
 
 class Meter(NamedTuple):
@@ -34,11 +33,7 @@ METERS |= {"6/8": Meter(2, 1.5), "12/8": Meter(4, 1.5)}
 @attrs.frozen(kw_only=True)
 class SongConfig:
     name: str = option(None, TEXT, "what the display and the phones call it")
-    bpm: float | None = option(
-        None,
-        number(SLOWEST_BPM, FASTEST_BPM, "BPM"),
-        "its tempo; in dotted quarters for 6/8 and 12/8",
-    )
+    bpm: float | None = option(None, TEMPO, "its tempo; in dotted quarters for 6/8 and 12/8")
     meter: str | None = option(None, choice(tuple(METERS)), "its time signature")
     bars: int | None = option(None, integer(1, 9999), "its length, after which the sequencer stops")
     count_in: int = option(1, integer(1, 2), "how many bars the band counts before it")

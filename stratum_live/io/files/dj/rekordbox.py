@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from stratum_live import __version__
@@ -15,6 +15,7 @@ from stratum_live.io.files.dj.decision import Decision
 from stratum_live.io.files.dj.grid import Marker
 from stratum_live.io.files.dj.kept import MAX_BPM, MAX_SECONDS, KeptTrack
 from stratum_live.io.files.dj.xml_entry import PLAYLIST_NAME, read_number, start_entry, xml_text
+from stratum_live.io.files.file_url import path_of_url
 
 ROOT, TRACK = "DJ_PLAYLISTS", "TRACK"
 _ATTRIBUTES = {"title": "Name", "artist": "Artist", "album": "Album", "genre": "Genre"}
@@ -52,9 +53,7 @@ def write_rekordbox(tracks: Sequence[Decision], target: Path) -> None:
 
 
 def read_location(track: Element) -> str:
-    """The path in a file: URL, with forward slashes."""
-    path = re.sub("(?i)^file:(//(localhost)?(?=/))?", "", track.get("Location", ""))
-    return re.sub("^/(?=[A-Za-z]:)", "", unquote(path, errors="surrogateescape"))
+    return path_of_url(track.get("Location", ""))
 
 
 def read_duration(track: Element) -> float:
