@@ -175,6 +175,8 @@ def _contents(config: ShowConfig) -> str:
     source = config.input
     parts: list[Any] = [source and (source.device or (source.file and source.file.name))]
     parts += [each.name or each.build().name for each in config.outputs]
+    songs = len(config.song)
+    parts.append(songs and f"a set list of {songs} song{'s' * (songs > 1)}")
     parts += [config.offset_ms and f"an offset of {config.offset_ms:g} ms", *config.midi_in]
     return ", ".join(map(str, filter(None, parts))) or "no outputs"
 

@@ -133,3 +133,11 @@ def test_a_files_copy_of_version_1_gets_that_files_comments(path, state_folder, 
     assert ("older than" in str(recovery.restore({}))) == is_file_newer
     recovery.restore({"confirmed": True})
     assert editor.document.text == f"{SHOW}offset_ms = -30\n"
+
+
+def test_the_offer_names_a_set_list():
+    editor, recovery = opened()
+    for name in ("Opener", "Waltz"):
+        edit(editor, "add_song", settings={"name": name})
+    recovery.close()
+    assert opened()[1].offer.endswith(": a set list of 2 songs.")
