@@ -9,7 +9,7 @@ from harness import signals
 from harness.idle_show import answers_of, idle_show
 from harness.music import RATE, groove, write
 from harness.osc import free_port
-from harness.panel.browser import ENTER, ESCAPE, LAPTOP, MISSING, PHONE, SMALL_PHONE
+from harness.panel.browser import ENTER, ESCAPE, LAPTOP, MISSING, PHONE, SMALL_PHONE, TAB
 from harness.panel.client import panel_of
 from harness.waiting import wait_until
 from stratum_live import Show
@@ -166,6 +166,20 @@ def test_enter_and_space_press_a_button_that_tab_reached_and_are_controls_otherw
         wait_until(lambda: len(answers) >= 7, "seven answers")
     said = [each.words.split()[0] for each in answers]
     assert said == ["nudged", "nudged", "this", "that", "tap", "nudged", "that"]
+
+
+@pytest.mark.parametrize("songs", [[], [{"name": "Opener"}]])
+def test_tab_goes_through_the_pad_row_by_row(browser, songs):
+    with panel_of(idle_show(120, song=songs)) as panel:
+        browser.open_panel(f"{panel.urls[0]}#run")
+        browser.wait_for("#controls", "Next song" if songs else "Relearn")
+        browser.tab_to("#controls button")
+        reached = []
+        for _ in browser.run(BOXES, "#controls button"):
+            (box,) = browser.run(BOXES, "#controls :focus")
+            reached.append((box["top"], box["left"]))
+            browser.keys(TAB)
+    assert reached == sorted(set(reached))
 
 
 def test_no_answer_hides_an_output_that_is_down_or_names_a_key(browser, tmp_path):

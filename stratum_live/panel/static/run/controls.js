@@ -61,14 +61,16 @@ export class Controls {
 
   /** A control goes on the pad if the style sheet gives it an area there, and else under More. */
   #arrange() {
-    const areas = getComputedStyle(byId("controls")).gridTemplateAreas.split(/[" ]+/);
+    const areas = new Set(getComputedStyle(byId("controls")).gridTemplateAreas.match(/\w+/g));
     for (const [name, button] of this.#buttons) {
-      const isOnPad = areas.includes(name);
+      const isOnPad = areas.has(name);
       button.style.gridArea = isOnPad ? name : "";
       button.hidden = !isOnPad && SET_LIST_CONTROLS.includes(name);
-      if (isOnPad) byId("open-more").before(button);
-      else byId("more-controls").append(button);
+      if (!isOnPad) byId("more-controls").append(button);
     }
+    // Tab follows the document's order, so that is made the order of the areas.
+    const buttonIn = (area) => (area === "more" ? byId("open-more") : this.#buttons.get(area));
+    byId("controls").append(...[...areas].map(buttonIn));
   }
 
   #showSwitches() {

@@ -35,12 +35,15 @@ export class UndoNotice {
   #kind;
 
   constructor(card, id, kind) {
-    [this.#card, this.#element, this.#kind] = [card, byId(id).querySelector(".removed"), kind];
-    const [undo, close] = this.#element.querySelectorAll("button");
-    undo.onclick = () => card.request("undo_removal");
-    close.onclick = () => {
+    [this.#card, this.#kind] = [card, kind];
+    const words = make("p", { className: "wide" });
+    words.setAttribute("role", "status");
+    const undo = button("Undo", () => card.request("undo_removal"));
+    const close = button("Close", () => {
       this.#element.hidden = true;
-    };
+    });
+    this.#element = make("div", { className: "removed row", hidden: true }, words, undo, close);
+    byId(id).querySelector(".notices").prepend(this.#element);
   }
 
   show(removed) {
