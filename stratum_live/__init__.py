@@ -1,22 +1,6 @@
 """Stratum Live: beat tracking for the stage, and tempo, grid and key for files."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
-
-from stratum_live.chords import Chord
-from stratum_live.errors import StratumError
-from stratum_live.events import (
-    BandOnset,
-    Beat,
-    ChordChange,
-    Event,
-    KeyChange,
-    Levels,
-    SectionChange,
-    State,
-    StateChange,
-)
-from stratum_live.keys import Key
 
 __version__ = "0.3.0"
 __all__ = [
@@ -39,16 +23,46 @@ __all__ = [
     "analyze_file",
 ]
 
-# Loaded on first use, so that `stratum-live --help` need not wait for numpy and numba.
-_HOMES = {
-    "Analysis": "results",
-    "Show": "live",
-    "StreamAnalyzer": "stream",
-    "analyze": "offline",
-    "analyze_file": "library",
+# Each name is loaded on first use. So `stratum-live --help` need not wait for numpy and numba,
+# and next to nothing is imported before `__main__.main` can catch Ctrl-C.
+_NAMES_BY_MODULE = {
+    "chords": ["Chord"],
+    "errors": ["StratumError"],
+    "events": [
+        "BandOnset",
+        "Beat",
+        "ChordChange",
+        "Event",
+        "KeyChange",
+        "Levels",
+        "SectionChange",
+        "State",
+        "StateChange",
+    ],
+    "keys": ["Key"],
+    "library": ["analyze_file"],
+    "live": ["Show"],
+    "offline": ["analyze"],
+    "results": ["Analysis"],
+    "stream": ["StreamAnalyzer"],
 }
 
+TYPE_CHECKING = False  # Type checkers take this for typing's own, which is slow to import.
 if TYPE_CHECKING:
+    from stratum_live.chords import Chord
+    from stratum_live.errors import StratumError
+    from stratum_live.events import (
+        BandOnset,
+        Beat,
+        ChordChange,
+        Event,
+        KeyChange,
+        Levels,
+        SectionChange,
+        State,
+        StateChange,
+    )
+    from stratum_live.keys import Key
     from stratum_live.library import analyze_file
     from stratum_live.live import Show
     from stratum_live.offline import analyze
@@ -57,6 +71,13 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        if name in _NAMES_BY_MODULE:  # as in `stratum_live.errors.SettingError`
+            return import_module(f"{__name__}.{name}")
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

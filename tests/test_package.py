@@ -70,3 +70,26 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "numba", "rich"} & set(
         run(sys.executable, "-c", program, cwd=ROOT).split()
     )
+
+
+def test_a_module_of_the_package_needs_no_import_of_its_own():
+    program = "import stratum_live; print(stratum_live.errors.SettingError.__name__)"
+    assert run(sys.executable, "-c", program, cwd=ROOT).strip() == "SettingError"
+
+
+INTERRUPTED_IMPORT = """
+import runpy, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == sys.argv[1]:
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(interrupt)
+runpy.run_module("stratum_live", run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("module", ["stratum_live.errors", "dataclasses", "argparse"])
+def test_ctrl_c_during_the_first_imports_prints_nothing(module):
+    command = [sys.executable, "-c", INTERRUPTED_IMPORT, module]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")
