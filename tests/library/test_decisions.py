@@ -1,15 +1,12 @@
-"""Whose grid, tempo, key and cues stand, read back from all that a batch writes."""
+"""Whose grid, tempo and key stand, read back from all that a batch writes."""
 
 import csv
-import json
 import os
 import struct
 import sys
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from tempfile import mkdtemp
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import mido
@@ -21,68 +18,32 @@ from hypothesis import strategies as st
 from sidecaramel import tags as serato
 
 from harness import sample_collections as dj
-from stratum_live.cli import build_parser
 from stratum_live.keys import Key
 from stratum_live.library import export_collection, load_analysis, write_tags
-from stratum_live.library.batch_writer import BatchWriter, OutputOptions
-from stratum_live.library.partial_exports import PartialExports
 from tests import tagged, tracks
 from tests.io.files.tags.test_serato import (
     GRID,
-    LEGACY,
     LOCK,
     MARKERS,
-    legacy_markers,
     markers,
     objects_of,
     song,
 )
-
-CLUB = tracks.club()  # 120 BPM from 0.5 s, in F# minor
-UNSURE = replace(CLUB, grid_confidence=0.09)
-EXPORTS = [f"--export={name}" for name in ("rekordbox", "traktor", "csv", "json", "beats", "midi")]
-EVERYTHING = [*EXPORTS, "--write-tags", "--write-serato"]
+from tests.library.batches import (
+    CLUB,
+    EVERYTHING,
+    EXPORTS,
+    UNSURE,
+    hand_set,
+    run,
+    traktor,
+    values,
+    written,
+)
 
 
 def serato_grid(start, bpm):
     return b"\1\0" + struct.pack(">Iff", 1, start, bpm) + b"\0"
-
-
-def hand_set(start, bpm, slot=-1):
-    return f'<TEMPO BPM="{bpm}"/>' + dj.cue("Beat Marker", start, slot, kind=4)
-
-
-def traktor(path, children, is_locked=False):
-    return dj.traktor(dj.traktor_entry(path, children, 'LOCK="1"' * is_locked))
-
-
-def run(analyses, *flags, keep=None):
-    """Write as `stratum-live analyze` does. Returns the folder of exports, and the messages."""
-    out = Path(mkdtemp(dir=next(iter(analyses)).parent))
-    if keep:
-        (out / "keep").write_text(keep, "utf-8")
-        flags = (*flags, f"--keep={out / 'keep'}")
-    arguments = build_parser().parse_args(["analyze", "music", f"--output={out}", *flags])
-    options = OutputOptions(**{name: getattr(arguments, name) for name in OutputOptions.__slots__})
-    messages = []
-    writer = BatchWriter(options, list(analyses), PartialExports(out / "record"), messages.append)
-    for path, analysis in analyses.items():
-        writer.add(writer.decide(path, analysis))
-    writer.finish()
-    assert not writer.failures, messages
-    return out, "\n".join(messages)
-
-
-def written(path, analysis=CLUB, *flags, keep=None):
-    out, messages = run({path: analysis}, *(flags or EVERYTHING), keep=keep)
-    track = ElementTree.parse(out / "rekordbox.xml").find("COLLECTION/TRACK")
-    entry = ElementTree.parse(out / "traktor.nml").find("COLLECTION/ENTRY")
-    return SimpleNamespace(out=out, messages=messages, track=track, entry=entry, path=path)
-
-
-def values(element, query, *names):
-    rows = [tuple(found.get(name) for name in names) for found in element.iterfind(query)]
-    return [row[0] for row in rows] if len(names) == 1 else rows
 
 
 def tempi_in_exports(done):
@@ -238,81 +199,9 @@ def test_a_grid_that_an_earlier_release_began_on_a_pickup_keeps_our_bars(tmp_pat
     assert values(written(path, analysis).track, "TEMPO", "Inizio", "Battito") == [("0.350", "3")]
 
 
-def test_load_and_fade_cues_become_plain_cues_in_rekordbox(flac):
-    cues = "".join(dj.cue("n.n.", 10 * kind, kind, kind=kind) for kind in (1, 2, 3))
-    done = written(flac, keep=traktor(flac, cues))
-    marks = values(done.track, "POSITION_MARK", "Start", "Type")
-    assert marks[:3] == [("10.000", "0"), ("20.000", "0"), ("30.000", "0")]
-    assert values(done.entry, "CUE_V2", "TYPE")[:3] == ["1", "2", "3"]
-
-
 def test_a_new_traktor_entry_is_dated(flac):
     before, stated = date.today(), written(flac).entry.get("MODIFIED_DATE")
     assert before <= date(*map(int, stated.split("/"))) <= date.today()
-
-
-@pytest.mark.parametrize(
-    "grid", [dj.grid(3, 99, slot=0), dj.grid(3, 99) + dj.cue("AutoGrid", 3, 0)], ids=["one", "two"]
-)
-@pytest.mark.parametrize("is_locked", [False, True])
-def test_traktors_automatic_hot_cue_goes_with_its_grid(grid, is_locked, flac):
-    done = written(flac, keep=traktor(flac, grid, is_locked))
-    first = ["AutoGrid" if is_locked else "Intro"]
-    assert values(done.entry, "CUE_V2[@HOTCUE='0']", "NAME") == first
-    assert values(done.track, "POSITION_MARK[@Num='0']", "Name") == first
-    assert ("AutoGrid" in str(serato.read_serato_metadata(str(flac))["cues"])) == is_locked
-
-
-def test_a_hand_set_marker_on_a_button_outlives_its_grid(flac):
-    done = written(flac, CLUB, *EXPORTS, "--replace-grids", keep=traktor(flac, hand_set(3, 99, 0)))
-    assert values(done.entry, "CUE_V2[@HOTCUE='0']", "START", "TYPE") == [("3000", "0")]
-
-
-@pytest.mark.parametrize(("theirs", "ours"), [(0, 10), (8, 2), (12, 0)])
-def test_our_memory_cues_take_what_the_djs_leave_of_ten(theirs, ours, flac):
-    parts = [p for n in range(6) for p in ((8, "groove"), (4 + n, "break"), (4, "drop"))]
-    marks = "".join(dj.mark("Mine", 3 + n, -1) for n in range(theirs))
-    done = written(flac, tracks.arranged(parts), keep=dj.rekordbox(dj.rekordbox_track(flac, marks)))
-    memory = values(done.track, "POSITION_MARK[@Num='-1']", "Name", "Start")
-    assert [name for name, _ in memory] == ["Mine"] * theirs + ["Break", "Drop"] * (ours // 2)
-    assert not ours or memory[-1][1] == "214.500"  # the drop after the longest break
-
-
-@pytest.mark.parametrize("codec", ["flac", "wav", "alac"])
-def test_cues_and_loops_in_serato_tags_are_carried_beside_the_collections(codec, tmp_path):
-    stored = [
-        serato.encode_cue_entry(0, 9000, (1, 2, 3), "<Voice>\7"),
-        serato.encode_cue_entry(1, 20_000, (1, 2, 3), "In both"),
-        serato.encode_cue_entry(6, 70_000, (1, 2, 3), "Late"),
-        serato.encode_loop_entry(0, 40_000, 42_000, (1, 2, 3), "Loop"),
-    ]
-    path = song(tmp_path, codec, {MARKERS: markers(*stored)})
-    keep = dj.rekordbox(dj.rekordbox_track(path, dj.mark("Mine", 20, 0)))
-    for _ in range(2):
-        done = written(path, CLUB, *EXPORTS, keep=keep)
-        assert values(done.track, "POSITION_MARK", "Name", "Start", "End", "Num")[:4] == [
-            ("Mine", "20", None, "0"),
-            ("Late", "70.000", None, "6"),
-            ("<Voice>\ufffd", "9.000", None, "1"),
-            ("Loop", "40.000", "42.000", "-1"),
-        ]
-        assert len(values(done.track, "POSITION_MARK[@Red='1']", "Name")) == 4
-        assert {"Mine", "Late", "Loop"} <= set(values(done.entry, "CUE_V2", "NAME"))
-        keep = (done.out / "rekordbox.xml").read_text("utf-8")
-
-
-def test_the_legacy_serato_object_overrides_the_first_cues(tmp_path):
-    stored = [serato.encode_cue_entry(n, 5000 + n, (1, 2, 3), f"Cue {n}") for n in (0, 1, 5)]
-    objects = {MARKERS: markers(*stored), LEGACY: legacy_markers({0: [9000]}, {}, is_mp4=False)}
-    done = written(song(tmp_path, "wav", objects), UNSURE, *EXPORTS)
-    marks = values(done.track, "POSITION_MARK", "Name", "Start")
-    assert marks == [("Cue 0", "9.000"), ("Cue 5", "5.005")]
-
-
-def test_serato_tags_that_cannot_be_read_are_named_and_stop_no_export(tmp_path):
-    done = written(song(tmp_path, "wav", {MARKERS: b"\2\0new"}), CLUB, *EXPORTS)
-    warnings = json.loads((done.out / "a.wav.json").read_text())["warnings"]
-    assert "Serato tags were passed over: its Serato cues are in an unknown" in warnings[-1]
 
 
 def test_tracks_that_were_not_found_are_listed_and_a_tie_writes_no_grid_of_another(tmp_path):
