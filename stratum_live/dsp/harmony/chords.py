@@ -59,9 +59,9 @@ def _segments(duration: float, beats: Doubles, places: Doubles) -> tuple[Doubles
 
 def _integrate(frames: Floats, edges: Doubles) -> Floats:
     """The integral over time of each column, from each edge to the next."""
-    frame_edges = PITCH_START + (np.arange(len(frames) + 1) - 0.5) / PITCH_FPS
-    totals = [
-        np.interp(edges, frame_edges, np.r_[0, column.cumsum(dtype=np.float64)])
-        for column in frames.T
-    ]
-    return np.asarray(np.diff(totals).T / PITCH_FPS, np.float32)
+    positions = np.clip((edges - PITCH_START) * PITCH_FPS + 0.5, 0, len(frames))
+    padded, frame = np.vstack([frames, np.zeros(CHORDS, np.float32)]), positions.astype(int)
+    # The sum up to the end of each edge's frame, less the part of that frame after the edge.
+    after = (frame + 1 - positions)[:, None] * padded[frame]
+    totals = padded.cumsum(axis=0, dtype=np.float64)[frame] - after
+    return np.asarray(np.diff(totals, axis=0) / PITCH_FPS, np.float32)

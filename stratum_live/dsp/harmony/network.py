@@ -12,8 +12,17 @@ import numpy as np
 from stratum_live.dsp.arrays import quick_log
 from stratum_live.dsp.compiled import Floats, Record, subkernel
 from stratum_live.dsp.frontend.pitch import NOTES
+from stratum_live.dsp.harmony.convolution import (
+    CHANNELS,
+    FEATURES,
+    MEMORY_OFFSETS,
+    Convolution,
+    convolve,
+    feature_offsets,
+    quantise_inputs,
+)
 from stratum_live.dsp.harmony.notes import OCTAVES
-from stratum_live.dsp.network.dense import Dense, apply_dense, prepare_dense
+from stratum_live.dsp.network.dense import Dense, prepare_dense
 
 # Each note enters twice, on a log scale: against the running level, and against its neighbours.
 CLASS_INPUTS = 2 * OCTAVES
@@ -23,7 +32,6 @@ NEIGHBOURS = 6  # semitones on either side
 CONTRAST_FLOOR = 0.003  # a share of the running level, so that faint noise has no contrast
 QUIETEST_LEVEL = 1e-6
 
-CHANNELS = 32
 SHARED_CHANNELS = 8  # the first channels, which the other pitch classes see too
 LAYER_INPUTS = 2 * CHANNELS + 12 * SHARED_CHANNELS
 # The time constant of each layer's moving average, in frames. The last layer is the output.
@@ -37,6 +45,11 @@ CHORD_OUTPUT, KEY_OUTPUT, LOOK_AHEAD_OUTPUT = 0, 3, 5
 LOOK_AHEAD_FRAMES = (0, 2, 4, 7, 11)
 OUTPUTS = LOOK_AHEAD_OUTPUT + 3 * len(LOOK_AHEAD_FRAMES)
 
+# What each layer reads, in the order of its weights.
+_EMBED_OFFSETS = feature_offsets(range(12), CLASS_INPUTS)
+_LAYER_OFFSETS = np.concatenate(
+    [feature_offsets([0], CHANNELS), MEMORY_OFFSETS, feature_offsets(range(12), SHARED_CHANNELS)]
+)
 _RATES = 1 / np.array(MEMORY_FRAMES, np.float32)
 # Added to decaying averages, to keep a long silence out of the slow denormal range.
 _TINY = np.float32(1e-20)
@@ -47,11 +60,10 @@ class HarmonyNetwork(Record):
     level_weight: float  # rises to 1, so that the level is unbiased from the first frame
     padded_notes: Annotated[Floats, NOTES + 2 * NEIGHBOURS]
     scaled: Annotated[Floats, 2, NOTES]
-    # The twelve classes twice over, so that the intervals above any class are contiguous.
-    circle: Annotated[Floats, 24 * CLASS_INPUTS]
-    inputs: Annotated[Floats, LAYER_INPUTS]
-    hidden: Annotated[Floats, 12, CHANNELS]
-    memory: Annotated[Floats, LAYERS, 12, CHANNELS]
+    inputs: Annotated[Floats, FEATURES]  # only the first CLASS_INPUTS channels are used
+    hidden: Annotated[Floats, FEATURES]
+    memory: Annotated[Floats, LAYERS, FEATURES]
+    convolution: Convolution
     outputs: Annotated[Floats, 12, OUTPUTS]
     embed: Dense
     layers: Annotated[list[Dense], LAYERS]
@@ -67,18 +79,28 @@ def prepare_network(network: HarmonyNetwork, weights: dict[str, Floats]) -> None
 def step_network(network: HarmonyNetwork, notes: Floats) -> None:
     """Fill `outputs` from the next frame's notes."""
     _scale_notes(network, notes)
-    circle = network.circle[:]
+    convolution, hidden = network.convolution, network.hidden[:]
     for root in range(12):
         for i in range(CLASS_INPUTS):
             value = network.scaled[i // OCTAVES, 12 * (i % OCTAVES) + root]
-            circle[root * CLASS_INPUTS + i] = circle[(root + 12) * CLASS_INPUTS + i] = value
-        for i in range(CHANNELS):
-            network.hidden[root, i] = 0
-    for root in range(12):
-        apply_dense(network.embed, circle[root * CLASS_INPUTS :][: 12 * CLASS_INPUTS], -np.inf)
-        _add_gated(network, network.embed, root)
+            network.inputs[root * CHANNELS + i] = value
+    for i in range(FEATURES):
+        hidden[i] = 0
+    quantise_inputs(convolution, network.inputs[:], hidden)  # zeros, as this layer has no memory
+    convolve(convolution, network.embed, _EMBED_OFFSETS, 2 * CHANNELS)
+    _add_gated(convolution, hidden)
     for index in range(LAYERS):
-        _step_layer(network, index)
+        is_last, memory, rate = index == LAYERS - 1, network.memory[index], _RATES[index]
+        quantise_inputs(convolution, hidden, memory)
+        for i in range(FEATURES):
+            memory[i] += rate * (hidden[i] - memory[i]) + _TINY
+        outputs = OUTPUTS if is_last else 2 * CHANNELS
+        convolve(convolution, network.layers[index], _LAYER_OFFSETS, outputs)
+        if not is_last:
+            _add_gated(convolution, hidden)
+    for root in range(12):
+        for i in range(OUTPUTS):
+            network.outputs[root, i] = convolution.outputs[0, root * CHANNELS + i]
 
 
 @subkernel
@@ -105,30 +127,8 @@ def _scale_notes(network: HarmonyNetwork, notes: Floats) -> None:
 
 
 @subkernel
-def _step_layer(network: HarmonyNetwork, index: int) -> None:
-    layer, circle, inputs = network.layers[index], network.circle, network.inputs
-    for root in range(24):
-        for i in range(SHARED_CHANNELS):
-            circle[root * SHARED_CHANNELS + i] = network.hidden[root % 12, i]
-    rate = _RATES[index]
-    for root in range(12):
-        for i in range(CHANNELS):
-            now, before = network.hidden[root, i], network.memory[index, root, i]
-            inputs[i], inputs[CHANNELS + i] = now, before
-            network.memory[index, root, i] = before + rate * (now - before) + _TINY
-        for i in range(12 * SHARED_CHANNELS):
-            inputs[2 * CHANNELS + i] = circle[np.uint64(root * SHARED_CHANNELS + i)]
-        apply_dense(layer, inputs[:], -np.inf)
-        if index < LAYERS - 1:
-            _add_gated(network, layer, root)
-        else:
-            for i in range(OUTPUTS):
-                network.outputs[root, i] = layer.output[i]
-
-
-@subkernel
-def _add_gated(network: HarmonyNetwork, layer: Dense, root: int) -> None:
+def _add_gated(convolution: Convolution, hidden: Floats) -> None:
     """A residual gated linear unit: the second half of the layer's output gates the first."""
-    for i in range(CHANNELS):
-        gate = min(max(layer.output[CHANNELS + i], np.float32(0)), np.float32(1))
-        network.hidden[root, i] += gate * layer.output[i]
+    for i in range(FEATURES):
+        gate = min(max(convolution.outputs[1, i], np.float32(0)), np.float32(1))
+        hidden[i] += gate * convolution.outputs[0, i]

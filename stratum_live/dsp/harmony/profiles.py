@@ -25,7 +25,8 @@ def key_matrix(profile: Floats) -> Floats:
 
     `profile` is `(2, FEATURE_ROWS, 12)`: the weights for C major and for C minor.
     """
-    return np.array([np.roll(mode, tonic, 1).ravel() for mode in profile for tonic in range(12)])
+    intervals = (np.arange(12) - np.arange(12)[:, None]) % 12  # of each pitch class, by tonic
+    return profile[:, :, intervals].swapaxes(1, 2).reshape(KEYS, -1)
 
 
 def load_profile(name: str) -> Floats:
