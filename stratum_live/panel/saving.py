@@ -109,14 +109,14 @@ class Saver:
             return "has outputs or MIDI inputs that this show's flags replaced"
         return None
 
-    def _keep_file(self, path: Path) -> Path | None:
+    def _keep_file(self, path: Path) -> Path:
         ours = self._editor.document
         try:
             theirs = ShowDocument.read(path)
             theirs.config()
         except SettingError as error:
             raise FormatError(f"{path}: {error}") from error
-        backup = _back_up(path, _encode(ours.moved_to(path).text)) if ours.has_changes else None
+        backup = _back_up(path, _encode(ours.moved_to(path).text))
         self._editor.run(theirs, allow_failed_input=True)
         self._editor.last_removal = None
         return backup

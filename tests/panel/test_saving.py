@@ -157,6 +157,12 @@ def test_any_edit_by_hand_is_asked_about_and_both_versions_are_kept(path, old, n
     assert save(saver, path) == {"saved": path, "backup": None}
 
 
+def test_loading_a_file_that_was_overwritten_keeps_the_show_that_it_held(path):
+    _, saver = opened(path)
+    path.write_text("offset_ms = 200\n")
+    assert save(saver, path, "file")["backup"].read_text() == SHOW
+
+
 def test_a_file_that_was_broken_by_hand_cannot_be_loaded_but_can_be_replaced(path):
     _, saver = opened(path)
     backups = []

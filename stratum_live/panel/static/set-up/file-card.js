@@ -57,7 +57,7 @@ export class FileCard extends Card {
   async #save(keep) {
     this.#question.close();
     if (!(await this.#applyOpenForms())) {
-      return this.showError("Nothing was saved: correct or cancel the open form under Outputs.");
+      return this.showError("Nothing was saved: correct or cancel the Edit form that is open.");
     }
     const reply = await this.request("save", { path: byId("path").value, keep });
     const { conflict, is_own_file, saved, backup } = reply?.result ?? {};
