@@ -80,7 +80,7 @@ class ShowAnalyzer(StreamAnalyzer):
 
     @property
     def operator_range(self) -> tuple[float, float]:
-        return self._performance.tempo_range
+        return self._performance.operator_range
 
     def arm(self, song: SongConfig) -> None:
         """Stop the beats, and wait for this song's count-in."""
@@ -99,7 +99,7 @@ class ShowAnalyzer(StreamAnalyzer):
 
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
         super().set_tempo_range(min_bpm, max_bpm)
-        self._performance.note_tempo_range(self.tempo_range)
+        self._performance.operator_range = self.tempo_range
 
     def note_press(self, time: float, words: str, lasting: tuple[str, ...]) -> None:
         """The operator has worked a control. The arguments are those of `Recorder.add_press`."""

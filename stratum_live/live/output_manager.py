@@ -43,7 +43,7 @@ class OutputManager:
         self._attached: tuple[RunningOutput, ...] = ()
         self._numbers = itertools.count(1)
         self._lock = threading.Lock()
-        # The latest state, key and section, for outputs that connect later.
+        # The latest state, key, chord and section, for outputs that connect later.
         self._latched: dict[type, TimedEvent[Any]] = {}
         self._stopped: list[OutputRunner] = []
         self._is_open = False

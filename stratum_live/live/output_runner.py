@@ -119,7 +119,7 @@ class OutputRunner:
     def _open(self) -> None:
         self._run_calls()
         self.output.open()
-        # After reconnecting, drop the missed events but for the latest state, key and section.
+        # After reconnecting, drop the missed events but for the latched ones.
         if self._failure:
             self._inbox.clear()
             self._replay_latched()
@@ -136,7 +136,10 @@ class OutputRunner:
         self.output.timers.clear()
 
     def _replay_latched(self) -> None:
-        self.post([replace(timed, is_replayed=True) for timed in tuple(self._latched.values())])
+        """They go to the front of the inbox, because a newer one may be posted meanwhile."""
+        for timed in reversed(tuple(self._latched.values())):
+            if isinstance(timed.event, self.output.event_types):
+                self._inbox.appendleft(replace(timed, is_replayed=True))
 
     def _send_due(self) -> None:
         output = self.output

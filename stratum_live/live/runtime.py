@@ -1,6 +1,5 @@
 """A show's clock, threads and ports. `replay/` has a subclass in which all three are simulated."""
 
-import contextlib
 import queue
 import threading
 import time
@@ -56,8 +55,10 @@ class ThreadWorker:
         while (due := self._step()) is not None:
             wait = due - time.perf_counter()
             if wait > _FINAL_SLEEP:
-                with contextlib.suppress(queue.Empty):
+                try:
                     self._wakeup.get(timeout=wait - _FINAL_SLEEP)
+                except queue.Empty:
+                    continue
             elif wait > 0:
                 time.sleep(wait)
 

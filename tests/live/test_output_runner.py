@@ -16,6 +16,15 @@ from stratum_live.live.callback_output import CallbackOutput
 from stratum_live.live.output_runner import OutputRunner
 
 
+class DownAtFirst(CallbackOutput):
+    openings = 0
+
+    def open(self):
+        self.openings += 1
+        if self.openings == 1:
+            raise OSError("the network is down")
+
+
 @contextmanager
 def running(*outputs):
     runners = [OutputRunner(output, {}) for output in outputs]
@@ -114,14 +123,7 @@ def test_a_tcp_receiver_may_be_absent_come_go_and_come_again():
 
 
 def test_an_output_whose_close_raises_is_logged_and_opened_again(caplog):
-    class Broken(CallbackOutput):
-        openings = 0
-
-        def open(self):
-            self.openings += 1
-            if self.openings == 1:
-                raise OSError("the network is down")
-
+    class Broken(DownAtFirst):
         def close(self):
             raise ValueError("a bug")
 
@@ -134,3 +136,21 @@ def test_an_output_whose_close_raises_is_logged_and_opened_again(caplog):
     show.run(1001.5)
     assert (runner.status.is_up, runner.output.openings) == (True, 2)
     assert "failed to close" in caplog.text
+
+
+def test_a_state_that_is_posted_as_an_output_reconnects_comes_after_the_replayed_one():
+    old, new = (TimedEvent(StateChange(0, state), 0) for state in (State.LOCKED, State.LISTENING))
+
+    class Latched(dict):
+        def values(self):
+            if output.openings:
+                runner.post([new])  # as the audio thread may, at this moment
+            return [old]
+
+    simulation, received = ScriptedShow().simulation, []
+    output = DownAtFirst(received.append, (StateChange,))
+    output.clock = simulation.clock
+    runner = OutputRunner(output, Latched(), simulation)
+    runner.worker.start()
+    simulation.sleep(2)
+    assert received == [old.event, new.event]

@@ -235,11 +235,10 @@ class OscOutput(UdpOutput):
         self._trigger(section)
 
     def _set_phases(self, pulse: Pulse, phase: float) -> None:
-        self._values.update(
-            phase=min(phase, _MAX_PHASE),
-            bar_phase=min((pulse.beat_in_bar - 1 + phase) / pulse.beats_per_bar, _MAX_PHASE),
-            phrase_phase=min(pulse.phrase_phase + phase * pulse.share_of_phrase, _MAX_PHASE),
-        )
+        values = self._values
+        values["phase"] = min(phase, _MAX_PHASE)
+        values["bar_phase"] = min((pulse.beat_in_bar - 1 + phase) / pulse.beats_per_bar, _MAX_PHASE)
+        values["phrase_phase"] = min(pulse.phrase_phase + phase * pulse.share_of_phrase, _MAX_PHASE)
 
     def _send_levels(self, levels: Levels) -> None:
         values, pulse = self._values, self._pulse

@@ -7,6 +7,7 @@ sends anything back itself, and otherwise unconfirmed.
 import contextlib
 import errno
 import math
+from collections.abc import Sequence
 
 from stratum_live.io.address import Address
 from stratum_live.io.outputs.output import Clock, PulsedOutput
@@ -63,8 +64,11 @@ class UdpSender:
         """Does nothing while it is closed."""
         if not self._is_open:
             return
+        if self.source_port is None:
+            self.sent += self._send(datagrams)
+            return
         for datagram in datagrams:
-            self.sent += self._send_from_source_port(datagram) or self._send(datagram)
+            self.sent += self._send_from_port(self.source_port, datagram) or self._send([datagram])
 
     def check(self, *, may_probe: bool = True) -> None:
         """Update `problem` and `is_confirmed`."""
@@ -72,7 +76,7 @@ class UdpSender:
             return
         now, interval = self._clock(), _PROBE_SECONDS_IF_DOWN if self.problem else _PROBE_SECONDS
         if self.probe and may_probe and now - self._sent_at >= interval:
-            self._send(self.probe)
+            self._send([self.probe])
         # Windows reports a refusal only to `recv`, once for each datagram.
         for _ in range(_MAX_REPLIES):
             try:
@@ -87,29 +91,34 @@ class UdpSender:
         if self.is_confirmed or now - self._accepted_since > quiet_seconds:
             self.problem = None
 
-    def _send(self, datagram: bytes) -> bool:
-        """An error is usually about an earlier datagram, so this one gets a second try."""
-        self._sent_at = self._clock()
-        for _ in range(2):
-            try:
-                self._socket.send(datagram)
-            except OSError as error:
-                self._note_error(error)
-            else:
-                self._accepted_since = min(self._accepted_since, self._sent_at)
-                return True
-        return False
+    def _send(self, datagrams: Sequence[bytes]) -> int:
+        """Returns how many of them the system accepted."""
+        accepted, now = 0, self._clock()
+        for datagram in datagrams:
+            self._sent_at = now
+            # An error is usually about an earlier datagram, so this one gets a second try.
+            for _attempt in (1, 2):
+                try:
+                    self._socket.send(datagram)
+                except OSError as error:
+                    self._note_error(error)
+                else:
+                    accepted += 1
+                    if now < self._accepted_since:
+                        self._accepted_since = now
+                    break
+        return accepted
 
-    def _send_from_source_port(self, datagram: bytes) -> bool:
+    def _send_from_port(self, port: int, datagram: bytes) -> bool:
         """The port is bound for this one datagram, so that a desk can take it at any other time.
 
         Refusals of such a datagram are never seen, so a receiver that refuses is not sent any.
         """
         local, destination = self.endpoints
-        if self.source_port is None or local == destination[0] or self.problem == _REFUSED:
+        if local == destination[0] or self.problem == _REFUSED:
             return False
         with contextlib.suppress(OSError):
-            self._socket.send_from((local, self.source_port), destination, datagram)
+            self._socket.send_from((local, port), destination, datagram)
             return True
         return False
 

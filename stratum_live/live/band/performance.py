@@ -56,7 +56,7 @@ class Performance:
         self.stage = Stage.FREE
         self.changes: list[TransportChange] = []
         # The operator's tempo range and meter, which hold wherever the song gives none.
-        self.tempo_range = tempo_range
+        self.operator_range = tempo_range
         self.operator_meter: int | None = None
         predictor, self._meters = engine.predictor, engine.meters
         self._predictor, self._coast_bars = predictor, float(predictor.coast_bars)
@@ -96,9 +96,6 @@ class Performance:
     def take_changes(self) -> list[TransportChange]:
         changes, self.changes = self.changes, []
         return changes
-
-    def note_tempo_range(self, tempo_range: tuple[float, float]) -> None:
-        self.tempo_range = tempo_range
 
     def set_meter(self, beats: int | None) -> None:
         """The operator's meter acts at once, even on a song that has its own."""
@@ -229,7 +226,9 @@ class Performance:
         self.changes.append(TransportChange(time, False))
 
     def _set_tempo(self, now: float, bpm: float | None) -> None:
-        slowest, fastest = (bpm / _TEMPO_FACTOR, bpm * _TEMPO_FACTOR) if bpm else self.tempo_range
+        slowest, fastest = (
+            (bpm / _TEMPO_FACTOR, bpm * _TEMPO_FACTOR) if bpm else self.operator_range
+        )
         limits = max(slowest, SLOWEST_BPM), min(fastest, FASTEST_BPM)
         controls.set_tempo_range(self._predictor, now, *limits)
 
@@ -238,4 +237,4 @@ class Performance:
 
     def _rules(self) -> CountRules:
         meter = self.song_meter or Meter(self.operator_meter or 4)
-        return CountRules(meter, self._song.bpm, self.tempo_range, self._song.count_in)
+        return CountRules(meter, self._song.bpm, self.operator_range, self._song.count_in)

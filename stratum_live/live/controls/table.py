@@ -117,8 +117,7 @@ def _tap(context: Context) -> Answer:
 
 
 def _set_tempo(context: Context, bpm: float) -> Answer:
-    if not context.analyzer.set_tempo(bpm):
-        return _refusal(f"cannot run at {bpm:g} BPM")
+    context.analyzer.set_tempo(bpm)
     return Answer(f"tempo set to {bpm:g} BPM")
 
 

@@ -4,7 +4,7 @@ import threading
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from stratum_live.live.status import OutputStatus
+from stratum_live.live.status import OutputStatus, Status
 
 if TYPE_CHECKING:
     from stratum_live.live.controller import ShowController
@@ -34,14 +34,14 @@ class PortTotals:
         self._totals: dict[int | str, PortTotal] = {}
         self._lock = threading.Lock()
 
-    def update(self) -> list[PortTotal]:
+    def update(self, status: Status) -> list[PortTotal]:
         """Call this regularly and after each change of the config, from any thread."""
         with self._lock:
-            self._read_ports()
+            self._read_ports(status)
             return list(self._totals.values())
 
-    def _read_ports(self) -> None:
-        outputs, status = self._show.outputs, self._show.status
+    def _read_ports(self, status: Status) -> None:
+        outputs = self._show.outputs
         speakers = [each for each in status.outputs if each.is_confirmed is None]
         configured = outputs.configured
         ports: dict[int | str, OutputStatus] = {

@@ -92,7 +92,7 @@ class ShowLogger(Output):
         is_input_lost = bool(status.source_problem and self._show.config.input)
         self._input_losses += is_input_lost and not self._is_input_lost
         self._lines, self._overrides, self._is_input_lost = lines, status.overrides, is_input_lost
-        self._ports.update()
+        self._ports.update(status)
 
     def summary(self) -> list[str]:
         status, seconds = self._show.status, self.clock() - self._started[0]
@@ -106,7 +106,7 @@ class ShowLogger(Output):
             )
         span = f"{began:%H:%M} to {ended:%H:%M} ({timedelta(seconds=round(seconds))})"
         lines = [f"The show ran from {span}: {', '.join(facts)}."]
-        lines += filter(None, map(_sum_up_port, self._ports.update()))
+        lines += filter(None, map(_sum_up_port, self._ports.update(status)))
         if round(1000 * status.nudge):
             offset = self._show.config.offset_ms + 1000 * status.nudge
             lines.append(f"To keep the nudge, set offset_ms to {offset:.0f}.")
@@ -138,7 +138,7 @@ class ShowLogger(Output):
         self._write("control", answer.words + " (refused)" * answer.is_refusal)
 
     def _log_config(self) -> None:
-        self._ports.update()
+        self._ports.update(self._show.status)
         settings = self._show.config.to_settings()
         self._write("set-up", json.dumps(settings, ensure_ascii=False, default=str))
 

@@ -33,6 +33,7 @@ _LONGEST_CONCEALED = 0.05
 _LEVELS_INTERVAL = 1 / 30
 # Seconds that keep a state change behind the last beat, even if the sample clock shifts meanwhile.
 _ORDERING_MARGIN = 0.02
+_EVENTS_WITH_METER = (Beat, TransportChange)
 
 
 class EventTimestamper:
@@ -214,7 +215,7 @@ class EventTimestamper:
             time = max(time, self._last_beat.time + _ORDERING_MARGIN)
         at, stretch = self._clock.clock_time(time), self._clock.stretch
         timed = TimedEvent(event, at, stretch, phrase_bars=self.phrase_bars)
-        if isinstance(event, Beat | TransportChange):
+        if isinstance(event, _EVENTS_WITH_METER):
             timed.quarters_per_beat = self.analyzer.quarters_per_beat
         return timed
 

@@ -93,3 +93,23 @@ def test_any_text_gives_presses_or_a_setting_error(text):
         assert all(press.time >= 0 for press in parse_presses(text))
     except SettingError as error:
         assert ", line " in str(error)
+
+
+@given(st.lists(st.tuples(st.integers(1, 400), st.sampled_from([1, 2, 4])), min_size=1))
+def test_the_recorder_keeps_the_last_frames_of_blocks_of_any_shape(shapes):
+    recorder, frames = recording.Recorder(), 0
+    for length, channels in shapes:
+        numbers = np.arange(frames, frames := frames + length, dtype=np.float32)
+        recorder.add_audio(np.tile(numbers[:, None], channels), 2)
+    kept = np.concatenate(recorder.take(frames / 2).parts)
+    assert kept.shape[1] == (2 if any(channels == 2 for _, channels in shapes) else 1)
+    for channel in kept.T:
+        assert channel.tolist() == list(range(frames))[-2 * recording.SECONDS :]
+
+
+@pytest.mark.parametrize("corrupt", [np.nan, np.inf, -1e30])
+def test_a_corrupt_sample_is_saved_as_zero_and_leaves_the_rest_as_it_was(tmp_path, corrupt):
+    recorder = recording.Recorder()
+    recorder.add_audio(np.float32([[0.5], [corrupt], [-0.25]]), 8000)
+    folder = recorder.take(1.0).write(tmp_path, {})
+    assert soundfile.read(folder / "input.flac")[0].tolist() == [0.5, 0, -0.25]
