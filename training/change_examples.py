@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stratum_live import StreamAnalyzer
 from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.live.beat_clock.flywheel import bar_start
 from stratum_live.dsp.live.change.classifier import (
@@ -22,6 +21,7 @@ from stratum_live.dsp.live.change.detector import CLASSIFYING_FRAMES
 from stratum_live.dsp.live.change.inputs import INPUT_NAMES
 from stratum_live.dsp.live.tracker.tracker import seconds_heard
 from stratum_live.dsp.timebase import HOP
+from stratum_live.stream import StreamAnalyzer
 from training.deck import Scene
 from training.material.composing.score import RATE
 

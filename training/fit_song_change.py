@@ -23,18 +23,18 @@ from stratum_live.dsp.live.change.inputs import INPUT_NAMES
 from stratum_live.dsp.weights import load_weights
 from stratum_live.options.limits import METHODS
 from training.change_examples import Weights, examples_of, untrained_weights, without_undecidable
-from training.scenes import CONFUSABLE_KINDS, KINDS, Library, draw_scene, draw_tempo_range
+from training.scenes import Library, draw_scene, draw_tempo_range
 
 # A round ends after each of these numbers of scenes, and after the last scene.
-_ROUND_ENDS = (300, 1000, 2200, 3000)  # the scenes after these are all of confusable kinds
+_ROUND_ENDS = (300, 1000, 3000)
 # Each method hears one scene in this many.
-_SCENE_STRIDES = {"network": 1, "signal": 2}
+_SCENE_STRIDES = {"network": 1, "signal": 3}
 _SCENES_IN_A_FILE = 100
 # The logits of this many networks are averaged, so that the luck of one fit matters little.
-_MEMBERS = 4
+_MEMBERS = 8
 _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 512, 0.02, 0.2
 # In standard deviations. Noise keeps the model smooth, so that it carries over to other music.
-_INPUT_NOISE = 0.15
+_INPUT_NOISE = 0.2
 
 
 def _fit_member(inputs: torch.Tensor, targets: torch.Tensor, steps: int) -> list[Floats]:
@@ -81,8 +81,7 @@ def collect(
     if not path.exists():
         rows: dict[str, list[list[float]]] = {method: [] for method in METHODS}
         for number in numbers:
-            kinds = KINDS if number < _ROUND_ENDS[-1] else CONFUSABLE_KINDS
-            scene = draw_scene(library, kinds, rng := Random(f"{seed} {number}"))
+            scene = draw_scene(library, rng := Random(f"{seed} {number}"))
             bpm_range = draw_tempo_range(scene, rng)
             for method in METHODS:
                 if number % _SCENE_STRIDES[method] == 0:
@@ -122,7 +121,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("work", type=Path)
     parser.add_argument("--output", type=Path, required=True, help="the file to write")
-    parser.add_argument("--scenes", type=int, default=3600, help="0 writes untrained weights")
+    parser.add_argument("--scenes", type=int, default=8000, help="0 writes untrained weights")
     parser.add_argument("--steps", type=int, default=5000, help="of each network's last fit")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

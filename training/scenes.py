@@ -140,6 +140,29 @@ def jump(song: Scene, sources: Sources, rng: Random) -> Scene:
     return joined(played(song, times(end)), np.empty(0, np.float32), second)
 
 
+def blend(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """A beat-matched mix, perhaps a little out: the next song fades in, and the bass is swapped."""
+    start = _moment(song.downbeats, _BEFORE, min(song.seconds - _AFTER, 20), rng)
+    other = min(
+        (sources.music() for _ in range(3)), key=lambda each: abs(each.period - song.period)
+    )
+    if not has_bars(song, other) or not 0.8 < (speed := other.period / song.period) < 1.25:
+        return song
+    entry = _moment(other.downbeats, 0, other.seconds - 20, rng) + rng.uniform(-0.02, 0.02)
+    time, swap = times(start + 16), start + rng.choice((4, 8)) * song.period
+    positions = entry + (time - start) * speed * rng.uniform(0.998, 1.002)
+    old, new = read(song, time), played(other, positions)
+    old_top, new_top = (effects.band_pass(audio, RATE, 250) for audio in (old, new.audio))
+    audio = np.where(time < swap, old, old_top) * np.interp(time, [swap, 2 * swap - start], [1, 0])
+    audio += np.where(time < swap, new_top, new.audio) * np.interp(time, [start, swap], [0, 1])
+    middle = swap - song.period / 2
+    return Scene(
+        audio.astype(np.float32),
+        np.r_[song.beats[song.beats < middle], new.beats[new.beats > middle]],
+        np.r_[song.downbeats[song.downbeats < middle], new.downbeats[new.downbeats > middle]],
+    )
+
+
 def breakdown(song: Scene, sources: Sources, rng: Random) -> Scene:
     """The beat and the count go on, but the kick is out or a filter is closed."""
     start = _event_time(song, song.downbeats, rng)
@@ -219,6 +242,25 @@ def cross_rhythm(song: Scene, sources: Sources, rng: Random) -> Scene:
     return replace(song, audio=read(song, positions))
 
 
+def dotted_layer(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """For some bars a loud riff in dotted notes plays over the song, whose bass may drop out."""
+    start, time = _event_time(song, song.downbeats, rng), times(song.seconds)
+    beats = np.interp(time, song.beats, np.arange(len(song.beats)))
+    beats -= round(float(np.interp(start, time, beats)))
+    is_layered = (beats >= 0) & (beats < rng.choice((8, 16, 16, 32)))
+    step = rng.choice((0.75, 0.75, 0.75, 1.5))
+    within = beats % rng.choice((4, 8, 16, 48)) % step * song.period  # the riff restarts on a bar
+    # Its note is the start of one beat of the song, or of another one.
+    source = rng.choice((song, sources.music()))
+    note = read(source, rng.choice(source.beats[:-2]) - 0.005 + times(step * song.period))
+    note = effects.band_pass(note, RATE, rng.choice((0, 150, 400)))
+    note *= np.exp(-times(step * song.period) / rng.uniform(0.05, 0.25))
+    riff = note[np.minimum((within * RATE).astype(int), len(note) - 1)]
+    riff *= song.audio.std() * 10 ** (rng.uniform(-6, 2) / 20) / (note.std() + 1e-6)
+    backing = effects.band_pass(song.audio, RATE, rng.choice((0, 0, 200))) * rng.uniform(0.3, 1)
+    return replace(song, audio=np.where(is_layered, backing + riff, song.audio).astype(np.float32))
+
+
 def drum_fill(song: Scene, sources: Sources, rng: Random, is_roll: bool = False) -> Scene:
     """For about a bar the band stops or drops back, and the drummer plays even hits in time."""
     start = _event_time(song, song.downbeats if has_bars(song) else song.beats, rng)
@@ -278,36 +320,36 @@ def loose(song: Scene, sources: Sources, rng: Random) -> Scene:
 
 
 # How often each kind of scene is drawn.
-KINDS = {
+_KINDS = {
     untouched: 3,
     loose: 5,
-    cut: 8,
+    cut: 9,
+    cut_to_cross_rhythm: 0.7,
+    blend: 1.5,
     jump: 4,
     breakdown: 3,
     off_beats: 2,
     resume: 1,
+    resume_off_the_beat: 1.5,
     gap: 3,
     bend: 3,
     loop_roll: 0.5,
-    cross_rhythm: 2.5,
+    cross_rhythm: 2,
+    dotted_layer: 2.5,
     drum_fill: 4,
-}
-# The same for the kinds that are most easily taken for each other.
-CONFUSABLE_KINDS = {
-    cut_to_cross_rhythm: 5,
-    resume_off_the_beat: 3,
-    drum_roll: 3,
-    drum_fill: 2,
-    cut: 1,
+    drum_roll: 1.5,
 }
 
 
-def draw_scene(library: Library, kinds: dict[Callable[..., Scene], float], rng: Random) -> Scene:
+def draw_scene(library: Library, rng: Random) -> Scene:
     """Some are heard through a microphone: the networks know the clean clips too well."""
     sources = library.sources(rng)
-    (kind,) = rng.choices(list(kinds), list(kinds.values()))
+    (kind,) = rng.choices(list(_KINDS), list(_KINDS.values()))
     scene = kind(sources.music(), sources, rng)
     audio = scene.audio
+    if rng.random() < 0.08:  # a second loudspeaker, further away
+        delay = round(rng.uniform(0.06, 0.2) * RATE)
+        audio = audio + np.float32(rng.uniform(0.4, 0.75)) * np.pad(audio, (delay, 0))[:-delay]
     if rng.random() < 0.3:
         audio = effects.reverb(audio, RATE, rng, rng.uniform(0.4, 1.5), rng.uniform(0.4, 1))
         noise = np.resize(sources.noise(), len(audio))

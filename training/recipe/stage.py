@@ -42,7 +42,8 @@ class Stage:
     def fingerprint(self, upstream_hashes: list[str]) -> str:
         """A hash of every input: arguments (seeds among them), code, and the outputs it needs."""
         arguments = [hash_path(part) if isinstance(part, Path) else part for part in self.command]
-        code = hash_code(self.modules or [str(self.command[0])])
+        module = str(self.command[0])
+        code = hash_code(self.modules or [module, f"{module}.__main__"])
         return hash_value([arguments, code, upstream_hashes])
 
     def weight_files(self, work: Path) -> list[Path]:

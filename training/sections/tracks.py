@@ -13,12 +13,13 @@ from random import Random
 import numpy as np
 import soundfile
 
-from stratum_live import StreamAnalyzer, analyze
 from stratum_live.dsp.compiled import Doubles, Floats, Ints, kernel
 from stratum_live.dsp.live import engine
 from stratum_live.dsp.live.dynamics.beat_levels import BeatPosition
 from stratum_live.dsp.live.dynamics.equaliser import EQUALISER_BANDS
 from stratum_live.dsp.timebase import DELAY, FPS, HOP
+from stratum_live.offline import analyze
+from stratum_live.stream import StreamAnalyzer
 from training.material.composing.score import RATE, Audio
 from training.sections.arrangements import render_arrangement
 

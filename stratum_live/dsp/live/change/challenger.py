@@ -32,6 +32,7 @@ class Reference(Record):
 
     grid: SteadyGrid
     support: float  # that the grid had, on average
+    steady_beats: int  # how many fitted one tempo
     sound: SoundProfile
 
 
@@ -40,7 +41,7 @@ class Challenger(Record):
     start: float  # the time of the suspected change
     before: Reference
     # These three cover all the time since `before`, which may be from an earlier suspected change.
-    silent_frames: int
+    support_lead: float  # the integral of the challenger's support less the clock's, never below 0
     lowest_support: float  # for the announced beats
     better_fit_frames: int  # in which the challenger's other tempo had far more support
     # The rest describes the time since the change.
@@ -61,8 +62,8 @@ def set_reference(challenger: Challenger, clock: BeatClock, sound: SoundProfile)
     set_grid(before.grid, grid.beat, period)
     copy_record(before.sound, sound)
     before.support = clock.support.average
-    challenger.silent_frames = challenger.better_fit_frames = 0
-    challenger.lowest_support = 1.0
+    before.steady_beats = readout.settled_beats
+    challenger.better_fit_frames, challenger.support_lead, challenger.lowest_support = 0, 0.0, 1.0
 
 
 @subkernel
@@ -88,9 +89,10 @@ def other_tempo_fits_better(challenger: Challenger, clock: BeatClock) -> bool:
 
 
 @subkernel
-def compare_with_clock(challenger: Challenger, clock: BeatClock, observation: Observation) -> None:
+def compare_with_clock(challenger: Challenger, clock: BeatClock) -> None:
     """Add the newest frame to the measures that cover all the time since the reference."""
-    challenger.silent_frames += observation.is_near_silent
+    lead = (challenger.support.recent - clock.support.recent) / FPS
+    challenger.support_lead = max(challenger.support_lead + lead, 0.0)
     challenger.lowest_support = min(challenger.lowest_support, clock.support.smoothed)
     challenger.better_fit_frames += other_tempo_fits_better(challenger, clock)
 

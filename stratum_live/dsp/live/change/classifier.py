@@ -18,7 +18,7 @@ from stratum_live.dsp.weights import load_weights, named_columns, read_columns
 # JUMP: the running tracker has the beats but not the count, as after a hot cue.
 # CUT: the beats have moved, and the running tracker has not followed them.
 SAME_SONG, INTERRUPTION, JUMP, CUT = range(4)
-INPUTS, HIDDEN, CLASSES = len(INPUT_NAMES), 192, 4
+INPUTS, HIDDEN, CLASSES = len(INPUT_NAMES), 384, 4
 
 
 class Classifier(Record):

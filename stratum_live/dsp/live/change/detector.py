@@ -33,6 +33,7 @@ from stratum_live.dsp.live.change.classifier import (
 from stratum_live.dsp.live.change.cusum import Cusum, update_cusum
 from stratum_live.dsp.live.change.fallback import Fallback, stop_fallback, update_fallback
 from stratum_live.dsp.live.change.inputs import Inputs, measure_inputs
+from stratum_live.dsp.live.change.pause import Pause, update_pause
 from stratum_live.dsp.live.change.song import Song, detect_boundary
 from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.live.models import Models
@@ -92,6 +93,7 @@ class ChangeDetector(Record):
     inputs: Inputs
     song: Song
     cusum: Cusum
+    pause: Pause
     challenger: Challenger
     fallback: Fallback
 
@@ -182,7 +184,7 @@ def _classify_change(
 ) -> int:
     """Run the classifier, and return the action. The challenger stops once it has lost."""
     challenger, probabilities = detector.challenger, detector.probabilities
-    measure_inputs(detector.inputs, challenger, clock, observation)
+    measure_inputs(detector.inputs, challenger, clock, observation, detector.pause)
     classify(models.classifier, detector.inputs, probabilities[:])
     action = _decide(detector, clock)
     needed = 0.5 if seconds_heard(challenger.tracker) > _MAX_SECONDS else _SURE_OF_SAME
@@ -201,6 +203,7 @@ def _test_change(
     """Start, run and judge the challenger. Returns any action but the song's and RECOVER."""
     challenger, frame = detector.challenger, clock.tracker.history.frames - 1
     observation, fallback = recent[frame % KEPT_FRAMES], detector.fallback
+    update_pause(detector.pause, observation.is_near_silent)
     change = _suspected_change(detector, clock, observation)
     if not clock.state & RUNNING & ~RELEARNING:
         stop_rivals(detector)
@@ -210,7 +213,7 @@ def _test_change(
         return UNDO
     if not challenger.is_running:
         return FOLLOW
-    compare_with_clock(challenger, clock, observation)
+    compare_with_clock(challenger, clock)
     log_error = detector.cusum.log_error
     for past in range(challenger.tracker.history.frames, frame + 1):
         update_challenger(challenger, models.networks, recent[past % KEPT_FRAMES], log_error)

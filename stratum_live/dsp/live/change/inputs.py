@@ -8,7 +8,13 @@ from stratum_live.dsp.live.beat_clock.clock import BeatClock
 from stratum_live.dsp.live.beat_clock.flywheel import place_at
 from stratum_live.dsp.live.beat_clock.grid import SteadyGrid, octaves_apart, phase_error
 from stratum_live.dsp.live.change.challenger import Challenger, onset_alignment
-from stratum_live.dsp.live.change.sound_profile import PATTERN_STEPS, SoundProfile, pattern_match
+from stratum_live.dsp.live.change.pause import Pause
+from stratum_live.dsp.live.change.sound_profile import (
+    PATTERN_STEPS,
+    SoundProfile,
+    bass_accent,
+    pattern_match,
+)
 from stratum_live.dsp.live.features.observation import Observation
 from stratum_live.dsp.live.tracker.bar_filter import likeliest_place, place_probability
 from stratum_live.dsp.live.tracker.tempo_filter import tempo_probability
@@ -36,7 +42,9 @@ class Inputs(Record):
     running_music: float
     old_tempo_probability: float  # by the challenger's network
     clock_smoothed_support: float
-    silence: float
+    recent_pause: float
+    support_lead: float
+    old_steady_beats: float
     lowest_clock_support: float
     time_of_better_fit: float  # for which the challenger's other tempo has had far more support
 
@@ -46,6 +54,7 @@ class Inputs(Record):
     tempo_from_cross_rhythm: float  # from 3/2 or 2/3 of the old tempo, in any octave
     phase_from_old: float
     phase_from_old_half_beats: float
+    phase_from_old_subdivisions: float  # from the nearest triplet or sixteenth
     tempo_from_running: float
     phase_from_running: float
     running_phase_from_old: float
@@ -73,6 +82,10 @@ class Inputs(Record):
     pattern_match_in_place: float
     pattern_match_on_challenger: float
     pattern_match_elsewhere: float
+    # Under a cross-rhythm the kick drum often stays on the old beats.
+    old_bass_accent: float
+    bass_accent_in_place: float
+    bass_accent_on_challenger: float
 
     # What the beat self-similarity, and the challenger, say against the current count.
     similarity_margin: float
@@ -113,7 +126,8 @@ def _describe_beat(inputs: Inputs, challenger: Challenger, clock: BeatClock) -> 
     probability = tempo_probability(old_bin, tracker.tempo_probabilities[:])
     inputs.old_tempo_probability = _log_distance(probability)
     inputs.clock_smoothed_support = clock.support.smoothed
-    inputs.silence = min(challenger.silent_frames / FPS, 0.5)
+    inputs.support_lead = np.log1p(challenger.support_lead)
+    inputs.old_steady_beats = np.log1p(float(challenger.before.steady_beats))
     inputs.lowest_clock_support = challenger.lowest_support
     inputs.time_of_better_fit = np.log1p(challenger.better_fit_frames / FPS)
 
@@ -129,6 +143,9 @@ def _describe_grids(
     inputs.tempo_from_cross_rhythm = _log_distance(crossed)
     inputs.phase_from_old = _log_distance(phase_error(old, beat, period))
     inputs.phase_from_old_half_beats = _log_distance(wrapped(beat - old.beat, old.period / 2))
+    from_triplet = np.abs(wrapped(beat - old.beat, old.period / 3))
+    from_sixteenth = np.abs(wrapped(beat - old.beat, old.period / 4))
+    inputs.phase_from_old_subdivisions = _log_distance(min(from_triplet, from_sixteenth))
     inputs.tempo_from_running = _log_distance(octaves_apart(period, running.period))
     shorter = min(period, running.period)
     inputs.phase_from_running = _log_distance(wrapped(beat - running.beat, shorter))
@@ -182,6 +199,9 @@ def _describe_sound(
     inputs.pattern_match_in_place = pattern_match(before, after, 0)
     steps, best = int(delay % 1 * PATTERN_STEPS + 0.5), -1.0
     inputs.pattern_match_on_challenger = pattern_match(before, after, steps)
+    inputs.old_bass_accent = bass_accent(before, 0)
+    inputs.bass_accent_in_place = bass_accent(after, 0)
+    inputs.bass_accent_on_challenger = bass_accent(after, steps)
     for steps in range(1, PATTERN_STEPS):
         best = max(best, pattern_match(before, after, steps))
     inputs.pattern_match_elsewhere = best
@@ -212,8 +232,9 @@ def _describe_count(inputs: Inputs, challenger: Challenger, clock: BeatClock) ->
 
 @subkernel
 def measure_inputs(
-    inputs: Inputs, challenger: Challenger, clock: BeatClock, observation: Observation
+    inputs: Inputs, challenger: Challenger, clock: BeatClock, observation: Observation, pause: Pause
 ) -> None:
+    inputs.recent_pause = pause.seconds
     before, estimate = challenger.before, challenger.tracker.estimate
     _describe_beat(inputs, challenger, clock)
     _describe_grids(inputs, before.grid, estimate, clock.tracker.estimate)

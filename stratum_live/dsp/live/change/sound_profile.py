@@ -11,6 +11,8 @@ from stratum_live.dsp.network.beat_features import FRAME_SUMMARY, GROUPS
 
 # The pattern divides the beat into this many steps.
 PATTERN_STEPS = 12
+# The groups of bands in which a kick drum sounds.
+_BASS_GROUPS = 2
 
 
 class SoundProfile(Record):
@@ -40,3 +42,13 @@ def update_profile(
 def pattern_match(before: SoundProfile, after: SoundProfile, delay: int) -> float:
     """The correlation of two patterns, if the second comes `delay` steps later in the beat."""
     return cosine_similarity(before.pattern[:], after.pattern[:], delay * GROUPS, 0.01)
+
+
+@subkernel
+def bass_accent(sound: SoundProfile, step: int) -> float:
+    """How far the bass's flux at this step of the beat, and beside it, exceeds its mean."""
+    total = 0.0
+    for row in range(step + PATTERN_STEPS - 1, step + PATTERN_STEPS + 2):
+        for group in range(_BASS_GROUPS):
+            total += sound.pattern[row % PATTERN_STEPS * GROUPS + group]
+    return total
