@@ -23,6 +23,7 @@ from stratum_live.dsp.live.tracker.tracker import seconds_heard
 from stratum_live.dsp.timebase import HOP
 from stratum_live.stream import StreamAnalyzer
 from training.deck import Scene
+from training.ensemble import Layers
 from training.material.composing.score import RATE
 
 # A grid is right if its beats are this close to true ones, in seconds, and its tempo in octaves.
@@ -36,8 +37,6 @@ _UNLABELLED = -1
 # as neighbours are much alike.
 _FIRST_BLOCK, _BLOCK = 3 * HOP // 2, 2 * CLASSIFYING_FRAMES * HOP
 
-Weights = tuple[Floats, Floats]  # of the hidden and the output layer, with the bias as last column
-
 
 class Moment(NamedTuple):
     """What the tracker believed as the classifier ran. A grid is a beat's time and a period."""
@@ -50,7 +49,7 @@ class Moment(NamedTuple):
     bar: tuple[float, float]  # the start and the length of the bar that is being announced
 
 
-def untrained_weights() -> Weights:
+def untrained_weights() -> Layers:
     """A classifier that always leans toward the same song."""
     hidden, output = np.zeros((HIDDEN, INPUTS + 1), "f4"), np.zeros((CLASSES, HIDDEN + 1), "f4")
     output[SAME_SONG, -1] = 2
@@ -99,7 +98,7 @@ def right_class(scene: Scene, moment: Moment) -> int:
 
 
 def examples_of(
-    scene: Scene, bpm_range: tuple[float, float], method: str, weights: Weights
+    scene: Scene, bpm_range: tuple[float, float], method: str, weights: Layers
 ) -> Iterator[list[float]]:
     """For each time that the classifier runs in a scene: its inputs, then the right class."""
     analyzer = StreamAnalyzer(RATE, min_bpm=bpm_range[0], max_bpm=bpm_range[1], method=method)

@@ -22,7 +22,8 @@ from stratum_live.dsp.live.change.classifier import CLASSES, HIDDEN, INPUTS, sto
 from stratum_live.dsp.live.change.inputs import INPUT_NAMES
 from stratum_live.dsp.weights import load_weights
 from stratum_live.options.limits import METHODS
-from training.change_examples import Weights, examples_of, untrained_weights, without_undecidable
+from training.change_examples import examples_of, untrained_weights, without_undecidable
+from training.ensemble import Layers, averaged
 from training.scenes import Library, draw_scene, draw_tempo_range
 
 # A round ends after each of these numbers of scenes, and after the last scene.
@@ -37,8 +38,7 @@ _BATCH, _LEARNING_RATE, _WEIGHT_DECAY = 512, 0.02, 0.2
 _INPUT_NOISE = 0.2
 
 
-def _fit_member(inputs: torch.Tensor, targets: torch.Tensor, steps: int) -> list[Floats]:
-    """The weights and the bias of the hidden layer, then those of the output layer."""
+def _fit_member(inputs: torch.Tensor, targets: torch.Tensor, steps: int) -> Layers:
     width = HIDDEN // _MEMBERS
     model = nn.Sequential(nn.Linear(INPUTS, width), nn.ReLU(), nn.Linear(width, CLASSES))
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=_WEIGHT_DECAY, fused=True)
@@ -49,10 +49,11 @@ def _fit_member(inputs: torch.Tensor, targets: torch.Tensor, steps: int) -> list
         optimiser.zero_grad()
         nn.functional.cross_entropy(logits, targets[chosen]).backward()
         optimiser.step()
-    return [parameter.detach().numpy() for parameter in model.parameters()]
+    hidden, hidden_bias, output, output_bias = (p.detach().numpy() for p in model.parameters())
+    return np.c_[hidden, hidden_bias], np.c_[output, output_bias]
 
 
-def fit(examples: Floats, steps: int, seed: int) -> Weights:
+def fit(examples: Floats, steps: int, seed: int) -> Layers:
     """The ensemble, as one network that takes inputs which are not standardised."""
     if not len(examples):
         return untrained_weights()
@@ -60,17 +61,13 @@ def fit(examples: Floats, steps: int, seed: int) -> Weights:
     inputs, targets = examples[:, :-1], torch.tensor(examples[:, -1], dtype=torch.long)
     mean, deviation = inputs.mean(axis=0), inputs.std(axis=0) + 1e-3
     standardised = torch.tensor((inputs - mean) / deviation)
-    members = [_fit_member(standardised, targets, steps) for _ in range(_MEMBERS)]
-    hidden, hidden_bias, output, output_bias = zip(*members, strict=True)
-    weights = np.vstack(hidden) / deviation
-    return (
-        np.c_[weights, np.concatenate(hidden_bias) - weights @ mean],
-        np.c_[np.hstack(output), np.sum(output_bias, axis=0)] / np.float32(_MEMBERS),
-    )
+    hidden, output = averaged([_fit_member(standardised, targets, steps) for _ in range(_MEMBERS)])
+    weights = hidden[:, :-1] / deviation
+    return np.c_[weights, hidden[:, -1] - weights @ mean], output
 
 
 def collect(
-    library: Library, numbers: range, seed: int, weights: dict[str, Weights]
+    library: Library, numbers: range, seed: int, weights: dict[str, Layers]
 ) -> dict[str, Floats]:
     """Each method's examples from the scenes with these numbers, from disk if they are there."""
     digest = hashlib.sha256(repr((numbers, seed, INPUT_NAMES, library.names())).encode())
@@ -95,7 +92,7 @@ def collect(
         return dict(stored)
 
 
-def fit_in_rounds(library: Library, scenes: int, steps: int, seed: int) -> dict[str, Weights]:
+def fit_in_rounds(library: Library, scenes: int, steps: int, seed: int) -> dict[str, Layers]:
     weights, parts, start = dict.fromkeys(METHODS, untrained_weights()), [], 0
     for end in (*(end for end in _ROUND_ENDS if end < scenes), scenes):
         for first in range(start, end, _SCENES_IN_A_FILE):
@@ -111,7 +108,7 @@ def fit_in_rounds(library: Library, scenes: int, steps: int, seed: int) -> dict[
     return weights
 
 
-def arrays_of(weights: dict[str, Weights]) -> dict[str, Floats]:
+def arrays_of(weights: dict[str, Layers]) -> dict[str, Floats]:
     """The contents of song_change.npz."""
     named = (stored_arrays(method, *layers) for method, layers in weights.items())
     return {name: array for arrays in named for name, array in arrays.items()}

@@ -7,10 +7,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
-from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.live.dynamics.section_networks import BREAK_OUTPUTS, HIDDEN
+from training.ensemble import Layers, averaged
 from training.sections.examples import Examples
 
+# The logits of this many networks are averaged, so that the luck of one fit matters little.
+_MEMBERS = 4
 _LEARNING_RATE, _WARM_UP_STEPS = 0.01, 50
 _BEATS, _ONSETS, _DROPS = 384, 256, 48  # in a batch
 # Weight decay and input noise, in standard deviations, keep the networks smooth. So they carry over
@@ -25,8 +27,6 @@ _BREAK_THRESHOLDS, _DROP_THRESHOLD = (0.45, 0.6, 0.8), 0.4
 # Examples are drawn in proportion to their error, which is measured again after this many steps.
 _STEPS_PER_DRAW, _MIN_ERROR = 500, 0.01
 
-Layers = tuple[Floats, Floats]  # the hidden and the output layer, with the bias as last column
-
 
 class _Network(nn.Module):
     """One hidden layer on standardised inputs."""
@@ -34,7 +34,8 @@ class _Network(nn.Module):
     def __init__(self, inputs: Tensor, outputs: int, noise: float) -> None:
         super().__init__()
         self.mean, self.deviation = inputs[::10].mean(dim=0), inputs[::10].std(dim=0) + 1e-3
-        self.hidden, self.output = nn.Linear(inputs.shape[1], HIDDEN), nn.Linear(HIDDEN, outputs)
+        width = HIDDEN // _MEMBERS
+        self.hidden, self.output = nn.Linear(inputs.shape[1], width), nn.Linear(width, outputs)
         self.noise = noise
 
     def forward(self, inputs: Tensor) -> Tensor:
@@ -80,14 +81,14 @@ def _train(
         optimiser.step()
 
 
-def fit_break_network(examples: Examples, steps: int) -> Layers:
+def _fit_break_member(examples: Examples, steps: int) -> Layers:
     inputs, targets, weights = map(torch.from_numpy, examples[:3])
     network = _Network(inputs, BREAK_OUTPUTS, _BEAT_NOISE)
     _train(network, inputs, targets, weights / weights.sum(), _BEATS, steps)
     return network.layers(torch.tensor(_BREAK_THRESHOLDS))
 
 
-def fit_drop_network(examples: Examples, steps: int) -> Layers:
+def _fit_drop_member(examples: Examples, steps: int) -> Layers:
     """A drop is caught if any of its frames says so, so its loss is that of its best frame."""
     inputs, weights, drops, is_prompt, drop_weights = map(torch.from_numpy, examples[3:])
     network = _Network(inputs, 1, _ONSET_NOISE)
@@ -104,3 +105,11 @@ def fit_drop_network(examples: Examples, steps: int) -> Layers:
     weights = weights[:, None] / (_MISSED_DROP_COST * drop_weights.sum())
     _train(network, inputs, torch.zeros_like(weights), weights, _ONSETS, steps, missed_drops)
     return network.layers(torch.tensor([_DROP_THRESHOLD]))
+
+
+def fit_break_network(examples: Examples, steps: int) -> Layers:
+    return averaged([_fit_break_member(examples, steps) for _ in range(_MEMBERS)])
+
+
+def fit_drop_network(examples: Examples, steps: int) -> Layers:
+    return averaged([_fit_drop_member(examples, steps) for _ in range(_MEMBERS)])

@@ -13,7 +13,7 @@ from stratum_live.dsp.timebase import FPS
 
 # They start at 43, 43, 129, 216, 818 and 2412 Hz: the sub-bass is the lower half of the bass.
 BAND_NAMES = ("bass", "sub_bass", "upper_bass", "low_mid", "high_mid", "treble")
-BANDS = len(BAND_NAMES)
+BANDS, LOW_MID = len(BAND_NAMES), BAND_NAMES.index("low_mid")
 # What is measured in each beat: the mean level of each band; the peak of the bass envelope; the
 # punch (see `energy.py`); and, three beats later, the prominence of its bass above the three beats
 # on either side, which is high for a lone kick.

@@ -15,6 +15,7 @@ from stratum_live.dsp.live.dynamics.beat_levels import (
     BAR,
     BASS,
     KEPT_BEATS,
+    LOW_MID,
     PEAK,
     PROMINENCE,
     PUNCH,
@@ -49,6 +50,10 @@ class BeatInputs(Record):
     # A fader moves all bands alike, so these two are then equal.
     highest_band: float  # of `last_bar`
     lowest_band: float
+    unfaded_bass: Annotated[Doubles, TWO_BARS]  # `bass` with `_fader_gain` taken out
+    # How far the bands' changes differ from each other, which is little under a fader:
+    spread_in_bar: float
+    spread_in_two_bars: float
     usual_spectrum: Annotated[Doubles, BANDS]  # against the usual peak of the bass
     sustained_bass: float  # low if the bass has always been sparse
     punch: float  # this and the next as square roots, which spreads out music without drums
@@ -79,6 +84,7 @@ class OnsetInputs(Record):
     like_in_two_bars: Annotated[Doubles, len(_LIKENESS_DB)]
     like_in_all: Annotated[Doubles, len(_LIKENESS_DB)]
     lone_like: Annotated[Doubles, len(_LIKENESS_DB)]  # those that were lone kicks
+    unfaded_like: float  # as `like_in_two_bars`, with `_fader_gain` taken out
     # The position on the grid:
     is_on_beat: float  # 1 in the first 0.12 s of a beat, falling to 0 by 0.2 s
     share_of_beat: float
@@ -114,11 +120,32 @@ def _mean(levels: BeatLevels, measure: int, newest: int, stop: int, reference: f
 
 
 @subkernel
+def _spread(levels: BeatLevels, beats: int) -> float:
+    """The log of the standard deviation of the bands' changes, over the newest `beats`."""
+    total = squares = 0.0
+    for band in range(BANDS):
+        change = _mean(levels, band, 0, beats, levels.usual[band])
+        total, squares = total + change / BANDS, squares + change * change / BANDS
+    return np.log(max(squares - total * total, 0.0) + 0.5) / 2
+
+
+@subkernel
+def _fader_gain(levels: BeatLevels, age: int) -> float:
+    """The decibels by which all the upper bands have fallen in one beat, as under a fader."""
+    highest = -_RANGE_DB
+    for band in range(LOW_MID, BANDS):
+        highest = max(highest, levels.history[band, age] - levels.usual[band])
+    return min(highest, 0.0)
+
+
+@subkernel
 def describe_beat(inputs: BeatInputs, levels: BeatLevels, position: BeatPosition) -> None:
     """Call after each beat has been measured."""
     history, usual = levels.history, levels.usual
     for age in range(TWO_BARS):
-        inputs.bass[age] = _clipped(history[BASS, age] - usual[BASS])
+        bass = history[BASS, age] - usual[BASS]
+        inputs.bass[age] = _clipped(bass)
+        inputs.unfaded_bass[age] = _clipped(bass - _fader_gain(levels, age))
     inputs.earlier_bass = _mean(levels, BASS, TWO_BARS, 2 * TWO_BARS, usual[BASS])
     inputs.highest_band, inputs.lowest_band = -_RANGE_DB, _RANGE_DB
     for band in range(BANDS):
@@ -128,6 +155,8 @@ def describe_beat(inputs: BeatInputs, levels: BeatLevels, position: BeatPosition
         inputs.highest_band = max(inputs.highest_band, inputs.last_bar[band])
         inputs.lowest_band = min(inputs.lowest_band, inputs.last_bar[band])
         inputs.usual_spectrum[band] = _clipped(usual[band] - usual[PEAK])
+    inputs.spread_in_bar = _spread(levels, BAR)
+    inputs.spread_in_two_bars = _spread(levels, TWO_BARS)
     inputs.sustained_bass = _clipped(levels.sustained_bass - usual[BASS])
     inputs.punch, inputs.usual_punch = np.sqrt(history[PUNCH, 0]), np.sqrt(usual[PUNCH])
     inputs.period, inputs.song_beats = position.period, min(levels.beats, KEPT_BEATS)
@@ -158,6 +187,10 @@ def _compare_with_beats(inputs: OnsetInputs, levels: BeatLevels, bass: float) ->
             lone += is_like * min(max(levels.history[PROMINENCE, age] / _LONE_DB, 0.0), 1.0)
         inputs.beats_since_like[i], inputs.lone_like[i] = np.sqrt(since), np.sqrt(lone)
         inputs.like_in_two_bars[i], inputs.like_in_all[i] = np.sqrt(in_two_bars), np.sqrt(in_all)
+    unfaded = 0
+    for age in range(TWO_BARS):
+        unfaded += peaks[age] - _fader_gain(levels, age) > bass - _LIKENESS_DB[-1]
+    inputs.unfaded_like = np.sqrt(unfaded)
 
 
 @subkernel

@@ -1,7 +1,8 @@
 """The two networks that decide on breaks and drops. `training.sections` fits them.
 
-Each has one hidden layer, and each output is a logit that means yes above 0. The break network
-takes the `BeatInputs`. The drop network takes those and the `OnsetInputs`.
+Each has one hidden layer, which holds several small networks whose logits are averaged. Each output
+is a logit that means yes above 0. The break network takes the `BeatInputs`. The drop network takes
+those and the `OnsetInputs`.
 """
 
 from typing import Annotated, NamedTuple
@@ -23,7 +24,7 @@ from stratum_live.dsp.weights import named_columns, read_columns
 # IS_BASSLESS: this is a break or an intro without bass, so a drop just now was a lone kick.
 # IS_GROOVE: the bass has been in for a bar.
 IS_BREAK, IS_BASSLESS, IS_GROOVE = range(3)
-BREAK_OUTPUTS, HIDDEN = 3, 24
+BREAK_OUTPUTS, HIDDEN = 3, 96
 _BEAT_INPUTS, _INPUTS = len(BEAT_INPUT_NAMES), len(INPUT_NAMES)
 # Rows of weights are padded with zeros to a multiple of 16. Their sums then vectorise without a
 # remainder, which `arrays.affine` would have.
