@@ -21,7 +21,7 @@ from training.material.composing.accompaniment import FAMILIES
 from training.material.composing.harmony import NOTE_NAMES
 
 UNKNOWN = -1
-_RENDERED = ("styles", "club", "intros", "jazz", "songs", "classical", "percussion")
+_RENDERED = ("styles", "club", "intros", "jazz", "songs", "classical", "percussion", "tresillo")
 _WITHOUT_MUSIC = ("negatives", "talk")
 _HELD_OUT_ONE_IN = 10
 # Semitones above the root, for each quality that the renders have. "sus4" and the diminished

@@ -21,6 +21,7 @@ _SOURCE_WEIGHTS = {
     "songs": 16,
     "club": 12,
     "intros": 5,
+    "tresillo": 3,
     "jazz": 5,
     "classical": 2,
     "atonal": 6,

@@ -20,9 +20,9 @@ _DROP_FRAMES, _PROMPT_SECONDS = 6, 0.03
 # The weight of music without sections: of recordings, whose labels are unsure, and of the few
 # synthesised ballads, whose low notes are the most like drops.
 _SECTIONLESS_WEIGHT, _BALLAD_WEIGHT = 0.3, 4.0
-# How much more a false break weighs under a fader. Higher takes more real breaks, in which all
-# bands fall, for a fader. False drops get no such weight, because it costs true ones.
-_FADER_WEIGHT, _FADER_DROP_WEIGHT = 12.0, 2.5
+# How much more a false break and a false drop weigh under a fader. Higher takes more real breaks in
+# which all bands fall for a fader, and misses their drops.
+_FADER_BREAK_WEIGHT, _FADER_DROP_WEIGHT = 36.0, 4.0
 # The shares of the variations that get more breaks (recordings), a backing (arrangements), a fader.
 _BREAKS_SHARE, _BACKING_SHARE, _FADER_SHARE = 0.5, 0.7, 0.35
 
@@ -59,7 +59,7 @@ def examples_of(labelled: Track, heard: Track, kind: Kind) -> Examples:
         beat_weights[:, IS_GROOVE] = 0
         onset_weights = np.full(len(played.onset_times), weight, np.float32)
     is_faded = _is_faded(labelled, heard, played.beat_times)
-    beat_weights[is_faded[:, None] & (beat_targets == 0)] *= _FADER_WEIGHT
+    beat_weights[is_faded[:, None] & (beat_targets == 0)] *= _FADER_BREAK_WEIGHT
     onset_weights[_is_faded(labelled, heard, played.onset_times)] *= _FADER_DROP_WEIGHT
     rows, is_prompt, drop_weights = [], [], []
     for drop in drops:
