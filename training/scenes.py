@@ -22,6 +22,9 @@ from training.material.sound import drums, effects
 
 # Every scene has at least this much music before its event, and after it, in seconds.
 _BEFORE, _AFTER = 9.0, 9.0
+# After a cut, the music goes on for up to this long. If only interruptions could last, the
+# classifier would take any cut that it has not yet followed for one.
+_LONGEST_AFTER = 24.0
 # How often each source of music is drawn.
 _SOURCE_WEIGHTS = {
     "recordings": 40, "club": 22, "styles": 12, "midi": 4, "songs": 6, "jazz": 5, "recital": 4,
@@ -93,10 +96,15 @@ def _event_time(song: Scene, marks: Doubles, rng: Random) -> float:
     return _moment(marks, max(_BEFORE, song.seconds - 40), song.seconds - _AFTER, rng)
 
 
+def _rest(song: Scene, start: float, speed: float = 1.0) -> Scene:
+    seconds = np.clip((song.seconds - start) / speed, _AFTER, _LONGEST_AFTER)
+    return played(song, start + speed * times(seconds))
+
+
 def _entry(song: Scene, marks: Doubles, speed: float, rng: Random) -> Scene:
     """The song from one of its marks on."""
     start = _moment(marks, 0, song.seconds - speed * _AFTER, rng)
-    return played(song, start + speed * times(_AFTER))
+    return _rest(song, start, speed)
 
 
 def _any_marks(song: Scene, rng: Random) -> Doubles:
@@ -194,7 +202,7 @@ def resume(song: Scene, sources: Sources, rng: Random) -> Scene:
     """The deck is paused, and goes on from where it was."""
     end = _event_time(song, _any_marks(song, rng), rng)
     pause = np.zeros(round(rng.uniform(0.15, 2.5) * RATE), np.float32)
-    return joined(played(song, times(end)), pause, played(song, end + times(_AFTER)))
+    return joined(played(song, times(end)), pause, _rest(song, end))
 
 
 def gap(song: Scene, sources: Sources, rng: Random) -> Scene:
@@ -308,7 +316,7 @@ def resume_off_the_beat(song: Scene, sources: Sources, rng: Random) -> Scene:
     end = _moment(song.beats, _BEFORE, min(song.seconds - _AFTER, 20), rng)
     beats = rng.randint(0, 3) + rng.choice((0.5, 0.5, 0.5, 0.25, 0.75))
     pause = np.zeros(round(beats * song.period * RATE), np.float32)
-    return joined(played(song, times(end)), pause, played(song, end + times(_AFTER)))
+    return joined(played(song, times(end)), pause, _rest(song, end))
 
 
 def untouched(song: Scene, sources: Sources, rng: Random) -> Scene:
