@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stratum_live.dsp.compiled import Floats
 from stratum_live.dsp.live.beat_clock.flywheel import bar_start
 from stratum_live.dsp.live.change.classifier import (
     CLASSES,
@@ -17,6 +18,7 @@ from stratum_live.dsp.live.change.classifier import (
     set_weights,
 )
 from stratum_live.dsp.live.change.detector import CLASSIFYING_FRAMES
+from stratum_live.dsp.live.change.inputs import INPUT_NAMES
 from stratum_live.dsp.live.tracker.tracker import seconds_heard
 from stratum_live.dsp.timebase import HOP
 from stratum_live.stream import StreamAnalyzer
@@ -30,6 +32,8 @@ _BEAT_TOLERANCE, _TEMPO_TOLERANCE = 0.05, 0.05
 _FINDING_SECONDS = 1.5
 # A scene is left once no change is suspected this many seconds after its cut, to save time.
 _SETTLED_SECONDS = 9.0
+# A fill lasts up to this many beats, and its onsets have at least this alignment.
+_FILL_BEATS, _IN_TIME = 4.5, 0.6
 _UNLABELLED = -1
 # Each block ends with a frame in which the classifier runs. Every second such frame is left out,
 # as neighbours are much alike.
@@ -124,3 +128,14 @@ def examples_of(
         is_found = label == CUT and _is_right(scene, moment.time, *moment.challenger_grid)
         if label != _UNLABELLED:
             yield from [[*classifier.vector.tolist(), label]] * (1 + is_found)
+
+
+def without_undecidable(examples: Floats) -> Floats:
+    """Leaves out the first bar of a cut whose onsets keep time with the old beat.
+
+    That bar sounds like a fill, and to follow a fill does more harm than to wait for a cut.
+    """
+    inputs = dict(zip(INPUT_NAMES, examples.T, strict=False))
+    alignment = np.maximum(inputs["onsets_on_old_triplets"], inputs["onsets_on_old_sixteenths"])
+    is_early = np.expm1(inputs["old_beats_heard"]) < _FILL_BEATS
+    return examples[~((examples[:, -1] == CUT) & is_early & (alignment > _IN_TIME))]

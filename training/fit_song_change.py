@@ -22,7 +22,7 @@ from stratum_live.dsp.live.change.classifier import CLASSES, HIDDEN, INPUTS, sto
 from stratum_live.dsp.live.change.inputs import INPUT_NAMES
 from stratum_live.dsp.weights import load_weights
 from stratum_live.options.limits import METHODS
-from training.change_examples import examples_of, untrained_weights
+from training.change_examples import examples_of, untrained_weights, without_undecidable
 from training.ensemble import Layers, averaged
 from training.scenes import Library, draw_scene, draw_tempo_range
 
@@ -100,7 +100,7 @@ def fit_in_rounds(library: Library, scenes: int, steps: int, seed: int) -> dict[
             parts.append(collect(library, numbers, seed, weights))
             print(f"{numbers.stop} of {scenes} scenes", flush=True)
         for method in METHODS if parts else ():
-            examples = np.concatenate([part[method] for part in parts])
+            examples = without_undecidable(np.concatenate([part[method] for part in parts]))
             weights[method] = fit(examples, steps if end == scenes else steps // 4, seed)
             counts = np.bincount(examples[:, -1].astype(int), minlength=CLASSES)
             print(f"{method}: fitted to {counts} examples of each class", flush=True)

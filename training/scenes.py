@@ -332,7 +332,7 @@ _KINDS = {
     untouched: 3,
     loose: 5,
     cut: 9,
-    cut_to_cross_rhythm: 0.7,
+    cut_to_cross_rhythm: 1.5,
     blend: 1.5,
     jump: 4,
     breakdown: 3,

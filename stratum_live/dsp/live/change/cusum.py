@@ -22,6 +22,9 @@ _GROUPS = BANDS // 2
 _LAGS = np.array([1, 2, 3, 4, 6, 8, 16])
 # The time constants of each prediction's error, and of the error's mean and variance.
 _ERROR_SECONDS, _USUAL_SECONDS = 0.1, 6.0
+# After an alarm, the sound so far weighs as much as this many seconds of the new one. A change often
+# raises a second alarm at once, which must still find the sound from before the first.
+_KEPT_SOUND_SECONDS = 1.0
 # In standard deviations of the log error: what is taken off in each frame, and the threshold of the
 # sum. Lower values notice subtler cuts, and run the challenger more often.
 _DRIFT_ALLOWANCE, _THRESHOLD = 0.8, 8.0
@@ -31,9 +34,12 @@ _DELAY_FRAMES = 2
 
 class Cusum(Record):
     log_error: float  # of the best prediction
-    usual: SoundProfile  # of the frames in which the sum was 0
-    variance: float  # of the log error, likewise
-    usual_frames: int  # how many the mean and variance rest on
+    # The usual values, over the frames in which the sum was 0:
+    mean: float  # of the log error
+    variance: float
+    mean_frames: int  # how many the mean rests on
+    usual: SoundProfile
+    usual_frames: int  # how many the profile rests on
     total: float  # the cumulative sum
     change_frame: int  # where the sum last left 0
     errors: Annotated[Floats, len(_LAGS)]
@@ -65,18 +71,20 @@ def update_cusum(
 ) -> bool:
     """Take one frame of music with this beat and period. True if it raises the alarm."""
     _update_error(state, observation, frame, period)
-    excess = state.log_error - state.usual.log_error
+    excess = state.log_error - state.mean
     score = excess / np.sqrt(state.variance + 0.01)
-    # After an alarm the usual sound is learnt afresh, so that the next alarm needs a new change.
+    # After an alarm the mean is learnt afresh, so that the next alarm needs a new change.
     state.total = (
-        0.0 if state.usual_frames == 0 else max(state.total + score - _DRIFT_ALLOWANCE, 0.0)
+        0.0 if state.mean_frames == 0 else max(state.total + score - _DRIFT_ALLOWANCE, 0.0)
     )
     if state.total > _THRESHOLD:
-        state.total, state.usual_frames = 0.0, 0
+        state.total, state.mean_frames = 0.0, 0
+        state.usual_frames = min(state.usual_frames, int(_KEPT_SOUND_SECONDS * FPS))
         return True
     if state.total == 0:
         state.change_frame = max(frame - _DELAY_FRAMES, 0)
-        state.usual_frames += 1
+        state.mean_frames, state.usual_frames = state.mean_frames + 1, state.usual_frames + 1
+        state.mean += excess / min(state.mean_frames, _USUAL_SECONDS * FPS)
         rate = 1 / min(state.usual_frames, _USUAL_SECONDS * FPS)
         phase = (frame_time(float(frame)) - beat) / period
         update_profile(state.usual, observation, state.log_error, phase, rate)
