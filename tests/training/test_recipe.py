@@ -146,6 +146,13 @@ def test_code_counts_through_imports_but_comments_do_not(tmp_path, file, source,
     assert (hash_code(["package.top"], tmp_path) != before) == is_changed
 
 
+def test_a_stage_that_runs_a_package_depends_on_the_code_of_its_main_module():
+    implied = Stage("fit", ("training.sections",), ())
+    modules = ("training.sections", "training.sections.__main__")
+    assert implied.fingerprint([]) == replace(implied, modules=modules).fingerprint([])
+    assert implied.fingerprint([]) != replace(implied, modules=modules[:1]).fingerprint([])
+
+
 def test_options_are_remembered_and_bad_ones_are_not(tmp_path):
     remembered_options(tmp_path, {"seed": 3, "no_mode": ["blues"]})
     with pytest.raises(FormatError, match="no annotated audio"):

@@ -71,6 +71,19 @@ def test_a_bar_and_a_half_of_dotted_notes_is_not_followed(bpm):
     assert_on(listen(song), beats, beats[40])
 
 
+@slow
+def test_a_second_alarm_keeps_the_onset_pattern_from_before_the_first():
+    first = signals.four_on_the_floor(grid(96, 20), 20)
+    second = signals.four_on_the_floor(grid(128, 3, start=0.1), 3)
+    playback = Playback(np.r_[first, second], until=19.5)
+    detector = playback.analyzer._predictor.detector
+    pattern = detector.cusum.usual.pattern.copy()
+    playback.play(20.8)
+    kept = detector.challenger.before.sound.pattern
+    assert detector.challenger.is_running
+    assert kept @ pattern > 0.5 * pattern @ pattern
+
+
 def with_fill(bpm, step):
     """A song in whose bar from beat 40 the drummer alone plays a hit every `step` beats."""
     song, beats = bars_of(bpm, 16)

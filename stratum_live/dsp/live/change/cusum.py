@@ -22,8 +22,8 @@ _GROUPS = BANDS // 2
 _LAGS = np.array([1, 2, 3, 4, 6, 8, 16])
 # The time constants of each prediction's error, and of the error's mean and variance.
 _ERROR_SECONDS, _USUAL_SECONDS = 0.1, 6.0
-# After an alarm, the sound so far weighs as much as this many seconds of the new one. A change often
-# raises a second alarm at once, which must still find the sound from before the first.
+# After an alarm, the sound so far weighs as much as this many seconds of the new one. A change
+# often raises a second alarm at once, which must still find the sound from before the first.
 _KEPT_SOUND_SECONDS = 1.0
 # In standard deviations of the log error: what is taken off in each frame, and the threshold of the
 # sum. Lower values notice subtler cuts, and run the challenger more often.
