@@ -1,4 +1,4 @@
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -6,8 +6,10 @@ import pytest
 from harness import signals
 from stratum_live import ChordChange, Key, StreamAnalyzer
 from stratum_live.chords import ALL_CHORDS
-from stratum_live.dsp.compiled import allocate
+from stratum_live.dsp.compiled import allocate, kernel
 from stratum_live.dsp.frontend.pitch import PITCH_FPS
+from stratum_live.dsp.harmony.chord_filter import ChordFilter, update_chord
+from stratum_live.dsp.harmony.model import CHORDS, NO_CHORD
 from stratum_live.dsp.harmony.running import (
     RunningHarmony,
     fade_song,
@@ -82,14 +84,35 @@ def test_a_new_song_is_followed_sooner_once_the_old_one_is_forgotten(state):
 
 
 @pytest.mark.parametrize("semitones", [-3, -0.4, 0, 0.4, 4])
-def test_each_chord_is_announced_once_and_within_half_a_second(semitones):
+def test_each_chord_is_announced_within_half_a_second_and_then_stands(semitones):
     analyzer, music = StreamAnalyzer(signals.RATE), play(PROGRESSION + semitones, 12)
     drums = signals.backbeat(signals.grid(120, 24, start=0), 24)
     changes = [event for event in analyzer.process(music + drums) if isinstance(event, ChordChange)]
-    assert [str(change.chord) for change in changes] == 2 * progression_names(round(semitones))
-    assert [change.time for change in changes[1:]] == pytest.approx(
+    # While the window holds two chords, a third that shares their notes may pass for a frame.
+    lasting = [one for one, later in pairwise(changes) if later.time - one.time > 0.1] + changes[
+        -1:
+    ]
+    assert [str(change.chord) for change in lasting] == 2 * progression_names(round(semitones))
+    assert len(changes) <= len(lasting) + 2
+    assert [change.time for change in lasting[1:]] == pytest.approx(
         np.arange(2.25, 24, 2), abs=0.25
     )
     assert analyzer.chord == changes[-1].chord
     (end,) = (event for event in analyzer.skip(2 * signals.RATE) if isinstance(event, ChordChange))
     assert end.chord is analyzer.chord is None
+
+
+def test_a_doubtful_chord_takes_longer_to_end_a_stretch_without_chords_than_to_replace_a_chord():
+    def frames_needed(held):
+        state, probabilities = allocate(ChordFilter), np.zeros(CHORDS, "f4")
+        state.chord, probabilities[[held, 5]] = held, (0.2, 0.8)
+        return next(n for n in range(1, 99) if chord_after(state, probabilities) == 5)
+
+    assert frames_needed(held=0) <= 2
+    assert 10 < frames_needed(held=NO_CHORD) < 20
+
+
+@kernel
+def chord_after(state, probabilities):
+    update_chord(state, probabilities)
+    return state.chord
