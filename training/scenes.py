@@ -338,7 +338,7 @@ _KINDS = {
     breakdown: 3,
     off_beats: 2,
     resume: 1,
-    resume_off_the_beat: 1.5,
+    resume_off_the_beat: 2.5,
     gap: 3,
     bend: 3,
     loop_roll: 0.5,

@@ -203,12 +203,13 @@ def _test_change(
     """Start, run and judge the challenger. Returns any action but the song's and RECOVER."""
     challenger, frame = detector.challenger, clock.tracker.history.frames - 1
     observation, fallback = recent[frame % KEPT_FRAMES], detector.fallback
-    update_pause(detector.pause, observation.is_near_silent)
     change = _suspected_change(detector, clock, observation)
     if not clock.state & RUNNING & ~RELEARNING:
         stop_rivals(detector)
-    elif change >= 0:
-        _start(detector, models, clock, max(change, frame + 1 - KEPT_FRAMES))
+    else:
+        update_pause(detector.pause, observation.is_near_silent, clock.flywheel.period)
+        if change >= 0:
+            _start(detector, models, clock, max(change, frame + 1 - KEPT_FRAMES))
     if fallback.frames_left and update_fallback(fallback, models.networks, observation, clock):
         return UNDO
     if not challenger.is_running:

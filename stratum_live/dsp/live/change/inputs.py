@@ -234,7 +234,7 @@ def _describe_count(inputs: Inputs, challenger: Challenger, clock: BeatClock) ->
 def measure_inputs(
     inputs: Inputs, challenger: Challenger, clock: BeatClock, observation: Observation, pause: Pause
 ) -> None:
-    inputs.recent_pause = pause.seconds
+    inputs.recent_pause = pause.recency
     before, estimate = challenger.before, challenger.tracker.estimate
     _describe_beat(inputs, challenger, clock)
     _describe_grids(inputs, before.grid, estimate, clock.tracker.estimate)

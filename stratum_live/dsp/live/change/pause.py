@@ -3,17 +3,21 @@
 from stratum_live.dsp.compiled import Record, subkernel
 from stratum_live.dsp.timebase import FPS
 
-# A pause counts up to this many seconds, and is forgotten with this time constant.
-_LONGEST, _MEMORY_SECONDS = 0.6, 8.0
+# A silence starts to count at the first number of beats, and counts in full at the second. Dry
+# hi-hats on the off-beats leave silences of almost a beat.
+_SHORTEST_BEATS, _FULL_BEATS = 1.0, 1.25
+# A pause is forgotten with this time constant.
+_MEMORY_SECONDS = 20.0
 
 
 class Pause(Record):
-    silent_frames: int  # in a row, up to now
-    seconds: float  # the length of the longest recent silence, which decays
+    silent_beats: float  # in a row, up to now
+    recency: float  # 1 during a pause, and decaying after it
 
 
 @subkernel
-def update_pause(pause: Pause, is_silent: bool) -> None:
-    pause.silent_frames = pause.silent_frames + 1 if is_silent else 0
-    remembered = pause.seconds * (1 - 1 / (_MEMORY_SECONDS * FPS))
-    pause.seconds = max(remembered, min(pause.silent_frames / FPS, _LONGEST), 1e-9)
+def update_pause(pause: Pause, is_silent: bool, period: float) -> None:
+    pause.silent_beats = pause.silent_beats + 1 / (period * FPS) if is_silent else 0.0
+    share = (pause.silent_beats - _SHORTEST_BEATS) / (_FULL_BEATS - _SHORTEST_BEATS)
+    remembered = pause.recency * (1 - 1 / (_MEMORY_SECONDS * FPS))
+    pause.recency = max(remembered, min(share, 1.0), 1e-9)  # the floor avoids denormals
