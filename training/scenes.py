@@ -311,6 +311,19 @@ def cut_to_cross_rhythm(song: Scene, sources: Sources, rng: Random) -> Scene:
     return joined(played(song, times(end)), np.empty(0, np.float32), second)
 
 
+def tempo_change(song: Scene, sources: Sources, rng: Random) -> Scene:
+    """The same sounds go on at another tempo, as when a drum machine or a medley changes it."""
+    end = _moment(_any_marks(song, rng), _BEFORE, min(song.seconds - _AFTER, 20), rng)
+    speed = float(np.exp(rng.choice((-1, 1)) * rng.uniform(0.06, 0.35)))
+    rest = _entry(song, song.downbeats if has_bars(song) else song.beats, 1.0, rng)
+    # Each sixteenth starts at its new time and plays at its old speed, so the pitch stays.
+    step, time = song.period / 4, times(rest.seconds / speed)
+    steps, within = np.divmod(time, step / speed)
+    audio = read(rest, steps * step + np.minimum(within, 0.9 * step))
+    second = Scene(audio, rest.beats / speed, rest.downbeats / speed)
+    return joined(played(song, times(end)), np.empty(0, np.float32), second)
+
+
 def resume_off_the_beat(song: Scene, sources: Sources, rng: Random) -> Scene:
     """After a short pause the song goes on between the old beats, where hi-hats could be."""
     end = _moment(song.beats, _BEFORE, min(song.seconds - _AFTER, 20), rng)
@@ -333,6 +346,7 @@ _KINDS = {
     loose: 5,
     cut: 9,
     cut_to_cross_rhythm: 1.5,
+    tempo_change: 3,
     blend: 1.5,
     jump: 4,
     breakdown: 3,
