@@ -99,7 +99,7 @@ class ShowAnalyzer(StreamAnalyzer):
 
     def set_tempo_range(self, min_bpm: float, max_bpm: float) -> None:
         super().set_tempo_range(min_bpm, max_bpm)
-        self._performance.operator_range = self.tempo_range
+        self._performance.set_operator_range(self.tempo_range)
 
     def note_press(self, time: float, words: str, lasting: tuple[str, ...]) -> None:
         """The operator has worked a control. The arguments are those of `Recorder.add_press`."""

@@ -88,7 +88,8 @@ def test_a_set_list_is_typed_in_ordered_edited_and_saved(browser, tmp_path, monk
         browser.type_ahead(f"Opener{ENTER}{AWKWARD}{ENTER}Waltz{TAB}150{TAB}3{TAB}64{TAB}2")
         browser.press("Add song")
         browser.wait_for("#songs", "150 BPM · 3/4 · 64 bars · count-in of 2 bars")
-        browser.click("#songs li:last-child [title='Move up']")
+        # Not a click, which may miss: the page scrolls once more when the song has been added.
+        browser.find("#songs li:last-child [title='Move up']").send_keys(ENTER)
         browser.wait_for("#songs li:nth-child(2) b", "Waltz")
         browser.type_ahead(ENTER + ENTER)
         browser.wait_for("#songs li:first-child b", "Waltz")

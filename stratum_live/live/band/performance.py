@@ -97,6 +97,9 @@ class Performance:
         changes, self.changes = self.changes, []
         return changes
 
+    def set_operator_range(self, tempo_range: tuple[float, float]) -> None:
+        self.operator_range = tempo_range
+
     def set_meter(self, beats: int | None) -> None:
         """The operator's meter acts at once, even on a song that has its own."""
         self.operator_meter = beats
