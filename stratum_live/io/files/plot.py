@@ -15,6 +15,7 @@ from stratum_live.chords import Chord, spell_in_key
 from stratum_live.errors import AudioError, SettingError
 from stratum_live.extras import require_extra
 from stratum_live.io.files.atomic import replacing
+from stratum_live.io.files.captions import minutes_and_seconds, printable
 from stratum_live.io.files.exports.annotations import chord_spans, key_spans, section_spans
 from stratum_live.io.files.fonts import drawable
 from stratum_live.keys import note_names
@@ -77,7 +78,7 @@ def save_plot(
         top, middle, keys, bottom = figure.subplots(
             4, sharex=True, height_ratios=panels, gridspec_kw=layout
         )
-        heading = "".join(letter if letter.isprintable() else "?" for letter in title[:80])
+        heading = printable(title[:80])
         shown, families = drawable(heading)
         heading = heading if suffix == ".svg" else shown
         figure.text(0.055, 1 - 0.375 / height, heading, size=16, family=families)
@@ -215,7 +216,7 @@ def _draw_heatmap(axes: "Axes", values: NDArray[Any], rows: NDArray[Any], durati
 def _draw_time_axis(axes: "Axes", duration: float) -> None:
     steps = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600)
     ticks = range(0, math.ceil(duration), next((s for s in steps if duration / s <= 14), 3600))
-    axes.set_xticks(ticks, [f"{tick // 60}:{tick % 60:02}" for tick in ticks])
+    axes.set_xticks(ticks, [minutes_and_seconds(tick) for tick in ticks])
     axes.set_xlim(0, duration)
 
 

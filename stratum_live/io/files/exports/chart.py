@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stratum_live.chords import spell_in_key
+from stratum_live.io.files.captions import minutes_and_seconds, printable
 from stratum_live.io.files.exports.annotations import key_spans
 from stratum_live.results import Analysis
 
@@ -22,7 +23,7 @@ class _Bar(NamedTuple):
 
 
 def write_chart(audio: Path, analysis: Analysis, target: Path) -> None:
-    title = "".join(letter if letter.isprintable() else "?" for letter in audio.stem)
+    title = printable(audio.stem)
     facts = [analysis.key, analysis.time_signature, analysis.bpm and f"{analysis.bpm:.0f} BPM"]
     lines = [title, ", ".join(str(fact) for fact in facts if fact)]
     names = _chord_names(analysis)
@@ -32,7 +33,8 @@ def write_chart(audio: Path, analysis: Analysis, target: Path) -> None:
         lines += _bar_lines(_bars(analysis, names), analysis.phrases)
     else:
         changes = zip(analysis.chords, names, strict=True)
-        lines += ["", *(f"{_clock(change.time):>6}  {name}" for change, name in changes)]
+        lines.append("")
+        lines += (f"{minutes_and_seconds(change.time):>6}  {name}" for change, name in changes)
     target.write_bytes("".join(f"{line}\n" for line in lines).encode())
 
 
@@ -75,9 +77,5 @@ def _bar_lines(bars: list[_Bar], phrases: tuple[float, ...]) -> list[str]:
         for first in range(0, len(phrase), _BARS_PER_LINE):
             row = phrase[first : first + _BARS_PER_LINE]
             cells = " | ".join(bar.text.ljust(width) for bar in row)
-            lines.append(f"{row[0].number:4} {_clock(row[0].time):>6}  | {cells} |")
+            lines.append(f"{row[0].number:4} {minutes_and_seconds(row[0].time):>6}  | {cells} |")
     return lines
-
-
-def _clock(seconds: float) -> str:
-    return f"{int(seconds) // 60}:{int(seconds) % 60:02}"
